@@ -1,0 +1,1 @@
+"""The physics: single particles with electrolyte, lumped heat and expansion."""

@@ -1,0 +1,117 @@
+"""What a cell shows for a given load and inventory: voltage, expansion and the anode's potential."""
+
+import math
+
+from estimator.cells.parameters import Array
+from estimator.model.compiled import Record, kernel
+from estimator.model.dynamics import THERMAL_VOLTS_PER_K
+from estimator.model.modes import SHELLS
+
+# An electrode cannot be more than full or less than empty. A steep wall there steers every solver back.
+_WALL_V = 30.0
+_LEAST_OCCUPANCY = 1e-4
+
+
+@kernel
+def _interpolated(curve: Array, stoichiometry: float) -> float:
+    position = stoichiometry * (curve.size - 1)
+    index = int(min(position, curve.size - 2.0)) if position > 0 else 0
+    return curve[index] + (position - index) * (curve[index + 1] - curve[index])
+
+
+@kernel
+def open_circuit_v(electrode: Record, stoichiometry: float) -> float:
+    inside = min(max(stoichiometry, 0.0), 1.0)
+    return _interpolated(electrode.potential_v, inside) - _WALL_V * (stoichiometry - inside)
+
+
+@kernel
+def surface(load: Record, lithium_ah: float, capacity_ah: float) -> float:
+    """An electrode's surface stoichiometry."""
+    return (lithium_ah + load.surface_ah) / capacity_ah
+
+
+@kernel
+def electrode_v(
+    electrode: Record, load: Record, temperature_k: float, lithium_ah: float, capacity_ah: float
+) -> float:
+    """Open-circuit potential at the surface plus the Butler-Volmer overpotential, against Li/Li⁺."""
+    x = surface(load, lithium_ah, capacity_ah)
+    exchange_a = load.exchange_a_per_ah * capacity_ah * math.sqrt(max(x * (1 - x), _LEAST_OCCUPANCY))
+    overpotential_v = 2 * THERMAL_VOLTS_PER_K * temperature_k * math.asinh(-load.current_a / (2 * exchange_a))
+    return open_circuit_v(electrode, x) + overpotential_v
+
+
+@kernel
+def electrode_um(
+    cell: Record, electrode: Record, load: Record, lithium_ah: float, capacity_ah: float
+) -> float:
+    """What one electrode adds to the cell's thickness: its strain, averaged over the particle's volume."""
+    um_per_ah = 0.0
+    for shell in range(SHELLS):
+        x = (lithium_ah + load.shells_ah[shell]) / capacity_ah
+        um_per_ah += cell.particle.shell_volumes[shell] * _interpolated(electrode.swelling_um_per_ah, x)
+    return um_per_ah * capacity_ah
+
+
+@kernel
+def thermal_um(cell: Record, load: Record) -> float:
+    return cell.thermal_um_per_k * (load.temperature_k - cell.reference_temperature_k)
+
+
+@kernel
+def ohmic_v(
+    cell: Record, load: Record, neg_capacity_ah: float, pos_capacity_ah: float, extra_ohm: float
+) -> float:
+    """The voltage lost in the electrolyte, the solid, both films and any resistance gained with age."""
+    film_ohm = cell.neg.film_ohm_ah / neg_capacity_ah + cell.pos.film_ohm_ah / pos_capacity_ah
+    return load.transport_v + load.current_a * (film_ohm + extra_ohm)
+
+
+@kernel
+def voltage_v(cell: Record, load: Record, held: Record) -> float:
+    return (
+        electrode_v(cell.pos, load.pos, load.temperature_k, held.pos_lithium_ah, held.pos_capacity_ah)
+        - electrode_v(cell.neg, load.neg, load.temperature_k, held.neg_lithium_ah, held.neg_capacity_ah)
+        + ohmic_v(cell, load, held.neg_capacity_ah, held.pos_capacity_ah, held.extra_resistance_ohm)
+    )
+
+
+@kernel
+def expansion_um(cell: Record, load: Record, held: Record) -> float:
+    return (
+        electrode_um(cell, cell.neg, load.neg, held.neg_lithium_ah, held.neg_capacity_ah)
+        + electrode_um(cell, cell.pos, load.pos, held.pos_lithium_ah, held.pos_capacity_ah)
+        + thermal_um(cell, load)
+    )
+
+
+@kernel
+def anode_potential_v(cell: Record, load: Record, neg_lithium_ah: float, neg_capacity_ah: float) -> float:
+    """At the separator, where lithium plates first."""
+    average_v = electrode_v(cell.neg, load.neg, load.temperature_k, neg_lithium_ah, neg_capacity_ah)
+    return average_v - load.separator_v
+
+
+@kernel
+def heat_w(cell: Record, load: Record, held: Record) -> float:
+    resting_v = open_circuit_v(cell.pos, surface(load.pos, held.pos_lithium_ah, held.pos_capacity_ah))
+    resting_v -= open_circuit_v(cell.neg, surface(load.neg, held.neg_lithium_ah, held.neg_capacity_ah))
+    return load.current_a * (voltage_v(cell, load, held) - resting_v)
+
+
+@kernel
+def states(cell: Record, load: Record, held: Record) -> tuple[float, float, float, float, float]:
+    """Negative surface and average, positive surface and average, and the anode's potential."""
+    return (
+        _physical(surface(load.neg, held.neg_lithium_ah, held.neg_capacity_ah)),
+        _physical(held.neg_lithium_ah / held.neg_capacity_ah),
+        _physical(surface(load.pos, held.pos_lithium_ah, held.pos_capacity_ah)),
+        _physical(held.pos_lithium_ah / held.pos_capacity_ah),
+        anode_potential_v(cell, load, held.neg_lithium_ah, held.neg_capacity_ah),
+    )
+
+
+@kernel
+def _physical(stoichiometry: float) -> float:
+    return min(max(stoichiometry, 0.0), 1.0)

@@ -1,0 +1,155 @@
+"""A cell's constants and state, laid out for the kernels."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.constants import zero_Celsius
+
+from estimator.cells.parameters import FARADAY_C_PER_MOL, STOICHIOMETRY_GRID, Cell, Electrode
+from estimator.model.compiled import Record, layout, new_record
+from estimator.model.modes import (
+    ELECTROLYTE_MODES,
+    PARTICLE_MODES,
+    POINTS_PER_LAYER,
+    SHELLS,
+    electrolyte_modes,
+    gauss_points,
+    particle_modes,
+)
+
+ZERO_CELSIUS_K: float = zero_Celsius
+
+_ELECTRODE = layout(
+    capacity_ah=(),
+    potential_v=STOICHIOMETRY_GRID.shape,
+    swelling_um_per_ah=STOICHIOMETRY_GRID.shape,  # of the whole stack, per Ah of electrode capacity
+    diffusion_per_s=(),  # D / R²
+    diffusion_j_per_mol=(),
+    exchange_a_per_ah=(),  # the exchange current is this × capacity × √(x (1 − x) c_e / c_e0)
+    exchange_j_per_mol=(),
+    film_ohm_ah=(),
+)
+_PARTICLE = layout(
+    rates=(PARTICLE_MODES,),
+    surface=(PARTICLE_MODES,),
+    shells=(SHELLS, PARTICLE_MODES),
+    shell_volumes=(SHELLS,),
+)
+_ELECTROLYTE = layout(
+    rates_per_s=(ELECTROLYTE_MODES,),
+    gains_per_a_s=(ELECTROLYTE_MODES,),  # modes are fractions of the resting concentration
+    in_neg=(POINTS_PER_LAYER, ELECTROLYTE_MODES),
+    in_pos=(POINTS_PER_LAYER, ELECTROLYTE_MODES),
+    at_separator=(ELECTROLYTE_MODES,),
+    point_weights=(POINTS_PER_LAYER,),
+    diffusion_j_per_mol=(),
+    conduction_j_per_mol=(),
+    salt_factor=(),  # 2 (1 − t⁺) t_f
+    cell_ohm=(),  # from the negative electrode's average to the positive's
+    neg_ohm=(),  # from the negative electrode's average to its separator edge
+)
+CONSTANTS = layout(
+    neg=_ELECTRODE,
+    pos=_ELECTRODE,
+    particle=_PARTICLE,
+    electrolyte=_ELECTROLYTE,
+    solid_ohm=(),
+    solid_neg_ohm=(),
+    min_voltage_v=(),
+    max_voltage_v=(),
+    reference_temperature_k=(),
+    heat_capacity_j_per_k=(),
+    cooling_w_per_k=(),
+    thermal_um_per_k=(),
+)
+
+# Offsets from an electrode's average are in Ah: divided by its capacity, they give stoichiometry.
+_ELECTRODE_LOAD = layout(surface_ah=(), shells_ah=(SHELLS,), current_a=(), exchange_a_per_ah=())
+
+# All that recent current and temperature contribute to the outputs, whatever the cell's charge and health.
+LOAD = layout(
+    neg=_ELECTRODE_LOAD,
+    pos=_ELECTRODE_LOAD,
+    current_a=(),
+    temperature_k=(),
+    transport_v=(),  # lost in the electrolyte and the solid
+    separator_v=(),  # by how much the anode's separator edge lies below its average
+)
+DYNAMICS = layout(
+    neg_modes_ah=(PARTICLE_MODES,),
+    pos_modes_ah=(PARTICLE_MODES,),
+    salt_modes=(ELECTROLYTE_MODES,),
+    ambient_k=(),
+    rise_k=(),
+    heat_w=(),
+    load=LOAD,
+)
+# The cell's charge and health.
+INVENTORY = layout(
+    neg_lithium_ah=(), pos_lithium_ah=(), neg_capacity_ah=(), pos_capacity_ah=(), extra_resistance_ohm=()
+)
+
+
+def resting_dynamics(ambient_c: float) -> Record:
+    dynamics = new_record(DYNAMICS)
+    dynamics.ambient_k = dynamics.load.temperature_k = ambient_c + ZERO_CELSIUS_K
+    return dynamics
+
+
+@lru_cache(maxsize=64)
+def constants_of(cell: Cell) -> Record:
+    constants = new_record(CONSTANTS)
+    _fill_electrode(constants.neg, cell.neg, cell)
+    _fill_electrode(constants.pos, cell.pos, cell)
+    _fill_particle(constants.particle)
+    _fill_electrolyte(constants.electrolyte, cell)
+    neg_ohm, pos_ohm = (e.thickness_m / (e.conductivity_s_per_m * cell.area_m2) for e in (cell.neg, cell.pos))
+    constants.solid_ohm = (neg_ohm + pos_ohm) / 3
+    constants.solid_neg_ohm = neg_ohm / 6
+    constants.min_voltage_v = cell.min_voltage_v
+    constants.max_voltage_v = cell.max_voltage_v
+    constants.reference_temperature_k = cell.reference_temperature_k
+    constants.heat_capacity_j_per_k = cell.heat_capacity_j_per_k
+    constants.cooling_w_per_k = cell.cooling_w_per_k
+    constants.thermal_um_per_k = cell.thermal_expansion_m_per_k * 1e6
+    return constants
+
+
+def _fill_electrode(record: Record, electrode: Electrode, cell: Cell) -> None:
+    capacity_ah = electrode.capacity_ah(cell.area_m2)
+    active_m_per_ah = electrode.active_fraction * electrode.thickness_m / capacity_ah
+    surface_m2_per_ah = 3 * active_m_per_ah * cell.area_m2 / electrode.particle_radius_m
+    record.capacity_ah = capacity_ah
+    record.potential_v = electrode.potential_v
+    record.swelling_um_per_ah = cell.expansion_layers * active_m_per_ah * 1e6 * electrode.volume_strain
+    record.diffusion_per_s = electrode.diffusivity_m2_per_s.value / electrode.particle_radius_m**2
+    record.diffusion_j_per_mol = electrode.diffusivity_m2_per_s.activation_j_per_mol
+    record.exchange_a_per_ah = FARADAY_C_PER_MOL * electrode.reaction_mol_per_m2_s.value * surface_m2_per_ah
+    record.exchange_j_per_mol = electrode.reaction_mol_per_m2_s.activation_j_per_mol
+    record.film_ohm_ah = electrode.film_resistance_ohm_m2 / surface_m2_per_ah
+
+
+def _fill_particle(record: Record) -> None:
+    modes = particle_modes()
+    radii, weights = gauss_points(SHELLS)
+    record.rates = modes.rates
+    record.surface = modes.surface
+    record.shells = modes.shapes(radii)
+    record.shell_volumes = 3 * radii**2 * weights
+
+
+def _fill_electrolyte(record: Record, cell: Cell) -> None:
+    electrolyte, layers = cell.electrolyte, (cell.neg, cell.separator, cell.pos)
+    modes = electrolyte_modes(*layers)
+    salt_mol_per_m2_c = (1 - electrolyte.transference_number) / (FARADAY_C_PER_MOL * cell.area_m2)
+    record.rates_per_s = modes.rates_per_m2 * electrolyte.diffusivity_m2_per_s.value
+    record.gains_per_a_s = modes.gains * salt_mol_per_m2_c / electrolyte.concentration_mol_per_m3
+    record.in_neg, record.at_separator, record.in_pos = modes.in_neg, modes.at_separator, modes.in_pos
+    record.point_weights = gauss_points(POINTS_PER_LAYER)[1]
+    record.diffusion_j_per_mol = electrolyte.diffusivity_m2_per_s.activation_j_per_mol
+    record.conduction_j_per_mol = electrolyte.conductivity_s_per_m.activation_j_per_mol
+    record.salt_factor = 2 * (1 - electrolyte.transference_number) * electrolyte.thermodynamic_factor
+    path_m = np.array([layer.thickness_m / layer.transport_efficiency for layer in layers])
+    neg_ohm, separator_ohm, pos_ohm = path_m / (electrolyte.conductivity_s_per_m.value * cell.area_m2)
+    record.cell_ohm = neg_ohm / 3 + separator_ohm + pos_ohm / 3
+    record.neg_ohm = neg_ohm / 3

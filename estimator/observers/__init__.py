@@ -1,0 +1,1 @@
+"""Observers: samples in, estimates out."""

@@ -1,0 +1,115 @@
+"""What every observer shares: screening, the passage of time, gaps and the open-loop dynamics."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import ClassVar
+
+from estimator.cells.parameters import Cell
+from estimator.model.compiled import Box, boxed, kernel
+from estimator.model.dynamics import advance
+from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
+from estimator.observers.messages import Estimate, Event, Health, Sample
+from estimator.observers.screening import Screen
+
+_MOST_UNREAD_EVENTS = 1000
+
+
+class Observer(ABC):
+    """Estimates the inside of a cell, one sample at a time.
+
+    `ambient_c` stands in until a temperature is read. An interval longer than `gap_s` is a gap: no charge
+    is counted across it, and the state is found again.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, cell: Cell, *, ambient_c: float = 25.0, gap_s: float = 180.0) -> None:
+        if not -60 <= ambient_c <= 150:
+            raise ValueError(f"ambient_c must lie between -60 and 150, not {ambient_c}")
+        if not gap_s > 0:
+            raise ValueError(f"gap_s must be positive, not {gap_s}")
+        self._cell, self._constants = cell, constants_of(cell)
+        self._dynamics = resting_dynamics(ambient_c)
+        self._advance = partial(_advance, boxed(self._constants), boxed(self._dynamics))
+        self._gap_s = gap_s
+        self._events: list[Event] = []
+        self._screen = Screen(cell, self._report)
+        self._latest_s = -math.inf
+        self._model_time_s = self._model_current_a = math.nan
+
+    def step(self, sample: Sample) -> Estimate:
+        """Take in the next sample. Time must not go back; any reading may be missing."""
+        time_s = float(sample.time_s)
+        if not (math.isfinite(time_s) and time_s >= self._latest_s):
+            raise ValueError(f"time_s must be finite and never go back: got {time_s} after {self._latest_s}")
+        self._latest_s = time_s
+        current_a, voltage_v, temperature_c, expansion_um = self._screen.readings(sample)
+        step_s = time_s - self._model_time_s
+        bridged = step_s <= self._gap_s
+        if math.isnan(current_a) or (math.isnan(voltage_v) and not bridged):
+            # The model waits here. The next usable sample bridges the interval, or finds it a gap.
+            return Estimate("degraded") if not bridged else self._stale(step_s)
+
+        measured_k = temperature_c + ZERO_CELSIUS_K
+        previous_a = self._model_current_a
+        self._model_time_s, self._model_current_a = time_s, current_a
+        if bridged:
+            charge_ah = self._advance(step_s, previous_a, current_a, measured_k)
+        else:
+            self._restart(step_s, current_a, voltage_v, measured_k)
+            step_s = charge_ah = 0.0
+        return self._update(step_s, charge_ah, voltage_v, expansion_um, math.isnan(measured_k))
+
+    @property
+    @abstractmethod
+    def health(self) -> Health:
+        """The cell's health as of the latest sample."""
+
+    @property
+    def readings_set_aside(self) -> int:
+        return self._screen.counts.total()
+
+    def take_events(self) -> list[Event]:
+        """The events since the last call."""
+        events, self._events = self._events, []
+        return events
+
+    def _report(self, event: Event) -> None:
+        self._events.append(event)
+        del self._events[:-_MOST_UNREAD_EVENTS]
+
+    def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
+        if not math.isnan(gap_s):
+            self._dynamics.heat_w = 0.0
+            self._advance(gap_s, 0.0, 0.0, measured_k)
+            message = f"no usable data for {gap_s:.0f} s: no charge is counted, and the state is found again"
+            self._report(Event("warning", "gap", message))
+        self._advance(0.0, current_a, current_a, measured_k)
+        self._find_state(gap_s, voltage_v)
+
+    @abstractmethod
+    def _find_state(self, gap_s: float, voltage_v: float) -> None:
+        """Start, or start again after a gap. `gap_s` is NaN at the first sample."""
+
+    @abstractmethod
+    def _update(
+        self,
+        step_s: float,
+        charge_ah: float,
+        voltage_v: float,
+        expansion_um: float,
+        temperature_missing: bool,
+    ) -> Estimate:
+        """Correct the state, once the dynamics have been stepped. A missing reading is NaN."""
+
+    @abstractmethod
+    def _stale(self, age_s: float) -> Estimate:
+        """The estimate for a sample with no current, `age_s` after the last one that had it."""
+
+
+@kernel
+def _advance(
+    cell: Box, dynamics: Box, step_s: float, start_a: float, end_a: float, measured_k: float
+) -> float:
+    return advance(cell[0], dynamics[0], step_s, start_a, end_a, measured_k)

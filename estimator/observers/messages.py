@@ -1,0 +1,56 @@
+"""What goes into an observer and what comes out. `None` always means unknown."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Quality = Literal["converging", "ok", "degraded", "mismatch"]
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """What the instruments read at one moment. Positive current charges; positive expansion is thicker."""
+
+    time_s: float
+    current_a: float | None
+    voltage_v: float | None
+    temperature_c: float | None = None
+    expansion_um: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that a person should know. `code` is for programs and `message` for people."""
+
+    level: Literal["info", "warning", "error"]
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The inside of the cell at one sample. The two `_model_` fields were predicted before it was used."""
+
+    quality: Quality
+    soc: float | None = None
+    neg_surface: float | None = None
+    neg_average: float | None = None
+    pos_surface: float | None = None
+    pos_average: float | None = None
+    anode_potential_v: float | None = None
+    voltage_model_v: float | None = None
+    expansion_model_um: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """How the cell has aged. `lli`, `lam_neg` and `lam_pos` are fractions lost against the new cell."""
+
+    capacity_ah: float | None = None
+    neg_capacity_ah: float | None = None
+    pos_capacity_ah: float | None = None
+    lithium_ah: float | None = None
+    extra_resistance_ohm: float | None = None
+    expansion_zero_um: float | None = None
+    lli: float | None = None
+    lam_neg: float | None = None
+    lam_pos: float | None = None

@@ -1,0 +1,50 @@
+"""The positive particle's output injection, with the paper's Bessel gains."""
+
+import math
+
+import numpy as np
+from scipy.special import hyp0f1
+
+from estimator.cells.parameters import Array
+from estimator.model.compiled import Record, kernel, layout, new_record
+from estimator.model.modes import PARTICLE_MODES, gauss_points, particle_modes
+
+_STATES = PARTICLE_MODES + 1  # the average, then the modes
+
+INJECTION = layout(poles=(_STATES,), responses=(_STATES, _STATES))
+
+
+def interior_gain(radii: Array, lam: float) -> Array:
+    """The paper's p(r) in units of D / R².
+
+    I₁(z) / z and I₂(z) / z² are written as series in z², which hold at the surface, where z is 0.
+    """
+    quarter_z_squared = lam * (radii**2 - 1) / 4
+    return -lam / 2 * (hyp0f1(2, quarter_z_squared) / 2 - 2 * lam * hyp0f1(3, quarter_z_squared) / 8)
+
+
+def injection(lam: float) -> Record:
+    """The poles of the error dynamics in units of D / R², and each state's share in each."""
+    modes = particle_modes()
+    radii, weights = gauss_points(40)
+    shapes = np.column_stack([np.ones_like(radii), modes.shapes(radii)])
+    at_surface = np.concatenate([[1.0], modes.surface])
+    boundary_gain = (3 - lam) / 2
+    gain = (3 * radii**2 * weights * interior_gain(radii, lam)) @ shapes + 3 * boundary_gain * at_surface
+    poles, vectors = np.linalg.eig(
+        -np.diag(np.concatenate([[0.0], modes.rates])) - np.outer(gain, at_surface)
+    )
+    record = new_record(INJECTION)
+    record.poles = poles
+    record.responses = vectors * np.linalg.solve(vectors, gain)
+    return record
+
+
+@kernel
+def response(injection: Record, state: int, scaled_time: float) -> float:
+    """How far a unit error at the surface moves one state in a time D t / R². Exact for any step."""
+    moved = 0.0
+    for index in range(_STATES):
+        pole = injection.poles[index]
+        moved += injection.responses[state, index] * math.expm1(pole * scaled_time) / pole
+    return moved

@@ -1,0 +1,172 @@
+"""The paper's voltage-and-expansion observer, and its voltage-only baseline."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+from estimator.cells.parameters import Cell
+from estimator.model import outputs
+from estimator.model.balance import inventory_at, match_voltage, window_ah
+from estimator.model.compiled import boxed, new_record
+from estimator.observers.base import Observer
+from estimator.observers.messages import Estimate, Event, Health, Quality
+from estimator.observers.paper.backstepping import injection
+from estimator.observers.paper.correction import CORRECTOR, correct
+
+_CONVERGING_S = 300.0  # what the paper allows
+# These observers bend their states to fit, so only a gross error shows in their predictions.
+_MISMATCH_V = 0.05
+_MISMATCH_UM = 15.0
+_MISFIT_MEMORY_S = 300.0
+_WORST_MISFIT = 9.0  # keeps a single wild reading from counting as a mismatch
+
+_TARED = (
+    "no gauge zero was given, so it is taken from the model of a new cell: any error in the starting state, "
+    "and any lithium lost, stays in the negative electrode's estimate"
+)
+_MISMATCH = "the model does not fit: check the cell, the gauge's zero, and the sign of current and expansion"
+
+
+@dataclass(frozen=True)
+class Gains:
+    """The paper's γ_v, λ, γ_e and k⁻, for concentrations in mol/m³ and lengths in m."""
+
+    voltage_inversion: float = 1e8
+    backstepping: float = -20.0
+    expansion_inversion: float = 1e22
+    neg_feedback_per_s: float = 0.01
+
+    def __post_init__(self) -> None:
+        if not -50 <= self.backstepping < 0.25:
+            raise ValueError(f"backstepping must be at least -50 and below 0.25, not {self.backstepping}")
+        for name in ("voltage_inversion", "expansion_inversion", "neg_feedback_per_s"):
+            if not 0 <= getattr(self, name) < 1e40:
+                raise ValueError(f"{name} must be at least 0 and below 1e40, not {getattr(self, name)}")
+
+
+class ExpansionObserver(Observer):
+    """Voltage corrects the positive electrode and expansion the negative.
+
+    With no `soc` it starts from the first voltage. `expansion_zero_um` is what the gauge would read with
+    no strain in either electrode, at the reference temperature; without it the gauge is tared.
+    """
+
+    name = "expansion"
+    _uses_expansion: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        cell: Cell,
+        *,
+        soc: float | None = None,
+        expansion_zero_um: float | None = None,
+        gains: Gains | None = None,
+        ambient_c: float = 25.0,
+        gap_s: float = 180.0,
+    ) -> None:
+        super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
+        if soc is not None and not 0 <= soc <= 1:
+            raise ValueError(f"soc must lie between 0 and 1, not {soc}")
+        if expansion_zero_um is not None and not math.isfinite(expansion_zero_um):
+            raise ValueError(f"expansion_zero_um must be finite, not {expansion_zero_um}")
+        self._soc_given, self._zero_um = soc is not None, expansion_zero_um
+        self._state = new_record(CORRECTOR)
+        self._state.held = inventory_at(cell, soc or 0.0)
+        self._set_gains(gains or Gains())
+        self._correct = partial(correct, boxed(self._constants), boxed(self._dynamics), boxed(self._state))
+        self._empty_ah, self._capacity_ah = window_ah(self._constants, self._state.held)
+        self._running_s = self._misfit = 0.0
+        self._mismatched = False
+        self._latest = Estimate("degraded")
+
+    @property
+    def health(self) -> Health:
+        """Only the gauge's zero: this observer takes the cell to be new."""
+        return Health(expansion_zero_um=self._zero_um)
+
+    def _set_gains(self, gains: Gains) -> None:
+        cell, state, held = self._cell, self._state, self._state.held
+        pos_ah_per_concentration = held.pos_capacity_ah / cell.pos.max_concentration_mol_per_m3
+        neg_ah_per_concentration = held.neg_capacity_ah / cell.neg.max_concentration_mol_per_m3
+        neg_surface_per_area = (
+            3 * cell.neg.active_fraction * cell.neg.thickness_m / cell.neg.particle_radius_m
+        )
+        displacement_m_per_um = 1e-6 / (cell.expansion_layers * neg_surface_per_area)
+        state.injection = injection(gains.backstepping)
+        state.voltage_gain = gains.voltage_inversion * pos_ah_per_concentration**2
+        state.expansion_gain = (
+            gains.expansion_inversion * (neg_ah_per_concentration * displacement_m_per_um) ** 2
+        )
+        state.neg_feedback_per_s = gains.neg_feedback_per_s
+
+    def _find_state(self, gap_s: float, voltage_v: float) -> None:
+        if not (self._soc_given and math.isnan(gap_s)):
+            match_voltage(self._constants, self._dynamics.load, self._state.held, voltage_v)
+        self._state.injected_modes_ah[:] = 0.0
+        self._state.pos_surface_lead_ah = self._state.neg_average_lead_ah = self._running_s = 0.0
+
+    def _update(
+        self,
+        step_s: float,
+        charge_ah: float,
+        voltage_v: float,
+        expansion_um: float,
+        temperature_missing: bool,
+    ) -> Estimate:
+        zero_um = self._zero_um
+        swelling_um = expansion_um - zero_um if self._uses_expansion and zero_um is not None else math.nan
+        model_v, model_um, neg_lithium_ah, states = self._correct(step_s, charge_ah, voltage_v, swelling_um)
+        if zero_um is None and not math.isnan(expansion_um):
+            self._tare(expansion_um)
+        self._running_s += step_s
+        self._track_misfit(step_s, voltage_v - model_v, swelling_um - model_um)
+        missing = (
+            temperature_missing
+            or math.isnan(voltage_v)
+            or (self._uses_expansion and math.isnan(expansion_um))
+        )
+        soc = (neg_lithium_ah - self._empty_ah) / self._capacity_ah
+        reading_um = None if zero_um is None else model_um + zero_um
+        self._latest = Estimate(self._quality(missing), soc, *states, model_v, reading_um)
+        return self._latest
+
+    def _stale(self, age_s: float) -> Estimate:
+        return replace(
+            self._latest,
+            quality=self._quality(True),
+            anode_potential_v=None,
+            voltage_model_v=None,
+            expansion_model_um=None,
+        )
+
+    def _tare(self, expansion_um: float) -> None:
+        self._zero_um = expansion_um - outputs.expansion_um(
+            self._constants, self._dynamics.load, self._state.held
+        )
+        if self._uses_expansion:
+            self._report(Event("warning", "gauge_tared", _TARED))
+
+    def _track_misfit(self, step_s: float, error_v: float, error_um: float) -> None:
+        if self._running_s < _CONVERGING_S:
+            return
+        errors = (error_v / _MISMATCH_V, error_um / _MISMATCH_UM)
+        misfit = min(sum(error**2 for error in errors if not math.isnan(error)), _WORST_MISFIT)
+        self._misfit += min(step_s / _MISFIT_MEMORY_S, 0.1) * (misfit - self._misfit)
+        if self._misfit > 1 and not self._mismatched:
+            self._report(Event("error", "mismatch", _MISMATCH))
+        self._mismatched = self._misfit > (0.5 if self._mismatched else 1)
+
+    def _quality(self, reading_missing: bool) -> Quality:
+        if self._mismatched:
+            return "mismatch"
+        if reading_missing:
+            return "degraded"
+        return "converging" if self._running_s < _CONVERGING_S else "ok"
+
+
+class VoltageObserver(ExpansionObserver):
+    """Voltage corrects the positive electrode, and the negative holds the rest of a new cell's lithium."""
+
+    name = "voltage"
+    _uses_expansion = False

@@ -1,0 +1,64 @@
+"""Keeps readings that no cell can give away from the model, and counts all that are set aside."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from estimator.cells.parameters import Cell
+from estimator.observers.messages import Event, Sample
+
+_MOST_C_RATE = 50
+_VOLTAGE_V = (0.5, 6.0)
+_TEMPERATURE_C = (-60.0, 150.0)
+_MOST_EXPANSION_UM = 1e6
+# A cell cannot change temperature this fast. A reading that stays there is believed all the same.
+_TEMPERATURE_JUMP_K = 3.0
+_TEMPERATURE_SLEW_K_PER_S = 0.1
+_JUMPS_TO_BELIEVE = 3
+_REPORT_EVERY_S = 600.0
+
+
+class Screen:
+    def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
+        self.counts = Counter[str]()
+        self._report = report
+        self._most_current_a = _MOST_C_RATE * cell.nominal_capacity_ah
+        self._reported_s: dict[str, float] = {}
+        self._time_s = self._temperature_s = self._temperature_c = math.nan
+        self._jumps = 0
+
+    def readings(self, sample: Sample) -> tuple[float, float, float, float]:
+        """Current, voltage, temperature and expansion, with NaN for any that cannot be used."""
+        self._time_s = sample.time_s
+        return (
+            self._within("current_a", sample.current_a, -self._most_current_a, self._most_current_a),
+            self._within("voltage_v", sample.voltage_v, *_VOLTAGE_V),
+            self._steady(self._within("temperature_c", sample.temperature_c, *_TEMPERATURE_C)),
+            self._within("expansion_um", sample.expansion_um, -_MOST_EXPANSION_UM, _MOST_EXPANSION_UM),
+        )
+
+    def set_aside(self, field: str, value: float, reason: str) -> None:
+        self.counts[field] += 1
+        if self._time_s - self._reported_s.get(field, -math.inf) >= _REPORT_EVERY_S:
+            self._reported_s[field] = self._time_s
+            message = f"{field} = {value:g} was set aside: {reason} ({self.counts[field]} so far)"
+            self._report(Event("warning", "reading_set_aside", message))
+
+    def _within(self, field: str, value: float | None, least: float, most: float) -> float:
+        if value is None:
+            return math.nan
+        if least <= value <= most:
+            return float(value)
+        self.set_aside(field, value, f"it is outside {least:g} to {most:g}")
+        return math.nan
+
+    def _steady(self, temperature_c: float) -> float:
+        if math.isnan(temperature_c):
+            return temperature_c
+        allowed_k = _TEMPERATURE_JUMP_K + _TEMPERATURE_SLEW_K_PER_S * (self._time_s - self._temperature_s)
+        if abs(temperature_c - self._temperature_c) > allowed_k and self._jumps < _JUMPS_TO_BELIEVE:
+            self._jumps += 1
+            self.set_aside("temperature_c", temperature_c, f"it jumped from {self._temperature_c:g}")
+            return math.nan
+        self._temperature_s, self._temperature_c, self._jumps = self._time_s, temperature_c, 0
+        return temperature_c
