@@ -1,0 +1,37 @@
+"""The three roles that an instrument can play."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Reading = TypeVar("Reading")
+
+
+class InstrumentError(Exception):
+    """An instrument gave no reading. The message says why, in words for the person at the bench."""
+
+
+@dataclass(frozen=True, slots=True)
+class CyclerReading:
+    """Positive current charges the cell."""
+
+    current_a: float
+    voltage_v: float
+
+
+class Instrument(ABC, Generic[Reading]):
+    @abstractmethod
+    async def read(self) -> Reading:
+        """A fresh reading, or InstrumentError."""
+
+
+class Cycler(Instrument[CyclerReading]):
+    """Reads current and voltage."""
+
+
+class Gauge(Instrument[float]):
+    """Reads thickness in µm from any zero. Positive is a thicker cell."""
+
+
+class Thermocouple(Instrument[float]):
+    """Reads the cell's surface temperature in °C."""

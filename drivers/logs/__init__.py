@@ -1,0 +1,1 @@
+"""Reads the files that cyclers and loggers write."""

@@ -1,0 +1,25 @@
+"""The base of every table in a bench's config."""
+
+from difflib import get_close_matches
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+
+def nearest(word: str, known: list[str]) -> str:
+    return get_close_matches(word.lower(), known, n=1, cutoff=0)[0]
+
+
+class Settings(BaseModel):
+    """Takes no unknown key, no text for a number and no NaN, and never repeats a value in an error."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = list(cls.model_fields)
+        for key in table if isinstance(table, dict) else ():
+            if key not in known:
+                raise ValueError(f"unknown key {key!r}; the nearest valid one is {nearest(key, known)!r}")
+        return table

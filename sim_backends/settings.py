@@ -1,0 +1,33 @@
+"""The `sim` table of a channel."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
+
+from drivers.settings import Settings
+
+_Loss = Annotated[float, Field(ge=0, le=0.5)]
+_CRate = Annotated[float, Field(gt=0, le=5)]
+
+
+class SimSettings(Settings):
+    seed: NonNegativeInt = 0
+    soc: Annotated[float, Field(ge=0, le=1)] = 0.3
+    ambient_c: Annotated[float, Field(ge=-30, le=70)] = 25.0
+
+    lli: _Loss = 0.0
+    lam_neg: _Loss = 0.0
+    lam_pos: _Loss = 0.0
+    extra_resistance_ohm: Annotated[float, Field(ge=0, le=10)] = 0.0
+
+    first_step: Literal["charge", "discharge"] = "charge"
+    charge_c_rate: _CRate = 1.0
+    cutoff_c_rate: _CRate = 0.05
+    discharge_c_rate: _CRate = 1.0
+    rest_s: NonNegativeFloat = 600.0
+
+    expansion_zero_um: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
+    current_noise_a: NonNegativeFloat = 0.001
+    voltage_noise_v: NonNegativeFloat = 0.001
+    temperature_noise_k: NonNegativeFloat = 0.05
+    expansion_noise_um: NonNegativeFloat = 1.0
