@@ -1,0 +1,125 @@
+"""The command line. It imports a command only once that is chosen, so that --help is quick."""
+
+import argparse
+import importlib
+import math
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from hil.errors import InputError, RunError
+
+_BROKER_HELP = (
+    "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    debug = False
+    try:
+        arguments = _parser().parse_args(argv)
+        debug = "debug" in arguments
+        importlib.import_module(f"hil.commands.{arguments.command}").main(arguments)
+    except KeyboardInterrupt:
+        print("swellbench: interrupted", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if debug:
+            raise
+        while isinstance(error, ExceptionGroup):
+            error = error.exceptions[0]
+        if isinstance(error, RunError):
+            print(f"swellbench: {error}", file=sys.stderr)
+            return error.exit_status
+        print(f"swellbench: {type(error).__name__}: {error}\nAdd --debug to see where.", file=sys.stderr)
+        return 1
+    return 0
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}\nSee '{self.prog} --help'.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(importlib.import_module("importlib.metadata").version("swellbench"))
+        parser.exit()
+
+
+def _number(wanted: str, accepts: Callable[[float], bool]) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and accepts(value)):
+            raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+        return value
+
+    return parse
+
+
+_finite = _number("a number", lambda value: True)
+_positive = _number("a positive number", lambda value: value > 0)
+
+
+def _speed(text: str) -> float:
+    return math.inf if text == "max" else _number("a positive number or 'max'", lambda value: value > 0)(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    shared = _Parser(add_help=False)
+    shared.add_argument("--debug", action="store_true", default=argparse.SUPPRESS, help="show tracebacks")
+    parser = _Parser(
+        prog="swellbench",
+        description="Estimates the inside of a lithium-ion cell from its voltage and thickness.",
+        epilog="Example: swellbench run",
+        parents=[shared],
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"Example: swellbench {name} {example}",
+            parents=[shared],
+            allow_abbrev=False,
+        )
+
+    run = command("run", "run a bench and publish its estimates", "--speed max --duration 3600")
+    run.add_argument("config", nargs="?", type=Path, metavar="BENCH.toml", help="default: a simulated bench")
+    run.add_argument("--broker", metavar="URL", help=f"{_BROKER_HELP} (default: start one on loopback)")
+    run.add_argument("--speed", type=_speed, metavar="N|max", help="simulated seconds per real second")
+    run.add_argument(
+        "--duration", type=_positive, default=math.inf, metavar="S", help="end after S bench seconds"
+    )
+
+    replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
+    replay.add_argument("log", type=Path, metavar="LOG", help="a BDF CSV file, or a raw UMich one")
+    replay.add_argument("--cell", default="umich-5ah", help="default: %(default)s")
+    replay.add_argument("--observer", metavar="NAME", help="expansion (default) or voltage")
+    replay.add_argument(
+        "--soc", type=_finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
+    )
+    replay.add_argument(
+        "--expansion-zero", type=_finite, metavar="UM", help="the gauge's zero in µm, if known"
+    )
+    replay.add_argument("--ambient", type=_finite, metavar="C", help="°C, where the log has no temperature")
+    replay.add_argument(
+        "--gap", type=_positive, metavar="S", help="a longer interval is a gap (default: 180)"
+    )
+    replay.add_argument("--out", type=Path, metavar="FILE.csv", help="write the estimates here")
+    replay.add_argument("--broker", metavar="URL", help=f"publish every row to {_BROKER_HELP}")
+
+    paper = command("paper", "rerun the paper's experiments", "--plot paper.png")
+    paper.add_argument("--json", action="store_true", help="print {case: {observer: {state: RMSPE in %%}}}")
+    paper.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw its three figures (.png, .pdf or .svg)"
+    )
+    return parser

@@ -1,0 +1,42 @@
+"""`swellbench paper`"""
+
+import json
+from argparse import Namespace
+from contextlib import ExitStack
+
+from hil import terminal
+from hil.errors import InputError
+from hil.output_files import replacing
+from hil.paper.experiments import PAPERS_TABLE, SCORED_FROM_S, SEEDS, STATES, Table, table
+
+_PICTURE_TYPES = (".png", ".pdf", ".svg")
+
+
+def main(arguments: Namespace) -> None:
+    if arguments.plot and arguments.plot.suffix.lower() not in _PICTURE_TYPES:
+        raise InputError(f"--plot: the file's name must end in one of {', '.join(_PICTURE_TYPES)}")
+    with ExitStack() as stack:
+        draft = arguments.plot and stack.enter_context(replacing(arguments.plot))
+        with terminal.console.status("Running the paper's experiments"):
+            results = table()
+            if draft:
+                from hil.paper.figures import draw  # matplotlib is slow to import
+
+                draw(draft)
+    print(json.dumps(results, indent=2) if arguments.json else _as_text(results))
+
+
+def _as_text(results: Table) -> str:
+    lines = [
+        f"Table I: RMS percent error after {SCORED_FROM_S} s of a simulated 1C charge.",
+        f"Each figure is the mean of {len(SEEDS)} seeds, with the paper's own in brackets.",
+    ]
+    for case, observers in results.items():
+        lines += ["", f"{case:16}" + "".join(f"{name:16}" for name in observers)]
+        for index, state in enumerate(STATES):
+            cells = (
+                f"{errors[state]:5.2f} ({PAPERS_TABLE[case][name][index]:g})"
+                for name, errors in observers.items()
+            )
+            lines.append(f"  {state:14}" + "".join(f"{cell:16}" for cell in cells))
+    return "\n".join(line.rstrip() for line in lines)

@@ -1,0 +1,1 @@
+"""Everything between a report and a subscriber."""

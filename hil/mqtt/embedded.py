@@ -1,0 +1,78 @@
+"""A broker on loopback, for a bench that names none.
+
+It is a process of its own, so that it can still tell subscribers `offline` when the service is killed.
+It ends soon after its standard input closes, which happens however the service ends.
+"""
+
+import asyncio
+import logging
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+HOST = "127.0.0.1"
+_USUAL_PORT = 1883
+_LINGER_S = 0.5
+_SHUTDOWN_S = 3.0
+
+
+@contextmanager
+def embedded_broker(preferred_port: int = _USUAL_PORT) -> Iterator[int]:
+    """Runs a broker, and gives its port."""
+    # -P keeps this folder's modules from shadowing the standard library's.
+    command = [sys.executable, "-P", __file__, str(preferred_port)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout
+        port = process.stdout.readline()
+        if not port:
+            raise ChildProcessError("the embedded broker did not start; name another with --broker")
+        yield int(port)
+
+
+def _free_port() -> int:
+    with socket.create_server((HOST, 0)) as server:
+        return server.getsockname()[1]
+
+
+async def _start(port: int) -> Any:
+    from amqtt.broker import Broker
+
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    print(port, flush=True)
+    return broker
+
+
+async def _serve(preferred_port: int) -> None:
+    from amqtt.errors import BrokerError
+
+    try:
+        broker = await _start(preferred_port)
+    except BrokerError:
+        broker = await _start(_free_port())
+    await asyncio.to_thread(sys.stdin.read)
+    # Subscribers may still be owed messages. A broker that has work uses the processor.
+    deadline_s, busy = time.monotonic() + 10, True
+    while busy and time.monotonic() < deadline_s:
+        used_s = time.process_time()
+        await asyncio.sleep(_LINGER_S)
+        busy = time.process_time() - used_s > _LINGER_S / 10
+    await asyncio.wait([asyncio.create_task(broker.shutdown())], timeout=_SHUTDOWN_S)
+
+
+if __name__ == "__main__":
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    logging.disable()
+    asyncio.run(_serve(int(sys.argv[1])))

@@ -1,0 +1,49 @@
+"""A channel's `observer` table, and the observer that it asks for."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from drivers.settings import Settings
+from estimator import Cell, CellError, ExpansionObserver, Gains, Observer, Sample, VoltageObserver, load_cell
+from hil.errors import InputError
+
+
+class GainSettings(Settings):
+    voltage_inversion: float = Gains.voltage_inversion
+    backstepping: float = Gains.backstepping
+    expansion_inversion: float = Gains.expansion_inversion
+    neg_feedback_per_s: float = Gains.neg_feedback_per_s
+
+    @model_validator(mode="after")
+    def _in_range(self) -> Self:
+        Gains(**self.model_dump())
+        return self
+
+
+class ObserverSettings(Settings):
+    name: Literal["expansion", "voltage"] = "expansion"
+    soc: Annotated[float, Field(ge=0, le=1)] | None = None
+    expansion_zero_um: float | None = None
+    ambient_c: Annotated[float, Field(ge=-60, le=150)] = 25.0
+    gap_s: PositiveFloat = 180.0
+    gains: GainSettings = GainSettings()
+
+    def build(self, cell: Cell) -> Observer:
+        kind = {"expansion": ExpansionObserver, "voltage": VoltageObserver}[self.name]
+        return kind(
+            cell, gains=Gains(**self.gains.model_dump()), **self.model_dump(exclude={"name", "gains"})
+        )
+
+    def warm_up(self, cell: Cell) -> None:
+        """Compile or load the observer's kernels now, so that the first sample does not wait for them."""
+        observer = self.build(cell)
+        for time_s in (0, 1, 2 * self.gap_s + 2):
+            observer.step(Sample(time_s, 0, (cell.min_voltage_v + cell.max_voltage_v) / 2, 25, 0))
+
+
+def cell_named(name: str, where: str) -> Cell:
+    try:
+        return load_cell(name)
+    except CellError as error:
+        raise InputError(f"{where}: {error}") from error

@@ -1,0 +1,31 @@
+"""Writes a result without harming what is already there."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hil.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
+    """Gives a path to write to, which takes the place of `path` only if all goes well."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if path.exists() and any(path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input; write to another file")
+    if path.exists() and not path.is_file():
+        yield path  # a pipe or a device
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
+    try:
+        draft.touch()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    try:
+        yield draft
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,87 @@
+"""The listeners of a replay."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import TextIO
+
+from estimator import Health
+from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS
+from hil.reports import Report
+
+_SETTLING_S = 600.0
+_estimate_values, _health_values = attrgetter(*ESTIMATE_FIELDS), attrgetter(*HEALTH_FIELDS)
+
+
+class EstimateTable:
+    """Writes a CSV row for each report. What is unknown is left empty."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self._health: Health | None = None
+        self._health_cells = ""
+        file.write(",".join(("time_s", *ESTIMATE_FIELDS, *HEALTH_FIELDS)) + "\n")
+
+    def __call__(self, report: Report) -> None:
+        if report.health is not self._health:
+            self._health, self._health_cells = report.health, _cells(_health_values(report.health))
+        *numbers, quality = _estimate_values(report.estimate)
+        self._file.write(
+            f"{report.measurement.sample.time_s},{_cells(numbers)},{quality},{self._health_cells}\n"
+        )
+
+
+def _cells(values: Sequence[float | None]) -> str:
+    return ",".join(["" if value is None else f"{value:.8g}" for value in values])
+
+
+class _Residual:
+    def __init__(self) -> None:
+        self._squares = self._largest = 0.0
+        self._count = 0
+
+    def add(self, measured: float | None, predicted: float | None) -> None:
+        if measured is not None and predicted is not None:
+            error = abs(measured - predicted)
+            self._squares += error * error
+            self._largest = max(self._largest, error)
+            self._count += 1
+
+    def describe(self, factor: float, unit: str) -> str:
+        if not self._count:
+            return "no data"
+        rms = math.sqrt(self._squares / self._count)
+        return f"{factor * rms:.2f} {unit} RMS, {factor * self._largest:.1f} at most"
+
+
+class Summary:
+    def __init__(self) -> None:
+        self.last: Report | None = None
+        self._qualities = Counter[str]()
+        self._voltage, self._expansion = (_Residual(), _Residual()), (_Residual(), _Residual())
+
+    def __call__(self, report: Report) -> None:
+        self.last = report
+        sample, estimate = report.measurement.sample, report.estimate
+        self._qualities[estimate.quality] += 1
+        for stretch in range(1 + (report.measurement.time_s >= _SETTLING_S)):
+            self._voltage[stretch].add(sample.voltage_v, estimate.voltage_model_v)
+            self._expansion[stretch].add(sample.expansion_um, estimate.expansion_model_um)
+
+    def lines(self) -> dict[str, str]:
+        if self.last is None:
+            return {}
+        lines = {"Rows": f"{self._qualities.total()}, over {self.last.measurement.time_s:.0f} s"}
+        for name, (whole, settled), factor, unit in (
+            ("Voltage residual", self._voltage, 1000, "mV"),
+            ("Expansion residual", self._expansion, 1, "um"),
+        ):
+            lines[name] = (
+                f"{whole.describe(factor, unit)}; after 10 minutes: {settled.describe(factor, unit)}"
+            )
+        lines["Quality"] = ", ".join(f"{count} {quality}" for quality, count in self._qualities.most_common())
+        lines["Readings set aside"] = str(self.last.readings_set_aside)
+        if (soc := self.last.estimate.soc) is not None:
+            lines["Final SOC"] = f"{soc:.3f}"
+        return lines
