@@ -29,7 +29,7 @@ class _ConsoleHandler(logging.Handler):
 def start_logging() -> None:
     handler = _ConsoleHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    logging.getLogger("hil").addHandler(handler)
+    logging.getLogger("hil").handlers = [handler]
     logging.getLogger("hil").setLevel(logging.INFO)
     # The MQTT client logs failures that the publisher already explains.
     logging.getLogger("mqtt").addHandler(logging.NullHandler())

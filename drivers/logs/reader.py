@@ -124,7 +124,8 @@ class Log:
                 value = math.nan
         if abs(value) < _OVERLOAD:
             return value * column.factor
-        self.repairs[f"values missing under {column.header!r}"] += 1
+        if column is not self.columns["time_s"]:
+            self.repairs[f"values missing under {column.header!r}"] += 1
         return None
 
 

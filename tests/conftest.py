@@ -1,0 +1,27 @@
+import pytest
+from hypothesis import settings
+
+from benchmarks.data import FOLDER
+from estimator import load_cell
+from tests.support.brokers import Mosquitto
+from tests.support.needs import require
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def cell():
+    return load_cell()
+
+
+@pytest.fixture(scope="session")
+def data():
+    require(FOLDER.is_dir(), f"the data folder {FOLDER} is missing; set SWELLBENCH_DATA")
+    return FOLDER
+
+
+@pytest.fixture
+def mosquitto():
+    with Mosquitto() as broker:
+        yield broker

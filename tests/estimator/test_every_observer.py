@@ -1,0 +1,80 @@
+"""What holds for any observer."""
+
+import math
+from dataclasses import asdict, replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from estimator import ExpansionObserver, Sample, VoltageObserver
+from tests.support.runs import constant_current
+
+pytestmark = pytest.mark.parametrize("kind", [ExpansionObserver, VoltageObserver])
+
+
+def reading(least, most):
+    return st.one_of(st.floats(least, most), st.floats(least, most), st.none(), st.floats())
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(0, 400), reading(-20, 20), reading(2, 5), reading(-20, 60), reading(-1e3, 1e3))
+    )
+)
+def test_any_readings_give_finite_physical_states(cell, kind, rows):
+    observer, time_s = kind(cell), 0.0
+    for step_s, *readings in rows:
+        time_s += step_s
+        values = asdict(observer.step(Sample(time_s, *readings))) | asdict(observer.health)
+        assert all(math.isfinite(value) for value in values.values() if isinstance(value, float))
+        for state in ("neg_surface", "neg_average", "pos_surface", "pos_average"):
+            assert values[state] is None or 0 <= values[state] <= 1
+
+
+@pytest.mark.parametrize("field", ["temperature_c", "expansion_um", "voltage_v", "current_a"])
+def test_a_missing_reading_degrades_the_estimate_and_does_not_stop_it(cell, kind, field):
+    samples, truth = constant_current(cell, 0.1, 5, 2400, 10)
+    samples[200:210] = [replace(sample, **{field: None}) for sample in samples[200:210]]
+    estimates = list(map(kind(cell).step, samples))
+    unused = kind is VoltageObserver and field == "expansion_um"
+    assert {estimate.quality for estimate in estimates[200:210]} == {"ok" if unused else "degraded"}
+    assert estimates[209].soc == approx(truth[209].soc, abs=0.04 if field == "current_a" else 0.01)
+    assert (estimates[-1].soc, estimates[-1].quality) == (approx(truth[-1].soc, abs=0.01), "ok")
+
+
+def test_the_prediction_does_not_see_its_own_sample(cell, kind):
+    *earlier, last = constant_current(cell, 0.3, 5, 100)[0]
+    moved = replace(last, voltage_v=last.voltage_v + 0.003, expansion_um=last.expansion_um + 2)
+    plain, other = (list(map(kind(cell).step, [*earlier, sample]))[-1] for sample in (last, moved))
+    assert (plain.voltage_model_v, plain.expansion_model_um) == (
+        other.voltage_model_v,
+        other.expansion_model_um,
+    )
+    assert plain.pos_surface != other.pos_surface
+
+
+def test_no_charge_is_counted_across_a_gap(cell, kind):
+    samples, truth = constant_current(cell, 0.3, 5, 1200, 10)
+    after = constant_current(cell, truth[-1].soc, 0, 60, 10)[0]
+    observer = kind(cell)
+    *_, estimate = map(observer.step, [*samples, *(replace(s, time_s=s.time_s + 8400) for s in after)])
+    assert estimate.soc == approx(truth[-1].soc, abs=0.01)
+    assert "gap" in [event.code for event in observer.take_events()]
+
+
+def test_an_overload_is_set_aside_and_counted(cell, kind):
+    samples, truth = constant_current(cell, 0.3, 5, 1200, 10)
+    samples[-1] = replace(samples[-1], voltage_v=9.9e37)
+    observer = kind(cell)
+    *_, estimate = map(observer.step, samples)
+    assert estimate.soc == approx(truth[-1].soc, abs=0.01)
+    assert observer.readings_set_aside == 1
+
+
+def test_time_may_not_go_back(cell, kind):
+    observer = kind(cell)
+    observer.step(Sample(10, 0, 3.7))
+    with pytest.raises(ValueError, match="never go back"):
+        observer.step(Sample(9, 0, 3.7))

@@ -1,0 +1,22 @@
+import json
+
+from matplotlib.image import imread
+
+from hil.cli import main
+
+
+def test_table_one_is_reproduced(capsys):
+    assert main(["paper", "--json"]) == 0
+    table = json.loads(capsys.readouterr().out)
+    for case in ("fresh", "window"):
+        assert len(table[case]["expansion"]) == 4
+        assert max(table[case]["expansion"].values()) <= 0.8
+    assert 7 <= table["window"]["voltage"]["neg_surface"] <= 12
+    for observer in ("expansion", "voltage"):
+        assert table["active_material"][observer]["neg_surface"] > 3
+
+
+def test_the_papers_figures_stand_beside_ours_and_the_plot_is_drawn(capsys, tmp_path):
+    assert main(["paper", "--plot", str(tmp_path / "paper.png")]) == 0
+    assert "(11.6)" in capsys.readouterr().out
+    assert imread(tmp_path / "paper.png").std() > 0.05

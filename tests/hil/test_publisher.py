@@ -1,0 +1,45 @@
+import asyncio
+
+import pytest
+
+from hil.errors import RunError
+from hil.mqtt.publisher import Publisher
+from hil.mqtt.settings import Broker
+from hil.service import serve
+from tests.support.brokers import wait_until
+
+
+class LoopLikeWindows(asyncio.SelectorEventLoop):
+    def add_reader(self, *_):
+        raise NotImplementedError
+
+
+async def publish_once(port):
+    async with Publisher(Broker("127.0.0.1", port), "bench") as publisher:
+        publisher.send("value", {"number": float("nan")}, retain=True)
+
+
+def test_a_loop_that_cannot_watch_sockets_is_named_at_once(mosquitto):
+    with asyncio.Runner(loop_factory=LoopLikeWindows) as runner, pytest.raises(RunError, match="add_reader"):
+        runner.run(publish_once(mosquitto.port))
+
+
+def test_the_service_picks_a_selector_loop_whatever_the_default_is(mosquitto, monkeypatch):
+    monkeypatch.setattr(asyncio.events, "new_event_loop", LoopLikeWindows)
+    serve([], [], Publisher(Broker("127.0.0.1", mosquitto.port), "bench"))
+    assert mosquitto.retained("bench/status")["state"] == "offline"
+
+
+async def test_nan_is_published_as_null(mosquitto):
+    await publish_once(mosquitto.port)
+    assert mosquitto.retained("bench/value") == {"number": None}
+
+
+async def test_retained_topics_return_after_the_broker_restarts(mosquitto):
+    async with Publisher(Broker("127.0.0.1", mosquitto.port), "bench") as publisher:
+        publisher.send("value", {"number": 1}, retain=True)
+        await asyncio.to_thread(wait_until, lambda: mosquitto.retained("bench/value"))
+        mosquitto.stop()
+        mosquitto.start()
+        assert await asyncio.to_thread(wait_until, lambda: mosquitto.retained("bench/value")) == {"number": 1}
+        assert mosquitto.retained("bench/status")["state"] == "online"

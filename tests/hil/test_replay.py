@@ -1,0 +1,66 @@
+import csv
+import math
+
+import pytest
+
+from benchmarks.data import MEASURED_RUNS, samples_of
+from hil.cli import main
+from tests.support.brokers import free_port
+from tests.support.commands import refusal, written
+from tests.support.runs import as_bdf, constant_current
+
+STATES = ("neg_surface", "neg_average", "pos_surface", "pos_average")
+
+
+def replay(log, out, *options):
+    assert main(["replay", str(log), "--out", str(out), *options]) == 0
+    with out.open() as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def samples(cell):
+    return constant_current(cell, 0.2, 5, 1200, 10)[0]
+
+
+@pytest.mark.parametrize("observer", ["expansion", "voltage"])
+@pytest.mark.parametrize("run", MEASURED_RUNS)
+def test_measured_data_gives_physical_states_to_a_subscriber(
+    data, mosquitto, tmp_path, capsys, run, observer
+):
+    log = data / "umich" / f"{run}.csv"
+    with mosquitto.subscriber() as subscriber:
+        rows = replay(log, tmp_path / "out.csv", "--observer", observer, "--broker", mosquitto.url)
+        subscriber.wait_for_offline()
+    estimates = subscriber.on("/estimate")
+    assert [float(row["time_s"]) for row in rows] == [sample.time_s for sample in samples_of(log)]
+    assert [estimate["seq"] for estimate in estimates] == list(range(len(rows)))
+    assert all(0 < estimate[state] < 1 for estimate in estimates for state in STATES)
+    assert all(math.isfinite(estimate["anode_potential_v"]) for estimate in estimates)
+    assert 0.3 < estimates[-1]["pos_average"] - estimates[0]["pos_average"] < 0.6
+    assert "mV RMS" in capsys.readouterr().out
+
+
+def test_a_row_uses_no_later_row(tmp_path, samples):
+    whole = replay(written(tmp_path / "whole.csv", as_bdf(samples)), tmp_path / "out.csv")
+    assert replay(written(tmp_path / "part.csv", as_bdf(samples[:50])), tmp_path / "out.csv") == whole[:50]
+
+
+def test_a_row_with_a_bad_reading_still_gets_an_estimate(tmp_path, samples):
+    rows = replay(written(tmp_path / "log.csv", as_bdf(samples) + "1210,5,OVER,,\n"), tmp_path / "out.csv")
+    assert (len(rows), rows[-1]["quality"]) == (len(samples) + 1, "degraded")
+    assert float(rows[-1]["soc"]) > float(rows[-2]["soc"])
+
+
+def test_a_failed_replay_leaves_the_old_output_and_the_log_alone(tmp_path, capsys, samples):
+    text = as_bdf(samples) + "1,2,3,4,5,6,7,8\n"
+    log, out = written(tmp_path / "log.csv", text), written(tmp_path / "out.csv", "kept")
+    assert "is an input" in refusal(capsys, "replay", log, "--out", log)
+    assert main(["replay", str(log), "--out", str(out)]) == 2
+    assert {path.read_text() for path in tmp_path.iterdir()} == {text, "kept"}
+
+
+def test_a_broker_that_is_not_there_fails_the_replay(tmp_path, capsys, samples):
+    log = written(tmp_path / "log.csv", as_bdf(samples))
+    assert main(["replay", str(log), "--broker", f"mqtt://127.0.0.1:{free_port()}"]) == 1
+    assert "no broker answers" in capsys.readouterr().err

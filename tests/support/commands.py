@@ -1,0 +1,53 @@
+"""Runs swellbench as its users do."""
+
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+SIMULATED_CHANNEL = """
+[channels.cell1]
+cycler.driver = "sim"
+gauge.driver = "sim"
+thermocouple.driver = "sim"
+"""
+
+
+def swellbench(*arguments, status=0, env=None):
+    with started(*arguments, env=env) as process:
+        output, errors = process.communicate()
+    assert process.returncode == status, errors
+    return subprocess.CompletedProcess(process.args, status, output, errors)
+
+
+@contextmanager
+def started(*arguments, env=None, program=("-m", "hil")):
+    with subprocess.Popen(
+        [sys.executable, *program, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"} | (env or {}),
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def refusal(capsys, *arguments):
+    """The message for bad input, which must be short, exit with 2 and print no result."""
+    from hil.cli import main
+
+    assert main([str(argument) for argument in arguments]) == 2
+    output, errors = capsys.readouterr()
+    assert not output
+    assert 1 <= len(errors.splitlines()) <= 2
+    return errors
+
+
+def written(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path
