@@ -37,7 +37,8 @@ def test_measured_data_gives_physical_states_to_a_subscriber(
     assert [estimate["seq"] for estimate in estimates] == list(range(len(rows)))
     assert all(0 < estimate[state] < 1 for estimate in estimates for state in STATES)
     assert all(math.isfinite(estimate["anode_potential_v"]) for estimate in estimates)
-    assert 0.3 < estimates[-1]["pos_average"] - estimates[0]["pos_average"] < 0.6
+    # 2.5 Ah is 0.43 of a new positive electrode, and more of an aged one.
+    assert 0.4 < estimates[-1]["pos_average"] - estimates[0]["pos_average"] < 0.7
     assert "mV RMS" in capsys.readouterr().out
 
 
