@@ -3,11 +3,13 @@
 from estimator.cells.bpx_file import CellError, load_cell
 from estimator.cells.parameters import Cell
 from estimator.model.plant import Ageing, Model, ModelState
+from estimator.observers.adaptive.observer import AdaptiveObserver
 from estimator.observers.base import Observer
 from estimator.observers.messages import Estimate, Event, Health, Sample
 from estimator.observers.paper.observers import ExpansionObserver, Gains, VoltageObserver
 
 __all__ = [
+    "AdaptiveObserver",
     "Ageing",
     "Cell",
     "CellError",

@@ -28,9 +28,18 @@ _CACHE_FOLDER = _cache_folder()
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the result on disk."""
+    return _compiled(function, nogil=False)
+
+
+def slow_kernel(function: _Function) -> _Function:
+    """A kernel that runs for milliseconds, and lets other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
+def _compiled(function: _Function, *, nogil: bool) -> _Function:
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, error_model="numpy", nogil=nogil)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 

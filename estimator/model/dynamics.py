@@ -121,3 +121,16 @@ def _load_electrode(
         load.shells_ah[shell] = dot(cell.particle.shells[shell], modes_ah)
     speed = arrhenius(cell, electrode.exchange_j_per_mol, temperature_k)
     load.exchange_a_per_ah = electrode.exchange_a_per_ah * speed * math.exp(log_salt / 2)
+
+
+@kernel
+def warm(cell: Record, load: Record, by_k: float) -> None:
+    """Change a load to what it would be in a warmer cell, taking every gradient to be steady."""
+    slowing = (1 / (load.temperature_k + by_k) - 1 / load.temperature_k) / gas_constant
+    for electrode, side in ((cell.neg, load.neg), (cell.pos, load.pos)):
+        side.surface_ah *= math.exp(electrode.diffusion_j_per_mol * slowing)
+        side.exchange_a_per_ah /= math.exp(electrode.exchange_j_per_mol * slowing)
+    resistance = math.exp(cell.electrolyte.conduction_j_per_mol * slowing)
+    load.transport_v *= resistance
+    load.separator_v *= resistance
+    load.temperature_k += by_k

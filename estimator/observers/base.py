@@ -108,6 +108,13 @@ class Observer(ABC):
         """The estimate for a sample with no current, `age_s` after the last one that had it."""
 
 
+def check_first_guesses(soc: float | None, expansion_zero_um: float | None) -> None:
+    if soc is not None and not 0 <= soc <= 1:
+        raise ValueError(f"soc must lie between 0 and 1, not {soc}")
+    if expansion_zero_um is not None and not math.isfinite(expansion_zero_um):
+        raise ValueError(f"expansion_zero_um must be finite, not {expansion_zero_um}")
+
+
 @kernel
 def _advance(
     cell: Box, dynamics: Box, step_s: float, start_a: float, end_a: float, measured_k: float

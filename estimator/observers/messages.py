@@ -1,4 +1,7 @@
-"""What goes into an observer and what comes out. `None` always means unknown."""
+"""What goes into an observer and what comes out.
+
+`None` always means unknown. A field that ends in `_sd` is one standard deviation of its namesake.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -39,6 +42,12 @@ class Estimate:
     anode_potential_v: float | None = None
     voltage_model_v: float | None = None
     expansion_model_um: float | None = None
+    soc_sd: float | None = None
+    neg_surface_sd: float | None = None
+    neg_average_sd: float | None = None
+    pos_surface_sd: float | None = None
+    pos_average_sd: float | None = None
+    anode_potential_v_sd: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,3 +63,12 @@ class Health:
     lli: float | None = None
     lam_neg: float | None = None
     lam_pos: float | None = None
+    capacity_ah_sd: float | None = None
+    neg_capacity_ah_sd: float | None = None
+    pos_capacity_ah_sd: float | None = None
+    lithium_ah_sd: float | None = None
+    extra_resistance_ohm_sd: float | None = None
+    expansion_zero_um_sd: float | None = None
+    lli_sd: float | None = None
+    lam_neg_sd: float | None = None
+    lam_pos_sd: float | None = None

@@ -15,6 +15,9 @@ _MOST_EXPANSION_UM = 1e6
 _TEMPERATURE_JUMP_K = 3.0
 _TEMPERATURE_SLEW_K_PER_S = 0.1
 _JUMPS_TO_BELIEVE = 3
+# Nor can its current jump and leave the voltage where it was.
+_CURRENT_JUMP_C_RATE = 2.0
+_LEAST_V_PER_C_RATE = 0.003
 _REPORT_EVERY_S = 600.0
 
 
@@ -26,13 +29,18 @@ class Screen:
         self._reported_s: dict[str, float] = {}
         self._time_s = self._temperature_s = self._temperature_c = math.nan
         self._jumps = 0
+        self._capacity_ah = cell.nominal_capacity_ah
+        self._current_a = self._voltage_v = math.nan
+        self._current_doubted = False
 
     def readings(self, sample: Sample) -> tuple[float, float, float, float]:
         """Current, voltage, temperature and expansion, with NaN for any that cannot be used."""
         self._time_s = sample.time_s
+        current_a = self._within("current_a", sample.current_a, -self._most_current_a, self._most_current_a)
+        voltage_v = self._within("voltage_v", sample.voltage_v, *_VOLTAGE_V)
         return (
-            self._within("current_a", sample.current_a, -self._most_current_a, self._most_current_a),
-            self._within("voltage_v", sample.voltage_v, *_VOLTAGE_V),
+            self._felt(current_a, voltage_v),
+            voltage_v,
             self._steady(self._within("temperature_c", sample.temperature_c, *_TEMPERATURE_C)),
             self._within("expansion_um", sample.expansion_um, -_MOST_EXPANSION_UM, _MOST_EXPANSION_UM),
         )
@@ -51,6 +59,20 @@ class Screen:
             return float(value)
         self.set_aside(field, value, f"it is outside {least:g} to {most:g}")
         return math.nan
+
+    def _felt(self, current_a: float, voltage_v: float) -> float:
+        if math.isnan(current_a):
+            return current_a
+        jump_c_rate = abs(current_a - self._current_a) / self._capacity_ah
+        unfelt = abs(voltage_v - self._voltage_v) < _LEAST_V_PER_C_RATE * jump_c_rate
+        if jump_c_rate > _CURRENT_JUMP_C_RATE and unfelt and not self._current_doubted:
+            self._current_doubted = True
+            self.set_aside(
+                "current_a", current_a, f"it jumped from {self._current_a:g}, and the voltage did not"
+            )
+            return math.nan
+        self._current_a, self._voltage_v, self._current_doubted = current_a, voltage_v, False
+        return current_a
 
     def _steady(self, temperature_c: float) -> float:
         if math.isnan(temperature_c):

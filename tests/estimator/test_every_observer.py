@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from estimator import ExpansionObserver, Sample, VoltageObserver
+from estimator import AdaptiveObserver, ExpansionObserver, Sample, VoltageObserver
 from tests.support.runs import constant_current
 
-pytestmark = pytest.mark.parametrize("kind", [ExpansionObserver, VoltageObserver])
+pytestmark = pytest.mark.parametrize("kind", [AdaptiveObserver, ExpansionObserver, VoltageObserver])
 
 
 def reading(least, most):
@@ -78,3 +78,13 @@ def test_time_may_not_go_back(cell, kind):
     observer.step(Sample(10, 0, 3.7))
     with pytest.raises(ValueError, match="never go back"):
         observer.step(Sample(9, 0, 3.7))
+
+
+def test_a_spike_of_current_that_the_voltage_did_not_feel_is_set_aside(cell, kind):
+    samples, _ = constant_current(cell, 0.3, 5, 1200, 10)
+    *_, clean = map(kind(cell).step, samples)
+    samples[-2] = replace(samples[-2], current_a=100.0)
+    observer = kind(cell)
+    *_, estimate = map(observer.step, samples)
+    assert estimate.soc == approx(clean.soc, abs=0.001)
+    assert observer.readings_set_aside == 1

@@ -9,7 +9,7 @@ from estimator.cells.parameters import Cell
 from estimator.model import outputs
 from estimator.model.balance import inventory_at, match_voltage, window_ah
 from estimator.model.compiled import boxed, new_record
-from estimator.observers.base import Observer
+from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import Estimate, Event, Health, Quality
 from estimator.observers.paper.backstepping import injection
 from estimator.observers.paper.correction import CORRECTOR, correct
@@ -66,10 +66,7 @@ class ExpansionObserver(Observer):
         gap_s: float = 180.0,
     ) -> None:
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
-        if soc is not None and not 0 <= soc <= 1:
-            raise ValueError(f"soc must lie between 0 and 1, not {soc}")
-        if expansion_zero_um is not None and not math.isfinite(expansion_zero_um):
-            raise ValueError(f"expansion_zero_um must be finite, not {expansion_zero_um}")
+        check_first_guesses(soc, expansion_zero_um)
         self._soc_given, self._zero_um = soc is not None, expansion_zero_um
         self._state = new_record(CORRECTOR)
         self._state.held = inventory_at(cell, soc or 0.0)

@@ -1,0 +1,111 @@
+"""Says when the model does not fit, and the likely cause."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from estimator.model.compiled import Box, Record
+from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.history import History
+from estimator.observers.messages import Event, Health
+
+_RECENT_KNOTS = 96
+_GOOD_FITS_TO_CLEAR = 12
+_LEAST_EVIDENCE_V = 0.08
+_LEAST_EVIDENCE_SWINGS = 0.12
+# A measured cell of the right type shows a misfit of 2 to 6.
+_MOST_VOLTAGE_MISFIT = 14.0
+_MOST_EXPANSION_MISFIT = 25.0
+_MOST_JUMPS = 3  # a gauge with the wrong scale seems to jump all the time
+_LOSSES = (-0.15, 0.45)
+
+_REVERSED_CURRENT = (
+    "the voltage moves against the current, whose sign is likely reversed: positive must charge"
+)
+_REVERSED_GAUGE = "the cell gets thinner where it should swell, so the gauge's sign is likely reversed"
+_IDLE_GAUGE = "the gauge hardly moves with the cell: check that it touches the cell, and that it reads in um"
+_LOUD_GAUGE = "the gauge moves far more than this cell swells: check the cell file, and that it reads in um"
+_WRONG_CELL = (
+    "no ageing explains the voltage: the cell file is likely for another cell, or the current is not in A"
+)
+_WRONG_SWELLING = "the expansion does not follow this cell's curves: check the fixture, and the cell file"
+
+
+class Diagnosis:
+    """Names each cause once, and clears only after a run of good fits."""
+
+    def __init__(self, report: Callable[[Event], None]) -> None:
+        self._report = report
+        self._causes: set[str] = set()
+        self._good_fits = 0
+        self.mismatched = False
+
+    def review(self, history: History, scales: Record, health: Health) -> None:
+        cause = _likely_cause(history, scales, health)
+        self._good_fits = 0 if cause else self._good_fits + 1
+        if cause and cause not in self._causes:
+            self._causes.add(cause)
+            self._report(Event("error", "mismatch", cause))
+        elif self._causes and self._good_fits >= _GOOD_FITS_TO_CLEAR:
+            self._causes.clear()
+            self._report(Event("info", "mismatch_cleared", "the model fits again"))
+        self.mismatched = bool(self._causes)
+
+
+def _likely_cause(history: History, scales: Record, health: Health) -> str | None:
+    """None if the model fits."""
+    knots, lines = history.knots[-_RECENT_KNOTS:], history.lines[-_RECENT_KNOTS:]
+    voltage_excess = scales.voltage_misfit / _MOST_VOLTAGE_MISFIT
+    expansion_excess = scales.expansion_misfit / _MOST_EXPANSION_MISFIT
+    impossible = _impossible(health)
+    # It takes less evidence to explain a misfit than to raise an alarm.
+    jumpy = np.count_nonzero(knots["stretch"]["zero_variance"]) > _MOST_JUMPS
+    caution = 0.1 if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0
+    if _voltage_agreement(knots, lines[:, 0], scales, caution) < -0.3:
+        return _REVERSED_CURRENT
+    gain = _gauge_gain(knots, lines[:, 1], scales, caution)
+    if gain > 2.5 and voltage_excess <= 1:
+        return _LOUD_GAUGE
+    if impossible or voltage_excess > max(1, expansion_excess):
+        return _WRONG_CELL
+    if gain < 0.25:
+        return _REVERSED_GAUGE if gain < -0.3 else _IDLE_GAUGE
+    if voltage_excess > 1:
+        return _WRONG_CELL
+    return _WRONG_SWELLING if expansion_excess > 1 else None
+
+
+def _voltage_agreement(knots: Box, lines: Box, scales: Record, caution: float) -> float:
+    """From 1, when the voltage follows the current, to −1 when it opposes it. NaN until that shows."""
+    stretches = knots["stretch"][1:]
+    v_per_ah = np.clip(lines["slopes"][1:, u.NEG_LITHIUM], 0, 2 / scales.capacity_ah)
+    expected_v = v_per_ah * stretches["charge_ah"] + scales.resistance_ohm * np.diff(
+        knots["load"]["current_a"]
+    )
+    seen_v = np.diff(knots["voltage"]["value"])
+    usable = (stretches["gap_s"] == 0) & ~np.isnan(seen_v)
+    size_v = np.abs(expected_v[usable])
+    if size_v.sum() < caution * _LEAST_EVIDENCE_V:
+        return np.nan
+    return np.clip((seen_v * np.sign(expected_v))[usable], -size_v, size_v).sum() / size_v.sum()
+
+
+def _gauge_gain(knots: Box, lines: Box, scales: Record, caution: float) -> float:
+    """The gauge's movement over the model's, with no prior to hold it near 1. NaN until that shows."""
+    stretches, expected_um = knots["stretch"][1:], np.diff(lines["resting"])
+    seen_um = np.diff(knots["expansion"]["value"] - lines["slopes"][:, u.THERMAL_GAIN])
+    usable = (stretches["gap_s"] == 0) & (stretches["zero_variance"] == 0) & ~np.isnan(seen_um)
+    travel_um = np.abs(expected_um[usable]).sum()
+    if travel_um <= caution * _LEAST_EVIDENCE_SWINGS * scales.swing_um:
+        return np.nan
+    return (seen_um * np.sign(expected_um))[usable].sum() / travel_um
+
+
+def _impossible(health: Health) -> bool:
+    least, most = _LOSSES
+    losses = (
+        (health.lli, health.lli_sd),
+        (health.lam_neg, health.lam_neg_sd),
+        (health.lam_pos, health.lam_pos_sd),
+    )
+    return any(not least - sd < loss < most + sd for loss, sd in losses if loss and sd)

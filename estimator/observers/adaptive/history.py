@@ -1,0 +1,142 @@
+"""The recent knots, one belief that stands for all older ones, and the fit to both."""
+
+import math
+
+import numpy as np
+
+from estimator.cells.parameters import Array
+from estimator.model.balance import match_voltage
+from estimator.model.compiled import Box, Record, boxed, new_record
+from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.kalman import FORECAST
+from estimator.observers.adaptive.knots import KNOT, carry
+from estimator.observers.adaptive.search import search
+from estimator.observers.adaptive.smoother import PIN, absorb, fit
+
+MOST_KNOTS = 192
+
+_WARM_PASSES = 4
+_DOUBTFUL_SD = 0.007
+_TOLERATED_SPREAD = 0.2
+
+# A fit hides the model's error until it has seen enough. Until then, assume a real cell's.
+_UNPROVEN_MISFIT = 3.0
+_PROOF_CAPACITIES = 0.3
+_MOST_MISFIT = 50.0
+
+
+class History:
+    def __init__(self, cell: Record, scales: Record, prior: Record) -> None:
+        self._cell, self._scales, self._prior = cell, scales, prior
+        self._arrival, self.belief = new_record(u.BELIEF), new_record(u.BELIEF)
+        boxed(self._arrival)[:] = boxed(self.belief)[:] = boxed(prior)
+        self._knots = np.zeros(MOST_KNOTS, KNOT)
+        self._path = np.zeros((MOST_KNOTS, u.COUNT))
+        self._forecasts = np.zeros((MOST_KNOTS, 2), FORECAST)
+        self._pin = new_record(PIN)
+        self._count = 0
+        self._throughput_ah = 0.0
+        self.spread = np.zeros((u.COUNT, u.COUNT))
+        """The covariance that other fits, nearly as good as the best, add to the belief's."""
+        scales.voltage_misfit = scales.expansion_misfit = _UNPROVEN_MISFIT
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def knots(self) -> Box:
+        return self._knots[: self._count]
+
+    @property
+    def path(self) -> Array:
+        return self._path[: self._count]
+
+    @property
+    def lines(self) -> Box:
+        """The voltage's and the expansion's line at each knot."""
+        return self._forecasts["line"][: self._count]
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether another fit could yet turn out better."""
+        return bool(self._neg_variance(self.belief.covariance + self.spread) > _DOUBTFUL_SD**2)
+
+    def add(self, knot: Record, *, trusted: bool) -> None:
+        """When the history is full its oldest knot is summed up, or forgotten if the fit is not trusted."""
+        if self._count == MOST_KNOTS:
+            self._drop_oldest(trusted)
+        previous = self.knots[-1:]
+        if previous["stretch"]["unseen_current_a"].any() and not math.isnan(knot.voltage.value):
+            # The first voltage after a start could not be judged, so it serves only until there is another.
+            previous["voltage"]["value"] = math.nan
+        point = self.belief.means.copy()
+        carry(knot, point)
+        if knot.stretch.unseen_current_a:
+            self._match_voltage(knot, point)
+        self._knots[self._count], self._path[self._count] = knot, point
+        self._count += 1
+        self._throughput_ah += knot.stretch.throughput_ah
+
+    def refit(self, *, widely: bool) -> None:
+        if widely:
+            self.path[:], rivals = search(self._fit, self.path, self._cold_path())
+        self._fit(self.path, _WARM_PASSES)
+        if widely:
+            # The belief's own width already accounts for some of the rivals.
+            own_share = self._neg_variance(self.belief.covariance) / (self._neg_variance(rivals) + 1e-12)
+            self.spread = max(0.0, 1 - own_share) * rivals
+        self._learn_misfit()
+
+    def _fit(self, path: Array, most_passes: int, near: tuple[float, float] | None = None) -> float:
+        pin = self._pin
+        x, sd = near or (math.nan, math.nan)
+        pin.forecast.line.slopes[[u.NEG_LITHIUM, u.NEG_CAPACITY]] = 1.0, -x
+        pin.reading = (0.0 if near else math.nan), (sd * path[-1, u.NEG_CAPACITY]) ** 2
+        cell, scales, arrival, final = map(boxed, (self._cell, self._scales, self._arrival, self.belief))
+        cost = fit(cell, scales, arrival, self.knots, path, self._forecasts, final, boxed(pin), most_passes)
+        self.belief.means = path[-1]
+        return cost
+
+    def _neg_variance(self, covariance: Array) -> float:
+        """Of the latest `neg_average`."""
+        places = [u.NEG_LITHIUM, u.NEG_CAPACITY]
+        lithium_ah, capacity_ah = self.belief.means[places]
+        slopes = np.array([1, -lithium_ah / capacity_ah]) / capacity_ah
+        return slopes @ covariance[np.ix_(places, places)] @ slopes
+
+    def _cold_path(self) -> Array:
+        """A start that owes nothing to earlier fits."""
+        path = np.tile(self._prior.means, (self._count, 1))
+        for knot, point in zip(self.knots.view(np.recarray), path, strict=True):
+            self._match_voltage(knot, point)
+        return path
+
+    def _match_voltage(self, knot: Record, point: Array) -> None:
+        if not math.isnan(knot.voltage.value):
+            held = u.inventory(point)
+            match_voltage(self._cell, knot.load, held, knot.voltage.value)
+            point[u.NEG_LITHIUM] = held.neg_lithium_ah
+
+    def _drop_oldest(self, trusted: bool) -> None:
+        if self._neg_variance(self.spread) > _TOLERATED_SPREAD * self._neg_variance(self.belief.covariance):
+            # Summing up would make the present lines permanent, and they may be the wrong ones.
+            self._knots[0]["voltage"]["value"] = self._knots[0]["expansion"]["value"] = math.nan
+        absorb(self._cell, self._scales, self._arrival, self._knots[0], self._path[0], self._forecasts[0])
+        if not trusted:
+            zero_um = self._arrival.means[u.ZERO]
+            boxed(self._arrival)[:] = boxed(self._prior)
+            self._arrival.means[u.ZERO] = zero_um
+            self._arrival.covariance[u.ZERO, u.ZERO] = (10 * self._scales.swing_um) ** 2
+        self._knots[:-1], self._path[:-1] = self._knots[1:], self._path[1:]
+        self._count -= 1
+
+    def _learn_misfit(self) -> None:
+        """Widen the error budget to the errors that the fit has found."""
+        lines, scales = self.lines, self._scales
+        squares = ((lines["value"] - lines["physical"]) / lines["error_sd"]) ** 2
+        weights = self.knots["stretch"]["throughput_ah"] / scales.capacity_ah + 1e-3
+        unproven = _UNPROVEN_MISFIT**2 * math.exp(
+            -self._throughput_ah / scales.capacity_ah / _PROOF_CAPACITIES
+        )
+        found = 2 * weights @ squares / weights.sum()
+        scales.voltage_misfit, scales.expansion_misfit = np.clip(np.sqrt(found + unproven), 1, _MOST_MISFIT)

@@ -1,0 +1,177 @@
+"""The adaptive observer: a tracker on every sample, under a fit to the history at every knot."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from estimator.cells.parameters import Cell
+from estimator.model.compiled import boxed, new_record
+from estimator.observers.adaptive import breaks
+from estimator.observers.adaptive.diagnosis import Diagnosis
+from estimator.observers.adaptive.history import History
+from estimator.observers.adaptive.schedule import Schedule
+from estimator.observers.adaptive.states import SCRATCH, read_states, widened
+from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
+from estimator.observers.adaptive.unknowns import prior, scales_of
+from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
+from estimator.observers.adaptive.window import new_window, read_health
+from estimator.observers.base import Observer, check_first_guesses
+from estimator.observers.messages import Estimate, Event, Health, Quality
+
+_HEALTH_EVERY_S = 60.0
+_CONVERGED_SD, _DIVERGED_SD = 0.02, 0.03
+# A voltage that stays this long where the model cannot put it is believed, and the state is not.
+_LOST_AFTER_S = 60.0
+_LOST_AFTER_READINGS = 4
+
+
+class AdaptiveObserver(Observer):
+    """Learns the cell's health and the gauge's zero as it goes, and says how sure it is.
+
+    It needs neither `soc` nor `expansion_zero_um`. If given, they are first guesses, good to 0.05 and 3 µm.
+    """
+
+    name = "adaptive"
+
+    def __init__(
+        self,
+        cell: Cell,
+        *,
+        soc: float | None = None,
+        expansion_zero_um: float | None = None,
+        ambient_c: float = 25.0,
+        gap_s: float = 180.0,
+    ) -> None:
+        super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
+        check_first_guesses(soc, expansion_zero_um)
+        self._scales = scales = scales_of(cell)
+        self._history = History(self._constants, scales, prior(cell, scales, soc))
+        self._tracker, self._window = new_tracker(scales), new_window()
+        self._schedule, self._diagnosis = Schedule(float(scales.capacity_ah)), Diagnosis(self._report)
+        go_on_from(self._tracker, self._history.belief, self._history.spread)
+        self._stretch = self._tracker.gathered.stretch
+        boxes = [boxed(record) for record in (self._constants, scales, self._dynamics, self._tracker)]
+        self._track: Callable[..., Any] = partial(track, *boxes)
+        boxes += boxed(self._window), boxed(new_record(SCRATCH))
+        self._read_states = partial(read_states, *boxes)
+        self._gauged = expansion_zero_um is not None
+        if expansion_zero_um is not None:
+            breaks.given_zero(self._stretch, expansion_zero_um)
+        self._restarting = self._converged = False
+        self._outliers, self._agreed_s, self._started_s = 0, 0.0, 0.0
+        self._health, self._health_s = Health(), -math.inf
+        self._latest = Estimate("degraded")
+
+    @property
+    def health(self) -> Health:
+        return self._health
+
+    def _find_state(self, gap_s: float, voltage_v: float) -> None:
+        if not math.isnan(gap_s):
+            breaks.gap(self._stretch, self._scales, gap_s)
+        self._restarting = True
+
+    def _update(
+        self,
+        step_s: float,
+        charge_ah: float,
+        voltage_v: float,
+        expansion_um: float,
+        temperature_missing: bool,
+    ) -> Estimate:
+        time_s, gauged, first = self._latest_s, self._gauged, not self._history
+        # A reading is judged only where there is something to judge it against.
+        judged_v = math.nan if self._restarting else voltage_v
+        judged_um = math.nan if self._restarting or not gauged else expansion_um
+        (model_v, model_um), verdicts, progress = self._track(
+            step_s, charge_ah, judged_v, judged_um, temperature_missing
+        )
+        self._heed_voltage(verdicts[0], voltage_v, model_v)
+        new_zero = self._heed_gauge(verdicts[1], expansion_um, model_um)
+        if self._restarting:
+            self._start_again(voltage_v)
+        elif self._schedule.knot_due(time_s, self._model_current_a, *progress) or new_zero:
+            self._refit()
+        elif time_s >= self._health_s + _HEALTH_EVERY_S:
+            self._refresh_health()
+
+        values, deviations = self._read_states()
+        self._converged = max(deviations[:3]) < (_DIVERGED_SD if self._converged else _CONVERGED_SD)
+        missing = temperature_missing or math.isnan(voltage_v + expansion_um) or OUTLIER in verdicts
+        forecasts = None if first else model_v, model_um if gauged and not first else None
+        self._latest = Estimate(self._quality(missing), *values, *forecasts, *deviations)
+        return self._latest
+
+    def _stale(self, age_s: float) -> Estimate:
+        estimate = widened(self._latest, self._scales, self._model_current_a, age_s)
+        return replace(estimate, quality=self._quality(True))
+
+    def _heed_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
+        if verdict == USED:
+            self._outliers, self._agreed_s = 0, self._latest_s
+        if verdict != OUTLIER:
+            return
+        self._outliers += 1
+        patience_s = min(_LOST_AFTER_S, self._agreed_s - self._started_s)
+        if self._outliers < _LOST_AFTER_READINGS or self._latest_s - self._agreed_s < patience_s:
+            self._screen.set_aside("voltage_v", voltage_v, f"{model_v:.3f} was expected")
+            return
+        self._warn(
+            "state_lost", f"the voltage stays at {voltage_v:.3f} V, not {model_v:.3f} V: starting again"
+        )
+        breaks.lost_state(self._stretch, self._scales, voltage_v - model_v, self._model_current_a)
+        self._restarting = True
+
+    def _heed_gauge(self, verdict: int, expansion_um: float, model_um: float) -> bool:
+        """Returns whether the zero has to be found, at the gauge's first reading or after a jump."""
+        if verdict == OUTLIER:
+            self._screen.set_aside("expansion_um", expansion_um, f"{model_um:.1f} was expected")
+        if verdict == JUMPED:
+            self._warn(
+                "gauge_moved", f"the gauge jumped by {expansion_um - model_um:+.0f} um: its zero is moved"
+            )
+        elif self._gauged or math.isnan(expansion_um):
+            return False
+        self._gauged = True
+        breaks.moved_zero(self._stretch, self._scales, expansion_um - model_um)
+        take_on_trust(self._tracker.expansion, self._tracker.sample.expansion, expansion_um)
+        self._tracker.residual_count = 0.0
+        return True
+
+    def _warn(self, code: str, message: str) -> None:
+        if not self._diagnosis.mismatched:  # a model that does not fit sees such things all the time
+            self._report(Event("warning", code, message))
+
+    def _start_again(self, voltage_v: float) -> None:
+        breaks.unseen_current(self._stretch, self._scales, self._model_current_a)
+        take_on_trust(self._tracker.voltage, self._tracker.sample.voltage, voltage_v)
+        self._restarting, self._outliers = False, 0
+        self._started_s = self._agreed_s = self._latest_s
+        self._schedule.restart(self._latest_s, self._model_current_a)
+        self._refit()
+
+    def _refit(self) -> None:
+        history, mismatched = self._history, self._diagnosis.mismatched
+        close_knot(self._constants, self._scales, self._tracker)
+        history.add(self._tracker.gathered, trusted=not mismatched)
+        history.refit(widely=self._schedule.search_due(len(history), mismatched or history.in_doubt))
+        go_on_from(self._tracker, history.belief, history.spread)
+        self._refresh_health()
+        self._diagnosis.review(history, self._scales, self._health)
+
+    def _refresh_health(self) -> None:
+        belief = self._tracker.belief
+        covariance = belief.covariance + self._history.spread
+        self._health = read_health(
+            self._cell, self._scales, self._window, belief.means, covariance, gauged=self._gauged
+        )
+        self._health_s = self._latest_s
+
+    def _quality(self, reading_missing: bool) -> Quality:
+        if self._diagnosis.mismatched:
+            return "mismatch"
+        if reading_missing:
+            return "degraded"
+        return "ok" if self._converged else "converging"

@@ -1,0 +1,45 @@
+"""When to end a knot, and when to search for a better fit. Only the samples decide, so a replay agrees."""
+
+import math
+
+_KNOTS_PER_CAPACITY = 48
+_LONGEST_KNOT_S = 6 * 3600.0
+_LONGEST_WAIT_AFTER_CHANGE_S = 240.0
+_SEARCH_EVERY_KNOTS = 96
+
+
+class Schedule:
+    """Knots come with throughput. They are denser after a start or a change of current, sparse at rest."""
+
+    def __init__(self, capacity_ah: float) -> None:
+        self._capacity_ah = capacity_ah
+        self.restart(0.0, 0.0)
+
+    def restart(self, time_s: float, current_a: float) -> None:
+        self._started_s = self._changed_s = time_s
+        self._current_a = current_a
+        self._knots_since_search = math.inf
+
+    def knot_due(
+        self, time_s: float, current_a: float, duration_s: float, throughput_ah: float, sound: bool
+    ) -> bool:
+        """A knot waits a while for a sample that is `sound`."""
+        changed = abs(current_a - self._current_a) > 0.02 * self._capacity_ah + 0.3 * abs(current_a)
+        if changed:
+            longest_s = min(0.05 * (time_s - self._started_s), _LONGEST_WAIT_AFTER_CHANGE_S) + 5
+        else:
+            longest_s = min(0.5 * (time_s - self._changed_s) + 2, _LONGEST_KNOT_S)
+        lateness = max(duration_s / longest_s, throughput_ah / self._capacity_ah * _KNOTS_PER_CAPACITY)
+        if lateness < (1 if sound else 2):
+            return False
+        if changed:
+            self._current_a, self._changed_s = current_a, time_s - duration_s
+        return True
+
+    def search_due(self, knots: int, unsure: bool) -> bool:
+        """A search costs as much as the history is long, so the wait between two grows with it."""
+        self._knots_since_search += 1
+        if self._knots_since_search < (knots / 12 if unsure else _SEARCH_EVERY_KNOTS):
+            return False
+        self._knots_since_search = 0
+        return True

@@ -1,0 +1,166 @@
+"""What the voltmeter and the gauge should read for given unknowns, and how that changes with each."""
+
+import math
+
+from estimator.cells.parameters import Array
+from estimator.model import outputs
+from estimator.model.compiled import Record, kernel, layout
+from estimator.model.dynamics import warm
+from estimator.model.records import LOAD
+from estimator.observers.adaptive import unknowns as u
+
+# A straight line through the model at one point. `physical` leaves out the model's estimated errors, and
+# `error_sd` is how large those were expected to be, in a cell that fits well. `resting` is the part of the
+# value that lithium alone makes: the open-circuit voltage at the surfaces, or the swelling at unit gain.
+LINE = layout(value=(), slopes=(u.COUNT,), physical=(), error_sd=(), resting=(), load=LOAD)
+
+# Slopes are secants over this much stoichiometry, which rounds the corners of tabulated curves.
+_VOLTAGE_SPAN = 0.003
+_EXPANSION_SPAN = 0.01
+
+# The error budget of a cell that fits well.
+_VOLTAGE_ERROR_V = 1e-3
+_VOLTAGE_CURVE_V = 1e-3
+_STOICHIOMETRY_ERROR = 1e-3
+_OVERPOTENTIAL_ERROR = 0.03
+_EXPANSION_ERROR_SWINGS = 0.002
+_EXPANSION_CURVE_SWINGS = 0.002
+# With no thermocouple, rates and thermal expansion rest on the heat model.
+_UNMEASURED_OVERPOTENTIAL_ERROR = 0.05
+_UNMEASURED_K = 1.5
+
+
+@kernel
+def electrode_slopes(
+    electrode: Record, load: Record, temperature_k: float, lithium_ah: float, capacity_ah: float
+) -> tuple[float, float, float]:
+    """An electrode's potential, and its change per Ah of lithium and per Ah of capacity."""
+    span_ah = _VOLTAGE_SPAN * capacity_ah
+    potential_v = outputs.electrode_v(electrode, load, temperature_k, lithium_ah, capacity_ah)
+    per_lithium = (
+        outputs.electrode_v(electrode, load, temperature_k, lithium_ah + span_ah, capacity_ah)
+        - outputs.electrode_v(electrode, load, temperature_k, lithium_ah - span_ah, capacity_ah)
+    ) / (2 * span_ah)
+    x = outputs.surface(load, lithium_ah, capacity_ah)
+    larger_v = outputs.electrode_v(
+        electrode, load, temperature_k, lithium_ah + x * span_ah, capacity_ah + span_ah
+    )
+    return potential_v, per_lithium, (larger_v - potential_v) / span_ah - x * per_lithium
+
+
+@kernel
+def staging_error_v(load: Record, v_per_stoichiometry: float) -> float:
+    """The model's one particle takes each step of the graphite curve at once, where real ones take turns."""
+    slope = abs(v_per_stoichiometry)
+    return math.hypot(min(slope, 0.7) * load.separator_v, slope * _STOICHIOMETRY_ERROR)
+
+
+@kernel
+def overpotential_error(scales: Record, knot: Record) -> float:
+    """As a fraction."""
+    fraction = _OVERPOTENTIAL_ERROR * scales.voltage_misfit
+    return math.hypot(fraction, _UNMEASURED_OVERPOTENTIAL_ERROR * knot.temperature_missing)
+
+
+@kernel
+def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, line: Record) -> None:
+    line.load = knot.load
+    load, slopes, misfit = line.load, line.slopes, scales.voltage_misfit
+    warm(cell, load, u.warmth_k(unknowns))
+    neg_ah, neg_capacity_ah = u.neg_surface_ah(unknowns), unknowns[u.NEG_CAPACITY]
+    pos_ah, pos_capacity_ah = u.pos_surface_ah(unknowns), unknowns[u.POS_CAPACITY]
+    neg_v, per_neg, per_neg_capacity = electrode_slopes(
+        cell.neg, load.neg, load.temperature_k, neg_ah, neg_capacity_ah
+    )
+    pos_v, per_pos, per_pos_capacity = electrode_slopes(
+        cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah
+    )
+    new_v = pos_v - neg_v + outputs.ohmic_v(cell, load, neg_capacity_ah, pos_capacity_ah, 0.0)
+    line.physical = new_v + load.current_a * unknowns[u.RESISTANCE] + unknowns[u.SALT_MEMORY]
+    slopes.fill(0.0)
+    slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = -per_neg - per_pos, per_pos
+    slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = -per_neg_capacity, per_pos_capacity
+    slopes[u.NEG_MEMORY], slopes[u.POS_MEMORY], slopes[u.SALT_MEMORY] = -per_neg, per_pos, 1.0
+    slopes[u.RESISTANCE] = load.current_a
+
+    x, y = (
+        outputs.surface(load.neg, neg_ah, neg_capacity_ah),
+        outputs.surface(load.pos, pos_ah, pos_capacity_ah),
+    )
+    line.resting = outputs.open_circuit_v(cell.pos, y) - outputs.open_circuit_v(cell.neg, x)
+    passing_v = math.sqrt(
+        _VOLTAGE_ERROR_V**2
+        + staging_error_v(load, per_neg * neg_capacity_ah) ** 2
+        + (per_pos * pos_capacity_ah * _STOICHIOMETRY_ERROR) ** 2
+    )
+    slopes[u.VOLTAGE_ERROR] = misfit * passing_v
+    slopes[u.OVERPOTENTIAL_ERROR] = overpotential_error(scales, knot) * (new_v - line.resting)
+    _set_curve(slopes, u.VOLTAGE_CURVE, y, misfit * _VOLTAGE_CURVE_V)
+    _add_errors(line, unknowns, misfit)
+
+    warm(cell, load, 1.0)
+    warmer_v = (
+        outputs.electrode_v(cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah)
+        - outputs.electrode_v(cell.neg, load.neg, load.temperature_k, neg_ah, neg_capacity_ah)
+        + outputs.ohmic_v(cell, load, neg_capacity_ah, pos_capacity_ah, 0.0)
+    )
+    slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_v - new_v
+
+
+@kernel
+def expansion_line(cell: Record, scales: Record, knot: Record, unknowns: Array, line: Record) -> None:
+    load, slopes, gain, misfit = knot.load, line.slopes, unknowns[u.GAIN], scales.expansion_misfit
+    neg_ah, pos_ah = unknowns[u.NEG_LITHIUM], unknowns[u.LITHIUM] - unknowns[u.NEG_LITHIUM]
+    neg_um, per_neg, per_neg_capacity = _swelling_slopes(
+        cell, cell.neg, load.neg, neg_ah, unknowns[u.NEG_CAPACITY]
+    )
+    pos_um, per_pos, per_pos_capacity = _swelling_slopes(
+        cell, cell.pos, load.pos, pos_ah, unknowns[u.POS_CAPACITY]
+    )
+    thermal_um = outputs.thermal_um(cell, load) + cell.thermal_um_per_k * unknowns[u.AMBIENT_ERROR]
+    line.resting = neg_um + pos_um
+    line.physical = unknowns[u.ZERO] + gain * line.resting + unknowns[u.THERMAL_GAIN] * thermal_um
+    slopes.fill(0.0)
+    slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = gain * (per_neg - per_pos), gain * per_pos
+    slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = gain * per_neg_capacity, gain * per_pos_capacity
+    slopes[u.ZERO], slopes[u.GAIN], slopes[u.THERMAL_GAIN] = 1.0, line.resting, thermal_um
+    slopes[u.AMBIENT_ERROR] = unknowns[u.THERMAL_GAIN] * cell.thermal_um_per_k
+
+    slopes[u.EXPANSION_ERROR] = math.hypot(
+        misfit * _EXPANSION_ERROR_SWINGS * scales.swing_um,
+        _UNMEASURED_K * cell.thermal_um_per_k * knot.temperature_missing,
+    )
+    curve_um = misfit * _EXPANSION_CURVE_SWINGS * scales.swing_um
+    _set_curve(slopes, u.EXPANSION_CURVE, neg_ah / unknowns[u.NEG_CAPACITY], curve_um)
+    _add_errors(line, unknowns, misfit)
+
+
+@kernel
+def _swelling_slopes(
+    cell: Record, electrode: Record, load: Record, lithium_ah: float, capacity_ah: float
+) -> tuple[float, float, float]:
+    span_ah = _EXPANSION_SPAN * capacity_ah
+    swelling_um = outputs.electrode_um(cell, electrode, load, lithium_ah, capacity_ah)
+    per_lithium = (
+        outputs.electrode_um(cell, electrode, load, lithium_ah + span_ah, capacity_ah)
+        - outputs.electrode_um(cell, electrode, load, lithium_ah - span_ah, capacity_ah)
+    ) / (2 * span_ah)
+    return swelling_um, per_lithium, (swelling_um - lithium_ah * per_lithium) / capacity_ah
+
+
+@kernel
+def _set_curve(slopes: Array, first: int, stoichiometry: float, size: float) -> None:
+    position = min(stoichiometry, 1.0) * (u.CURVE_POINTS - 1) if stoichiometry > 0 else 0.0
+    index = min(int(position), u.CURVE_POINTS - 2)
+    slopes[first + index] = size * (index + 1 - position)
+    slopes[first + index + 1] = size * (position - index)
+
+
+@kernel
+def _add_errors(line: Record, unknowns: Array, misfit: float) -> None:
+    error = variance = 0.0
+    for index in range(u.VOLTAGE_ERROR, u.COUNT):
+        error += line.slopes[index] * unknowns[index]
+        variance += line.slopes[index] ** 2
+    line.value = line.physical + error
+    line.error_sd = math.sqrt(variance) / misfit

@@ -1,0 +1,147 @@
+"""Follows the unknowns from sample to sample between two fits, and gathers the samples into the next knot.
+
+Its lines are drawn through the latest fit, carried forward by the current alone. Lines that followed each
+correction would mistake their own changes of slope for information.
+"""
+
+import math
+
+from estimator.cells.parameters import Array
+from estimator.model.compiled import Box, Record, kernel, layout, new_record
+from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.kalman import correct, expect, predict
+from estimator.observers.adaptive.knots import KNOT, STRETCH, carry, derive_change, extend
+from estimator.observers.adaptive.sensors import expansion_line, voltage_line
+from estimator.observers.adaptive.smoother import keep_possible
+from estimator.observers.adaptive.watch import JUMP_EVIDENCE, JUMPED, USED, WATCH, begin, judge
+
+TRACKER = layout(
+    belief=u.BELIEF,
+    spread=(u.COUNT, u.COUNT),
+    fitted=(u.COUNT,),
+    sample=KNOT,
+    gathered=KNOT,
+    voltage=WATCH,
+    expansion=WATCH,
+    # The gauge is noisy, so a knot's reading is the fit plus the mean of its latest residuals.
+    residual_um=(),
+    residual_count=(),
+)
+
+_RESIDUAL_MEMORY_S = 60.0
+# Current and voltage are never read at quite the same moment.
+_SKEW = 0.15
+_CORNER_REACH = 0.02  # of the capacity
+_MOST_LOOSENING_SDS = 3.0
+
+
+def new_tracker(scales: Record) -> Record:
+    tracker = new_record(TRACKER)
+    begin(tracker.voltage, noise=2e-3, least_noise=5e-4, coarsest=0.01, harmless=0.02)
+    begin(tracker.expansion, noise=1.5, least_noise=0.003 * scales.swing_um, coarsest=10.0, harmless=2.0)
+    return tracker
+
+
+@kernel
+def track(
+    cell_box: Box,
+    scales_box: Box,
+    dynamics_box: Box,
+    tracker_box: Box,
+    step_s: float,
+    charge_ah: float,
+    voltage_v: float,
+    expansion_um: float,
+    temperature_missing: bool,
+) -> tuple[tuple[float, float], tuple[int, int], tuple[float, float, bool]]:
+    """Take in a sample.
+
+    Returns the forecasts of voltage and expansion, the verdict on each reading, the gathered knot's duration
+    and throughput, and whether this sample would be a sound end for it.
+    """
+    cell, scales, dynamics, tracker = cell_box[0], scales_box[0], dynamics_box[0], tracker_box[0]
+    belief, sample, gathered = tracker.belief, tracker.sample, tracker.gathered
+    change_a = dynamics.load.current_a - sample.load.current_a if step_s else 0.0
+    _describe_step(sample, dynamics.load, step_s, charge_ah, change_a)
+    sample.temperature_missing = temperature_missing
+    sample.voltage.value, sample.voltage.variance = voltage_v, (_SKEW * change_a * scales.resistance_ohm) ** 2
+    sample.expansion.value, sample.expansion.variance = expansion_um, 0.0
+    extend(gathered.stretch, sample.stretch)
+    derive_change(cell, scales, sample)
+    carry(sample, tracker.fitted)
+    predict(belief, sample)
+
+    voltage, expansion = tracker.voltage, tracker.expansion
+    resting_v = voltage.forecast.line.resting
+    voltage_line(cell, scales, sample, tracker.fitted, voltage.forecast.line)
+    expansion_line(cell, scales, sample, tracker.fitted, expansion.forecast.line)
+    if step_s:
+        # Where the voltage moves fast, as at the end of a discharge, so does the model's error.
+        _loosen(
+            belief, voltage.forecast.line, u.VOLTAGE_ERROR, (voltage.forecast.line.resting - resting_v) / 2
+        )
+        # While the negative electrode is in doubt, the line may lie on the wrong side of a corner.
+        doubt = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM]) / (
+            _CORNER_REACH * scales.capacity_ah
+        )
+        swelling_um = scales.swing_um * charge_ah / scales.capacity_ah
+        _loosen(belief, expansion.forecast.line, u.EXPANSION_ERROR, 1.5 * min(doubt, 1.0) * swelling_um)
+    expect(belief, tracker.fitted, voltage.forecast)
+    expect(belief, tracker.fitted, expansion.forecast)
+    model_v, model_um = voltage.forecast.value, expansion.forecast.value
+    voltage_verdict, expansion_verdict = judge(voltage, sample.voltage), judge(expansion, sample.expansion)
+    jump_evidence = max(expansion.rising, expansion.falling)
+    if jump_evidence > JUMP_EVIDENCE:
+        expansion_verdict = JUMPED
+    if voltage_verdict == USED:
+        correct(belief, voltage.forecast, sample.voltage)
+    else:
+        sample.voltage.value = math.nan
+    if expansion_verdict == USED:
+        if expansion.changed:
+            expect(belief, tracker.fitted, expansion.forecast)
+            correct(belief, expansion.forecast, sample.expansion)
+        tracker.residual_count = tracker.residual_count * math.exp(-step_s / _RESIDUAL_MEMORY_S) + 1
+        residual_um = expansion_um - expansion.forecast.line.value
+        tracker.residual_um += (residual_um - tracker.residual_um) / tracker.residual_count
+    else:
+        sample.expansion.value = math.nan
+    keep_possible(scales, belief.means)
+    sound = voltage_verdict == USED and abs(voltage.latest_surprise) < 3 and jump_evidence < 1
+    progress = gathered.stretch.duration_s, gathered.stretch.throughput_ah, sound
+    return (model_v, model_um), (voltage_verdict, expansion_verdict), progress
+
+
+@kernel
+def _loosen(belief: Record, line: Record, error: int, change: float) -> None:
+    """Let one of the model's errors change by this much, in the reading's unit."""
+    belief.covariance[error, error] += min((change / line.slopes[error]) ** 2, _MOST_LOOSENING_SDS**2)
+
+
+@kernel
+def _describe_step(sample: Record, load: Record, step_s: float, charge_ah: float, change_a: float) -> None:
+    stretch = sample.stretch
+    stretch.duration_s, stretch.charge_ah, stretch.throughput_ah = step_s, charge_ah, abs(charge_ah)
+    # A reading of exactly zero comes from an open relay, which has no bias.
+    stretch.biased_s = step_s if load.current_a else 0.0
+    # The current may have changed at any moment of the step.
+    stretch.charge_variance = (change_a * step_s / 3600) ** 2 / 12
+    sample.load = load
+
+
+@kernel
+def close_knot(cell: Record, scales: Record, tracker: Record) -> None:
+    """End the gathered knot at the latest sample."""
+    sample, gathered = tracker.sample, tracker.gathered
+    gathered.load, gathered.temperature_missing = sample.load, sample.temperature_missing
+    gathered.voltage, gathered.expansion = sample.voltage, sample.expansion
+    if tracker.residual_count and not math.isnan(sample.expansion.value):
+        gathered.expansion.value = tracker.expansion.forecast.line.value + tracker.residual_um
+        gathered.expansion.variance /= tracker.residual_count
+    derive_change(cell, scales, gathered)
+
+
+def go_on_from(tracker: Record, belief: Record, spread: Array) -> None:
+    tracker.belief, tracker.spread, tracker.fitted = belief, spread, belief.means
+    tracker.residual_count = 0.0
+    tracker.gathered.stretch = new_record(STRETCH)
