@@ -7,9 +7,10 @@ import numpy as np
 
 from estimator import Ageing, Cell, Model, ModelState
 from sim_backends.cycling import Cycling
-from sim_backends.settings import SimSettings
+from sim_backends.settings import MOST_LOSS, SimSettings
 
 _CONTROL_PERIOD_S = 1.0
+_AGEING_STEP_CYCLES = 0.01
 
 
 class SimulatedCell:
@@ -17,8 +18,9 @@ class SimulatedCell:
 
     def __init__(self, cell: Cell, settings: SimSettings, now_s: Callable[[], float]) -> None:
         self._settings, self._now_s = settings, now_s
-        ageing = Ageing(settings.lli, settings.lam_neg, settings.lam_pos, settings.extra_resistance_ohm)
-        self._model = Model(cell, settings.soc, ambient_c=settings.ambient_c, ageing=ageing)
+        self._cycle_ah = 2 * cell.nominal_capacity_ah
+        self._cycles = self._aged_cycles = 0.0
+        self._model = Model(cell, settings.soc, ambient_c=settings.ambient_c, ageing=self._ageing())
         self._cycling = Cycling(cell, settings)
         self._time_s = 0.0
         self._state = self._model.step(self._cycling.current_a(self._model, 0.0), 0.0)
@@ -28,7 +30,8 @@ class SimulatedCell:
         )
 
     def current_a(self) -> float:
-        return self._current_noise.normal(self._now().current_a, self._settings.current_noise_a)
+        reading_a = self._now().current_a + self._settings.current_bias_a
+        return self._current_noise.normal(reading_a, self._settings.current_noise_a)
 
     def voltage_v(self) -> float:
         return self._voltage_noise.normal(self._now().voltage_v, self._settings.voltage_noise_v)
@@ -37,12 +40,11 @@ class SimulatedCell:
         return self._temperature_noise.normal(self._now().temperature_c, self._settings.temperature_noise_k)
 
     def expansion_um(self) -> float:
-        reading_um = self._now().expansion_um + self._settings.expansion_zero_um
-        return self._expansion_noise.normal(reading_um, self._settings.expansion_noise_um)
+        return self._expansion_noise.normal(self._gauge_um(self._now()), self._settings.expansion_noise_um)
 
     def truth(self) -> dict[str, float]:
         """What a perfect observer would say, under the names of the estimate and health fields."""
-        state, settings = self._now(), self._settings
+        state = self._now()
         return {
             "soc": state.soc,
             "neg_surface": state.neg_surface,
@@ -51,17 +53,36 @@ class SimulatedCell:
             "pos_average": state.pos_average,
             "anode_potential_v": state.anode_potential_v,
             "voltage_model_v": state.voltage_v,
-            "expansion_model_um": state.expansion_um + settings.expansion_zero_um,
+            "expansion_model_um": self._gauge_um(state),
             **self._model.health,
-            "expansion_zero_um": settings.expansion_zero_um,
+            "expansion_zero_um": self._zero_um(),
         }
+
+    def _gauge_um(self, state: ModelState) -> float:
+        return self._settings.expansion_gain * state.expansion_um + self._zero_um()
+
+    def _zero_um(self) -> float:
+        return self._settings.expansion_zero_um + self._settings.swelling_um_per_cycle * self._cycles
+
+    def _ageing(self) -> Ageing:
+        settings, cycles = self._settings, self._cycles
+        return Ageing(
+            min(settings.lli + settings.lli_per_cycle * cycles, MOST_LOSS),
+            min(settings.lam_neg + settings.lam_neg_per_cycle * cycles, MOST_LOSS),
+            min(settings.lam_pos + settings.lam_pos_per_cycle * cycles, MOST_LOSS),
+            settings.extra_resistance_ohm + settings.extra_resistance_ohm_per_cycle * cycles,
+        )
 
     def _now(self) -> ModelState:
         elapsed_s = self._now_s() - self._time_s
         if elapsed_s > 0:
             steps = math.ceil(elapsed_s / _CONTROL_PERIOD_S)
             for _ in range(steps):
+                if self._cycles > self._aged_cycles + _AGEING_STEP_CYCLES:
+                    self._aged_cycles = self._cycles
+                    self._model.age_to(self._ageing())
                 current_a = self._cycling.current_a(self._model, elapsed_s / steps)
                 self._state = self._model.step(current_a, elapsed_s / steps)
+                self._cycles += abs(current_a) * elapsed_s / steps / 3600 / self._cycle_ah
             self._time_s += elapsed_s
         return self._state

@@ -6,7 +6,10 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from drivers.settings import Settings
 
-_Loss = Annotated[float, Field(ge=0, le=0.5)]
+MOST_LOSS = 0.5
+
+_Loss = Annotated[float, Field(ge=0, le=MOST_LOSS)]
+_LossPerCycle = Annotated[float, Field(ge=0, le=0.05)]
 _CRate = Annotated[float, Field(gt=0, le=5)]
 
 
@@ -20,6 +23,12 @@ class SimSettings(Settings):
     lam_pos: _Loss = 0.0
     extra_resistance_ohm: Annotated[float, Field(ge=0, le=10)] = 0.0
 
+    lli_per_cycle: _LossPerCycle = 0.0
+    lam_neg_per_cycle: _LossPerCycle = 0.0
+    lam_pos_per_cycle: _LossPerCycle = 0.0
+    extra_resistance_ohm_per_cycle: Annotated[float, Field(ge=0, le=0.01)] = 0.0
+    swelling_um_per_cycle: Annotated[float, Field(ge=-100, le=100)] = 0.0
+
     first_step: Literal["charge", "discharge"] = "charge"
     charge_c_rate: _CRate = 1.0
     cutoff_c_rate: _CRate = 0.05
@@ -27,6 +36,8 @@ class SimSettings(Settings):
     rest_s: NonNegativeFloat = 600.0
 
     expansion_zero_um: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
+    expansion_gain: Annotated[float, Field(gt=0, le=10)] = 1.0
+    current_bias_a: Annotated[float, Field(ge=-10, le=10)] = 0.0
     current_noise_a: NonNegativeFloat = 0.001
     voltage_noise_v: NonNegativeFloat = 0.001
     temperature_noise_k: NonNegativeFloat = 0.05

@@ -44,3 +44,16 @@ def test_zero_ambient_and_ageing_are_settings(cell):
     assert shifted - plain == approx([0, 0, 0, 137])
     assert shifted[2] == approx(10, abs=0.2)
     assert truth["capacity_ah"] == approx(4.3649, abs=1e-3)  # as PyBaMM gives it
+
+
+def test_it_ages_and_swells_with_throughput(cell):
+    rows, truth = readings(cell, range(0, 7200, 10), lli_per_cycle=0.02, swelling_um_per_cycle=5)
+    cycles = np.abs(rows[:, 0]).sum() * 10 / 3600 / (2 * cell.nominal_capacity_ah)
+    assert (truth["lli"], truth["expansion_zero_um"]) == approx((0.02 * cycles, 5 * cycles), rel=0.03)
+
+
+def test_the_sensors_can_be_biased(cell):
+    plain, biased = (
+        readings(cell, [0], **errors)[0][0] for errors in ({}, {"current_bias_a": 0.1, "expansion_gain": 2})
+    )
+    assert (biased[0] - plain[0], biased[3] / plain[3]) == (approx(0.1), approx(2, rel=0.05))
