@@ -1,11 +1,15 @@
 """Prints results as Markdown, ready for the docs."""
 
+import math
+
 
 def print_table(title, headers, rows):
     print(f"\n{title}\n")
     for cells in (headers, ["---"] * len(headers), *rows):
-        print(
-            "| "
-            + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
-            + " |"
-        )
+        print("| " + " | ".join(map(_text, cells)) + " |")
+
+
+def _text(cell):
+    if isinstance(cell, float):
+        return "–" if math.isnan(cell) else f"{cell:.2f}"
+    return str(cell)
