@@ -103,7 +103,7 @@ def _parser() -> argparse.ArgumentParser:
     replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
     replay.add_argument("log", type=Path, metavar="LOG", help="a BDF CSV file, or a raw UMich one")
     replay.add_argument("--cell", default="umich-5ah", help="default: %(default)s")
-    replay.add_argument("--observer", metavar="NAME", help="expansion (default) or voltage")
+    replay.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     replay.add_argument(
         "--soc", type=_finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
     )

@@ -5,7 +5,17 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from drivers.settings import Settings
-from estimator import Cell, CellError, ExpansionObserver, Gains, Observer, Sample, VoltageObserver, load_cell
+from estimator import (
+    AdaptiveObserver,
+    Cell,
+    CellError,
+    ExpansionObserver,
+    Gains,
+    Observer,
+    Sample,
+    VoltageObserver,
+    load_cell,
+)
 from hil.errors import InputError
 
 
@@ -22,18 +32,25 @@ class GainSettings(Settings):
 
 
 class ObserverSettings(Settings):
-    name: Literal["expansion", "voltage"] = "expansion"
+    name: Literal["adaptive", "expansion", "voltage"] = "adaptive"
     soc: Annotated[float, Field(ge=0, le=1)] | None = None
     expansion_zero_um: float | None = None
     ambient_c: Annotated[float, Field(ge=-60, le=150)] = 25.0
     gap_s: PositiveFloat = 180.0
     gains: GainSettings = GainSettings()
 
+    @model_validator(mode="after")
+    def _gains_are_used(self) -> Self:
+        if self.name == "adaptive" and "gains" in self.model_fields_set:
+            raise ValueError('gains belong to the paper\'s observers: set name = "expansion" or "voltage"')
+        return self
+
     def build(self, cell: Cell) -> Observer:
+        options = self.model_dump(exclude={"name", "gains"})
+        if self.name == "adaptive":
+            return AdaptiveObserver(cell, **options)
         kind = {"expansion": ExpansionObserver, "voltage": VoltageObserver}[self.name]
-        return kind(
-            cell, gains=Gains(**self.gains.model_dump()), **self.model_dump(exclude={"name", "gains"})
-        )
+        return kind(cell, gains=Gains(**self.gains.model_dump()), **options)
 
     def warm_up(self, cell: Cell) -> None:
         """Compile or load the observer's kernels now, so that the first sample does not wait for them."""

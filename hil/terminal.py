@@ -1,4 +1,4 @@
-"""What a person sees: a live status line on a terminal, and plain log lines anywhere else."""
+"""What a person sees: a live status on a terminal, and plain log lines anywhere else."""
 
 import logging
 import sys
@@ -58,31 +58,42 @@ def status_display() -> Iterator[Listener]:
     def log_when_due(report: Report) -> None:
         if time.monotonic() >= due_s.get(report.channel, 0.0):
             due_s[report.channel] = time.monotonic() + _LOG_STATUS_EVERY_S
-            _log.info("%s", _status_line(report).plain)
+            _log.info("%s", _status(report, "  ").plain)
 
     if not sys.stderr.isatty():
         yield log_when_due
         return
-    with Live(
-        console=console, get_renderable=lambda: Text("\n").join(map(_status_line, list(latest.values())))
-    ):
+
+    def rendered() -> Text:
+        reports = list(latest.values())
+        return Text("\n").join(_status(report, "\n  " if len(reports) <= 4 else "  ") for report in reports)
+
+    with Live(console=console, get_renderable=rendered):
         yield remember
 
 
-def _status_line(report: Report) -> Text:
-    sample, estimate, truth = report.measurement.sample, report.estimate, report.measurement.truth
+def _status(report: Report, separator: str) -> Text:
+    sample, estimate, truth = report.measurement.sample, report.estimate, report.measurement.truth or {}
     minutes, seconds = divmod(int(report.measurement.time_s), 60)
-    soc = f"SOC {_shown(estimate.soc, '.1f', 100)} %" + (f" (true {100 * truth['soc']:.1f})" if truth else "")
-    parts = [
-        f"{report.channel} {minutes // 60}:{minutes % 60:02}:{seconds:02}",
-        f"{_shown(sample.current_a, '+.2f')} A",
-        f"{_shown(sample.voltage_v, '.3f')} V",
-        f"{_shown(sample.temperature_c, '.1f')} C",
-        f"{_shown(sample.expansion_um, '.0f')} um",
-        soc,
-        f"anode {_shown(estimate.anode_potential_v, '.0f', 1000)} mV",
-    ]
-    return Text.assemble("  ".join(parts), "  ", (estimate.quality, _COLOURS[estimate.quality]))
+    readings = (
+        f"{report.channel} {minutes // 60}:{minutes % 60:02}:{seconds:02}  "
+        f"{_shown(sample.current_a, '+.2f')} A  {_shown(sample.voltage_v, '.3f')} V  "
+        f"{_shown(sample.temperature_c, '.1f')} C  {_shown(sample.expansion_um, '.0f')} um  "
+    )
+    text = Text.assemble(readings, (estimate.quality, _COLOURS[estimate.quality]))
+    for label, source, name, form, factor, unit in (
+        ("SOC", estimate, "soc", ".1f", 100, "%"),
+        ("anode", estimate, "anode_potential_v", ".0f", 1000, "mV"),
+        ("capacity", report.health, "capacity_ah", ".3f", 1, "Ah"),
+    ):
+        text.append(f"{separator}{label} {with_deviation(source, name, form, factor)} {unit}")
+        text.append(f" (true {_shown(truth[name], form, factor)})" if truth else "")
+    return text
+
+
+def with_deviation(source: object, name: str, form: str, factor: float) -> str:
+    value, sd = _shown(getattr(source, name), form, factor), getattr(source, f"{name}_sd")
+    return value if sd is None else f"{value} +/- {_shown(sd, form, factor)}"
 
 
 def _shown(value: float | None, form: str, factor: float = 1) -> str:

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from hil import terminal
 from hil.errors import InputError
 from hil.output_files import replacing
-from hil.paper.experiments import PAPERS_TABLE, SCORED_FROM_S, SEEDS, STATES, Table, table
+from hil.paper.experiments import AFTER_A_CYCLE, PAPERS_TABLE, SCORED_FROM_S, SEEDS, STATES, Table, table
 
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
 
@@ -30,12 +30,15 @@ def _as_text(results: Table) -> str:
     lines = [
         f"Table I: RMS percent error after {SCORED_FROM_S} s of a simulated 1C charge.",
         f"Each figure is the mean of {len(SEEDS)} seeds, with the paper's own in brackets.",
+        "The paper's observers are told the gauge's zero and a starting SOC; adaptive is told neither.",
+        f"{AFTER_A_CYCLE} has also watched one earlier cycle of the same cell.",
     ]
     for case, observers in results.items():
         lines += ["", f"{case:16}" + "".join(f"{name:16}" for name in observers)]
+        papers = PAPERS_TABLE[case]
         for index, state in enumerate(STATES):
             cells = (
-                f"{errors[state]:5.2f} ({PAPERS_TABLE[case][name][index]:g})"
+                f"{errors[state]:5.2f}" + (f" ({papers[name][index]:g})" if name in papers else "")
                 for name, errors in observers.items()
             )
             lines.append(f"  {state:14}" + "".join(f"{cell:16}" for cell in cells))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator import (
+    AdaptiveObserver,
     Ageing,
     Cell,
     Estimate,
@@ -35,11 +36,15 @@ _GUESSED_SOC = 0.10
 _DRIFT = 0.05
 _NOISE_V = 1e-3
 _NOISE_UM = 1.0
+_EARLIER_STEP_S = 5
+_REST_S = 600
 
 _OBSERVERS: dict[str, Callable[[Cell], Observer]] = {
     "expansion": lambda cell: ExpansionObserver(cell, soc=_GUESSED_SOC, expansion_zero_um=0),
     "voltage": lambda cell: VoltageObserver(cell, soc=_GUESSED_SOC, expansion_zero_um=0),
+    "adaptive": AdaptiveObserver,
 }
+AFTER_A_CYCLE = "adaptive_after_cycle"
 
 Table = dict[str, dict[str, dict[str, float]]]
 
@@ -59,20 +64,38 @@ class Charge:
 
 
 def run_charge(case: str, seed: int) -> Charge:
-    cell = load_cell()
-    plant = _plant(cell, case)
-    truth = [plant.step(cell.nominal_capacity_ah, 0)]
-    while truth[-1].voltage_v < cell.max_voltage_v:
-        truth.append(plant.step(cell.nominal_capacity_ah, 1))
-    noise = np.random.default_rng(seed).normal(0, (_NOISE_V, _NOISE_UM), (len(truth), 2)).tolist()
-    samples = [
-        Sample(
-            time_s, true.current_a, true.voltage_v + noise_v, true.temperature_c, true.expansion_um + noise_um
-        )
-        for time_s, (true, (noise_v, noise_um)) in enumerate(zip(truth, noise, strict=True))
-    ]
+    cell, noise = load_cell(), np.random.default_rng(seed)
+    truth = _charge(cell, _plant(cell, case), 1)
+    samples = _measured(truth, range(len(truth)), noise)
     estimates = {name: list(map(build(cell).step, samples)) for name, build in _OBSERVERS.items()}
+
+    # The earlier cycle returns the charge that it put in and then rests, so it ends where the paper starts.
+    plant, step_s = _plant(cell, case), _EARLIER_STEP_S
+    earlier = _charge(cell, plant, step_s)
+    rest_a = [0.0] * (_REST_S // step_s)
+    currents_a = [*rest_a, *[-cell.nominal_capacity_ah] * (len(earlier) - 1), *rest_a * 12]
+    earlier += [plant.step(current_a, step_s) for current_a in currents_a]
+    times_s = range(-len(earlier) * step_s, 0, step_s)
+    rows = [*_measured(earlier, times_s, noise), *samples]
+    estimates[AFTER_A_CYCLE] = list(map(AdaptiveObserver(cell).step, rows))[len(earlier) :]
     return Charge(truth, samples, estimates)
+
+
+def _charge(cell: Cell, plant: Model, step_s: float) -> list[ModelState]:
+    states = [plant.step(cell.nominal_capacity_ah, 0)]
+    while states[-1].voltage_v < cell.max_voltage_v:
+        states.append(plant.step(cell.nominal_capacity_ah, step_s))
+    return states
+
+
+def _measured(truth: list[ModelState], times_s: range, noise: np.random.Generator) -> list[Sample]:
+    errors = noise.normal(0, (_NOISE_V, _NOISE_UM), (len(truth), 2)).tolist()
+    return [
+        Sample(
+            time_s, true.current_a, true.voltage_v + error_v, true.temperature_c, true.expansion_um + error_um
+        )
+        for time_s, true, (error_v, error_um) in zip(times_s, truth, errors, strict=True)
+    ]
 
 
 def table() -> Table:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hil.paper.experiments import Charge, run_charge
 
-_COLOURS = {"expansion": "tab:blue", "voltage": "tab:orange"}
+_COLOURS = {"expansion": "tab:blue", "voltage": "tab:orange", "adaptive": "tab:green"}
 
 
 def draw(path: Path) -> None:

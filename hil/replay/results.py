@@ -9,6 +9,7 @@ from typing import TextIO
 from estimator import Health
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS
 from hil.reports import Report
+from hil.terminal import with_deviation
 
 _SETTLING_S = 600.0
 _estimate_values, _health_values = attrgetter(*ESTIMATE_FIELDS), attrgetter(*HEALTH_FIELDS)
@@ -82,6 +83,14 @@ class Summary:
             )
         lines["Quality"] = ", ".join(f"{count} {quality}" for quality, count in self._qualities.most_common())
         lines["Readings set aside"] = str(self.last.readings_set_aside)
-        if (soc := self.last.estimate.soc) is not None:
-            lines["Final SOC"] = f"{soc:.3f}"
+        for label, source, name, form, factor, unit in (
+            ("Final SOC", self.last.estimate, "soc", ".3f", 1, ""),
+            ("Capacity", self.last.health, "capacity_ah", ".3f", 1, " Ah"),
+            ("Lithium lost", self.last.health, "lli", ".1f", 100, " %"),
+            ("Negative lost", self.last.health, "lam_neg", ".1f", 100, " %"),
+            ("Positive lost", self.last.health, "lam_pos", ".1f", 100, " %"),
+            ("Extra resistance", self.last.health, "extra_resistance_ohm", ".2f", 1000, " mohm"),
+        ):
+            if getattr(source, name) is not None:
+                lines[label] = with_deviation(source, name, form, factor) + unit
         return lines

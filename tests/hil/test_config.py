@@ -15,6 +15,7 @@ from tests.support.commands import SIMULATED_CHANNEL, refusal, written
         (SIMULATED_CHANNEL + "sim.soc = 30", "channels.cell1.sim.soc: should be less than or equal to 1"),
         (SIMULATED_CHANNEL + "sim.soc = nan", "channels.cell1.sim.soc"),
         (SIMULATED_CHANNEL + "observer.name = 'kalman'", "'expansion'"),
+        (SIMULATED_CHANNEL + "observer.gains.backstepping = -3", "gains belong to the paper's observers"),
         (SIMULATED_CHANNEL + "observer = {name = 'voltage', gains.backstepping = 3}", "backstepping must be"),
         (SIMULATED_CHANNEL + "cell = 'nothing'", "channels.cell1.cell"),
         (SIMULATED_CHANNEL.replace("cell1", '"a/#"'), "no /, + or #"),
@@ -24,7 +25,7 @@ from tests.support.commands import SIMULATED_CHANNEL, refusal, written
         ("[mqtt]\nbroker = 'localhost'" + SIMULATED_CHANNEL, "mqtt.broker: write mqtt://HOST:PORT"),
         ("[mqtt]\nca_file = 'absent.pem'" + SIMULATED_CHANNEL, "absent.pem is not a file"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_a_bad_config_is_refused_with_its_key(capsys, tmp_path, text, cause):
     assert cause in refusal(capsys, "run", written(tmp_path / "bench.toml", text), "--duration", 1)

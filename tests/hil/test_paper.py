@@ -14,6 +14,9 @@ def test_table_one_is_reproduced(capsys):
     assert 7 <= table["window"]["voltage"]["neg_surface"] <= 12
     for observer in ("expansion", "voltage"):
         assert table["active_material"][observer]["neg_surface"] > 3
+    for case in table.values():
+        assert max(case["adaptive"].values()) < 2
+        assert max(case["adaptive_after_cycle"].values()) < 0.3
 
 
 def test_the_papers_figures_stand_beside_ours_and_the_plot_is_drawn(capsys, tmp_path):

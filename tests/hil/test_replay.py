@@ -1,5 +1,6 @@
 import csv
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -23,7 +24,7 @@ def samples(cell):
     return constant_current(cell, 0.2, 5, 1200, 10)[0]
 
 
-@pytest.mark.parametrize("observer", ["expansion", "voltage"])
+@pytest.mark.parametrize("observer", ["adaptive", "expansion", "voltage"])
 @pytest.mark.parametrize("run", MEASURED_RUNS)
 def test_measured_data_gives_physical_states_to_a_subscriber(
     data, mosquitto, tmp_path, capsys, run, observer
@@ -65,3 +66,31 @@ def test_a_broker_that_is_not_there_fails_the_replay(tmp_path, capsys, samples):
     log = written(tmp_path / "log.csv", as_bdf(samples))
     assert main(["replay", str(log), "--broker", f"mqtt://127.0.0.1:{free_port()}"]) == 1
     assert "no broker answers" in capsys.readouterr().err
+
+
+def test_a_pause_over_midnight_is_a_gap_that_adds_no_charge_and_widens_the_deviation(cell, tmp_path, caplog):
+    before, truth = constant_current(cell, 0.1, 5, 2400, 10)
+    after = constant_current(cell, truth[-1].soc, 0, 600, 10)[0]
+    samples = [replace(s, time_s=s.time_s + 83990) for s in before]
+    samples += [replace(s, time_s=s.time_s + 86390 + 7200) for s in after]
+    rows = replay(written(tmp_path / "log.csv", as_bdf(samples)), tmp_path / "out.csv")
+    last, first = rows[len(before) - 1], rows[len(before)]
+    assert "no usable data for 7200 s" in caplog.text
+    assert float(first["soc"]) == pytest.approx(truth[-1].soc, abs=0.02)
+    assert float(first["soc_sd"]) > 1.2 * float(last["soc_sd"])
+
+
+def test_bad_readings_are_counted_and_no_nan_reaches_the_broker(mosquitto, tmp_path, capsys, samples):
+    samples[40], samples[80] = (
+        replace(samples[40], voltage_v=math.nan),
+        replace(samples[80], current_a=9.9e37),
+    )
+    with mosquitto.subscriber() as subscriber:
+        replay(
+            written(tmp_path / "log.csv", as_bdf(samples)), tmp_path / "out.csv", "--broker", mosquitto.url
+        )
+        subscriber.wait_for_offline()
+    estimates = subscriber.on("/estimate")
+    assert [row for row, estimate in enumerate(estimates) if estimate["quality"] == "degraded"] == [40, 80]
+    assert all(math.isfinite(estimate["soc"] + estimate["soc_sd"]) for estimate in estimates)
+    assert capsys.readouterr().out.count("1 values missing") == 2

@@ -3,11 +3,13 @@
 import re
 import signal
 import socket
+from dataclasses import asdict, fields
 
 import pytest
 import trustme
 from pytest import approx
 
+from estimator import AdaptiveObserver, Sample
 from hil.mqtt.embedded import embedded_broker
 from tests.support.brokers import Mosquitto, wait_until
 from tests.support.commands import ROOT, SIMULATED_CHANNEL, started, swellbench, written
@@ -21,7 +23,7 @@ sys.exit(hil.cli.main())
 """
 
 
-def test_a_subscriber_receives_every_estimate_in_order(mosquitto):
+def test_a_subscriber_receives_every_estimate_in_order(cell, mosquitto):
     with mosquitto.subscriber() as subscriber:
         result = swellbench("run", "--broker", mosquitto.url, "--speed", "max", "--duration", 3000)
         subscriber.wait_for_offline()
@@ -41,7 +43,13 @@ def test_a_subscriber_receives_every_estimate_in_order(mosquitto):
         1,
         "V",
     )
-    assert mosquitto.retained("swellbench/sim/cell1/health")["time_s"] == 3000
+    health = mosquitto.retained("swellbench/sim/cell1/health")
+    assert (health["time_s"], health["lli"]) == (3000, approx(truths[-1]["lli"], abs=0.02))
+    # Live and replayed are one and the same.
+    observer = AdaptiveObserver(cell)
+    for sample, estimate in zip(samples, estimates, strict=True):
+        replayed = observer.step(Sample(*(sample[field.name] for field in fields(Sample))))
+        assert asdict(replayed).items() <= estimate.items()
     assert "SOC" in result.stderr
     assert "\x1b" not in result.stderr
 
