@@ -20,9 +20,21 @@ class CyclerReading:
 
 
 class Instrument(ABC, Generic[Reading]):
+    shortest_period_s: float = 0.0
+    """It is read no more often than this."""
+    sets_own_pace: bool = False
+    """`read` waits for the next reading to come by itself, which is then new however long the wait."""
+
     @abstractmethod
     async def read(self) -> Reading:
-        """A fresh reading, or InstrumentError."""
+        """A fresh reading, or InstrumentError. It must not block the event loop."""
+
+    async def identify(self) -> str:
+        """What it is, for people. It may raise InstrumentError."""
+        return type(self).__name__
+
+    async def close(self) -> None:
+        """Called once, when the run ends."""
 
 
 class Cycler(Instrument[CyclerReading]):

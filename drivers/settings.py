@@ -1,13 +1,22 @@
 """The base of every table in a bench's config."""
 
 from difflib import get_close_matches
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 
 def nearest(word: str, known: list[str]) -> str:
     return get_close_matches(word.lower(), known, n=1, cutoff=0)[0]
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path()) / path.expanduser()
+
+
+# A relative path is taken from the config's folder.
+ConfigPath = Annotated[Path, Field(strict=False), AfterValidator(_beside_config)]
 
 
 class Settings(BaseModel):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 # For each quantity, the headers that can hold it, best first, with the factor to our unit.
 _HEADERS: dict[str, dict[str, float]] = {
     "time_s": {"Test Time / s": 1, "test_time_second": 1, "Time [s]": 1},
-    "current_a": {"Current / A": 1, "current_ampere": 1, "Current [mA]": 1e-3},
-    "voltage_v": {"Voltage / V": 1, "voltage_volt": 1},
+    "current_a": {"Current / A": 1, "current_ampere": 1, "Current [mA]": 1e-3, "I/mA": 1e-3},
+    "voltage_v": {"Voltage / V": 1, "voltage_volt": 1, "Ecell/V": 1, "Ewe/V": 1},
     "temperature_c": {
         "Surface Temperature / degC": 1,
         "surface_temperature_celsius": 1,
@@ -15,6 +15,7 @@ _HEADERS: dict[str, dict[str, float]] = {
         "Temperature T1 / degC": 1,
         "temperature_t1_celsius": 1,
         "Temperature [C]": 1,
+        "Temperature/°C": 1,
         "Ambient Temperature / degC": 1,
         "ambient_temperature_celsius": 1,
     },

@@ -41,13 +41,15 @@ class Log:
             self._bytes = path.open("rb")
         except OSError as error:
             raise LogError(f"{path}: {error.strerror}") from error
-        self._text = io.TextIOWrapper(self._bytes, encoding_of(self._bytes.peek()), errors="replace")
+        self.encoding = encoding_of(self._bytes.peek())
+        self._text = io.TextIOWrapper(self._bytes, self.encoding, errors="replace")
         self._line_number = 0
         try:
             self._separator, self._width, self.columns = self._read_header()
         except LogError:
             self._text.close()
             raise
+        self._ordered = [self.columns.get(quantity) for quantity in QUANTITIES]
 
     def __enter__(self) -> Self:
         return self
@@ -60,29 +62,34 @@ class Log:
         return self._bytes.tell() / self._size if self._size else 0.0
 
     def __iter__(self) -> Iterator[Row]:
-        columns = [self.columns.get(quantity) for quantity in QUANTITIES]
-        needed = 1 + max(column.index for column in self.columns.values())
         latest_s = -math.inf
-        for line in self._lines():
-            cells = _split(line, self._separator)
-            if len(cells) > self._width and any(cell.strip() for cell in cells[self._width :]):
-                raise LogError(
-                    f"{self.path}, line {self._line_number}: {len(cells)} values under {self._width} "
-                    "headers; if commas are both separator and decimal mark, save the log with semicolons"
-                )
-            if not line.strip(f'{self._separator}" \t'):
-                continue
-            cells += [""] * (needed - len(cells))
-            time_s, *readings = [self._number(cells[c.index], c) if c else None for c in columns]
-            if time_s is None:
-                self.repairs["rows dropped: no usable time"] += 1
-            elif time_s <= latest_s:
-                self.repairs[f"rows dropped: time {'repeats' if time_s == latest_s else 'steps back'}"] += 1
+        for row in filter(None, map(self.row, self._lines())):
+            if row.time_s <= latest_s:
+                self.repairs[
+                    f"rows dropped: time {'repeats' if row.time_s == latest_s else 'steps back'}"
+                ] += 1
             else:
-                latest_s = time_s
-                yield Row(time_s, *readings)
+                latest_s = row.time_s
+                yield row
         if latest_s == -math.inf:
             raise LogError(f"{self.path}: no row has a number under {self.columns['time_s'].header!r}")
+
+    def row(self, line: str) -> Row | None:
+        """None for a line that is empty or has no time. It works on a closed log too."""
+        cells = _split(line, self._separator)
+        if len(cells) > self._width and any(cell.strip() for cell in cells[self._width :]):
+            raise LogError(
+                f"{self.path}, line {self._line_number}: {len(cells)} values under {self._width} "
+                "headers; if commas are both separator and decimal mark, save the log with semicolons"
+            )
+        if not line.strip(f'{self._separator}" \t'):
+            return None
+        cells += [""] * (self._width - len(cells))
+        time_s, *readings = [self._number(cells[c.index], c) if c else None for c in self._ordered]
+        if time_s is None:
+            self.repairs["rows dropped: no usable time"] += 1
+            return None
+        return Row(time_s, *readings)
 
     def _lines(self) -> Iterator[str]:
         while line := self._text.readline(_LONGEST_LINE):

@@ -1,0 +1,106 @@
+"""The drivers by name: their settings, and how each is made."""
+
+import importlib
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from drivers.instruments import (
+    arbin,
+    daq,
+    keithley,
+    keyence,
+    line,
+    logfile,
+    maccor,
+    mitutoyo,
+    modbus,
+    neware,
+    scpi,
+)
+from drivers.instruments.temperature import Aux, AuxSettings
+from drivers.interfaces import Cycler, Gauge, Instrument, Thermocouple
+from drivers.links.pool import Links
+from drivers.roles import CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
+from drivers.settings import Settings, nearest
+
+SIMULATED = "sim"
+
+DRIVERS: dict[Role, dict[str, tuple[type[Settings], Callable[..., Instrument[Any]]]]] = {
+    "cycler": {
+        "keithley": (keithley.KeithleySettings, keithley.Keithley),
+        "arbin": (arbin.ArbinSettings, arbin.Arbin),
+        "neware": (neware.NewareSettings, neware.Neware),
+        "maccor": (maccor.MaccorSettings, maccor.Maccor),
+        "scpi": (scpi.ScpiSettings, scpi.Scpi),
+        "logfile": (logfile.LogfileSettings, logfile.Logfile),
+    },
+    "gauge": {
+        "keyence": (keyence.KeyenceSettings, keyence.Keyence),
+        "mitutoyo": (mitutoyo.MitutoyoSettings, mitutoyo.Mitutoyo),
+        "daq": (daq.DaqGaugeSettings, daq.DaqGauge),
+        "line": (line.LineGaugeSettings, line.LineGauge),
+    },
+    "thermocouple": {
+        "daq": (daq.DaqThermocoupleSettings, daq.DaqThermocouple),
+        "modbus": (modbus.ModbusSettings, modbus.Modbus),
+        "aux": (AuxSettings, Aux),
+        "line": (line.LineThermocoupleSettings, line.LineThermocouple),
+    },
+}
+_ROLES: dict[Role, tuple[type[RoleSettings], type]] = {
+    "cycler": (CyclerSettings, Cycler),
+    "gauge": (GaugeSettings, Gauge),
+    "thermocouple": (ThermocoupleSettings, Thermocouple),
+}
+_IMPORT_PATH = re.compile(r"((?:[A-Za-z]\w*\.)*[A-Za-z]\w*)[:.]([A-Za-z]\w*)", re.ASCII)
+
+
+class _OwnSettings(Settings):
+    options: dict[str, Any] = {}  # noqa: RUF012
+
+
+@cache
+def settings_class(role: Role, driver: str) -> type[RoleSettings]:
+    """The role's keys and the driver's own, as one table."""
+    common = _ROLES[role][0]
+    if driver == SIMULATED:
+        return common
+    if driver not in DRIVERS[role] and not _IMPORT_PATH.fullmatch(driver):
+        known = [*DRIVERS[role], SIMULATED]
+        raise ValueError(
+            f"unknown driver {driver!r}; the nearest is {nearest(driver, known)!r}. "
+            f"Use one of {', '.join(known)}, or your own as module:Class"
+        )
+    own = DRIVERS[role][driver][0] if driver in DRIVERS[role] else _OwnSettings
+    return type(own.__name__, (common, own), {})
+
+
+def build(role: Role, settings: RoleSettings, links: Links, cycler: Cycler | None = None) -> Any:
+    """An instrument, not yet connected. `cycler` is the channel's own. Raises ValueError for bad settings."""
+    if isinstance(settings, _OwnSettings):
+        return _build_own(role, settings.driver, settings.options)
+    make = DRIVERS[role][settings.driver][1]
+    return make(settings, cycler if make is Aux else links)
+
+
+def _build_own(role: Role, path: str, options: dict[str, Any]) -> Any:
+    """A config can name an installed driver class and nothing else, so it cannot be made to run code."""
+    module, name = re.split(r"[:.](?=\w+$)", path)
+    base = _ROLES[role][1]
+    if module.partition(".")[0] in sys.stdlib_module_names:
+        raise ValueError(f"{module} is part of Python, and holds no driver")
+    try:
+        kind = getattr(importlib.import_module(module), name)
+    except Exception as error:
+        raise ValueError(
+            f"cannot load {path} ({error}); install its module, or add its folder to PYTHONPATH"
+        ) from error
+    if not (isinstance(kind, type) and issubclass(kind, base)):
+        raise ValueError(f"{path} must be a subclass of drivers.{base.__name__}")
+    try:
+        return kind(**options)
+    except Exception as error:
+        raise ValueError(f"cannot make a {path} from its options: {error}") from error

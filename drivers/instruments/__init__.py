@@ -1,0 +1,1 @@
+"""One module for each protocol. docs/instruments.md says what is unconfirmed about each."""

@@ -1,0 +1,1 @@
+"""Carries requests to instruments and their replies back, whatever the protocol."""
