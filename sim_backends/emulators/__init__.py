@@ -1,0 +1,1 @@
+"""Instruments on real sockets and serial ports. Each is written from its protocol, apart from its driver."""

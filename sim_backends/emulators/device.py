@@ -1,0 +1,58 @@
+"""What an emulated instrument is, apart from the wire that it is on."""
+
+import re
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from typing import ClassVar, Literal, Protocol
+
+Fault = Literal["silence", "late", "garbage", "split", "drop", "open"]
+Table = dict[str, str | float | bool]
+
+
+class Probes(Protocol):
+    """What the sensors touch."""
+
+    def current_a(self) -> float: ...
+    def voltage_v(self) -> float: ...
+    def temperature_c(self) -> float: ...
+    def expansion_um(self) -> float: ...
+
+
+class Device(ABC):
+    medium: ClassVar[Literal["tcp", "visa", "serial", "file"]]
+    prints_every_s: float | None = None
+    """If it speaks unasked. `answer` is then called with no request."""
+
+    def __init__(self, probes: Probes) -> None:
+        self.probes = probes
+        self.fault: Fault | None = None
+        """`late` holds one reply for `late_s`, and clears itself. The others last until cleared."""
+        self.late_s = 3.0
+        self.requests = deque[str](maxlen=10_000)
+        self.on_request: Callable[[str], None] | None = None
+
+    def request_length(self, received: bytes) -> int:
+        """Of the first whole request, or 0."""
+        end = re.search(rb"\r\n?|\n", received)
+        return end.end() if end else 0
+
+    @abstractmethod
+    def answer(self, request: bytes) -> bytes:
+        """Empty for no reply."""
+
+    @abstractmethod
+    def settings(self, role: str) -> Table:
+        """The config keys that reach it in this role, besides its driver and address."""
+
+    def connected(self) -> None:  # noqa: B027
+        """A client has come."""
+
+    def heard(self, request: str) -> None:
+        self.requests.append(request)
+        if self.on_request:
+            self.on_request(request)
+
+    @property
+    def sensor_open(self) -> bool:
+        return self.fault == "open"
