@@ -1,40 +1,80 @@
-"""Builds a bench's channels from its config."""
+"""Builds a bench's instruments and channels from its config."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from drivers import Instrument, catalogue
+from drivers.links.pool import Links
+from drivers.roles import Role
 from hil.channel import Channel
-from hil.clock import SimulatedClock
+from hil.clock import Clock, RealClock, SimulatedClock
 from hil.config import ChannelSettings, Config
+from hil.errors import InputError
 from hil.observers import cell_named
 from hil.sampling import Rig, measurements
+from hil.sensor import Sensor
 from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
 
+_SIMULATED = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
 
-def build_channels(config: Config, speed: float, duration_s: float) -> list[Channel]:
+
+@dataclass(frozen=True)
+class Instruments:
+    by_role: dict[Role, Instrument[Any]]
+    truth: Callable[[], Mapping[str, float]] | None
+
+
+def build_instruments(name: str, settings: ChannelSettings, links: Links, clock: Clock) -> Instruments:
+    """Nothing is connected yet."""
+    cell = cell_named(settings.cell, f"channels.{name}.cell")
+    built: dict[Role, Any] = {}
+    simulated = None
+    for role, table in settings.instruments.items():
+        if table.driver == catalogue.SIMULATED:
+            simulated = simulated or SimulatedCell(cell, settings.sim, clock.now_s)
+            built[role] = _SIMULATED[role](simulated)
+            continue
+        try:
+            built[role] = catalogue.build(role, table, links, built.get("cycler"))
+        except ValueError as error:
+            raise InputError(f"channels.{name}.{role}: {error}") from error
+    return Instruments(
+        built, simulated.truth if simulated and settings.cycler.driver == catalogue.SIMULATED else None
+    )
+
+
+def build_channels(config: Config, links: Links, speed: float, duration_s: float) -> list[Channel]:
+    clocks: dict[str, Clock] = {
+        name: SimulatedClock(speed) if config.simulated else RealClock() for name in config.channels
+    }
+    # Every fault in the config shows before the slow work of loading the observers.
+    instruments = {
+        name: build_instruments(name, settings, links, clocks[name])
+        for name, settings in config.channels.items()
+    }
     return [
-        _channel(name, settings, config.bench.period_s, speed, duration_s)
+        _channel(name, settings, instruments[name], clocks[name], config.bench.period_s, duration_s)
         for name, settings in config.channels.items()
     ]
 
 
 def _channel(
-    name: str, settings: ChannelSettings, period_s: float, speed: float, duration_s: float
+    name: str,
+    settings: ChannelSettings,
+    instruments: Instruments,
+    clock: Clock,
+    period_s: float,
+    duration_s: float,
 ) -> Channel:
-    cell = cell_named(settings.cell, f"channels.{name}.cell")
+    cell, tables = cell_named(settings.cell, f"channels.{name}.cell"), settings.instruments
     settings.observer.warm_up(cell)
-    clock = SimulatedClock(speed)
-    simulated = SimulatedCell(cell, settings.sim, clock.now_s)
-    rig = Rig(
-        clock,
-        SimulatedCycler(simulated),
-        SimulatedGauge(simulated) if settings.gauge else None,
-        SimulatedThermocouple(simulated) if settings.thermocouple else None,
-        simulated.truth,
-    )
+    sensors = [Sensor(role, instruments.by_role[role], tables[role], clock, period_s) for role in tables]
     description: dict[str, str | float | None] = {
         "cell": cell.name,
         "observer": settings.observer.name,
-        "cycler": settings.cycler.driver,
-        "gauge": settings.gauge.driver if settings.gauge else None,
-        "thermocouple": settings.thermocouple.driver if settings.thermocouple else None,
+        **{role: tables[role].driver if role in tables else None for role in catalogue.DRIVERS},
         "period_s": period_s,
     }
-    return Channel(name, description, settings.observer.build(cell), measurements(rig, period_s, duration_s))
+    source = measurements(Rig(clock, sensors, instruments.truth), period_s, duration_s)
+    return Channel(name, description, settings.observer.build(cell), source, paced_by_us=clock.waits_for_us)

@@ -10,6 +10,7 @@ from estimator import Observer
 from hil.reports import Listener, Measurement, Report
 
 _MOST_WAITING = 500
+_MOST_WAITING_IN_REAL_TIME = 100_000
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,8 @@ class Channel:
     description: dict[str, str | float | None]
     observer: Observer
     measurements: AsyncGenerator[Measurement, None]
+    paced_by_us: bool = True
+    """Simulated and replayed time waits for the observer and the broker. Real time cannot."""
 
     async def run(
         self,
@@ -26,7 +29,9 @@ class Channel:
         room_downstream: Callable[[], Awaitable[None]],
     ) -> None:
         """Until the measurements end or `stop` is set. Whatever was measured by then is still reported."""
-        waiting = asyncio.Queue[Measurement | None](_MOST_WAITING)
+        waiting = asyncio.Queue[Measurement | None](
+            _MOST_WAITING if self.paced_by_us else _MOST_WAITING_IN_REAL_TIME
+        )
         async with asyncio.TaskGroup() as tasks:
             sampling = tasks.create_task(self._sample(waiting, room_downstream), name=f"{self.name} sampling")
             stopping = tasks.create_task(stop.wait())
@@ -42,7 +47,8 @@ class Channel:
         async with aclosing(self.measurements) as measurements:
             async for measurement in measurements:
                 await waiting.put(measurement)
-                await room_downstream()
+                if self.paced_by_us:
+                    await room_downstream()
 
     async def _estimate(
         self, waiting: asyncio.Queue[Measurement | None], listeners: Sequence[Listener]
@@ -50,7 +56,10 @@ class Channel:
         # The observer has a thread of its own, so that its slow work never delays a reading.
         with ThreadPoolExecutor(1, f"{self.name} observer") as thread:
             while True:
-                batch = [await waiting.get(), *(waiting.get_nowait() for _ in range(waiting.qsize()))]
+                batch = [
+                    await waiting.get(),
+                    *(waiting.get_nowait() for _ in range(min(waiting.qsize(), _MOST_WAITING))),
+                ]
                 for report in await asyncio.get_running_loop().run_in_executor(thread, self._observe, batch):
                     for listener in listeners:
                         listener(report)

@@ -14,6 +14,12 @@ _BROKER_HELP = (
     "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
 )
 
+_DRIVER_NAMES = {
+    "cycler": "keithley, arbin, neware, maccor, scpi or logfile",
+    "gauge": "keyence, mitutoyo, daq, line or none",
+    "thermocouple": "daq, modbus, aux, line or none",
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     debug = False
@@ -69,6 +75,13 @@ def _speed(text: str) -> float:
     return math.inf if text == "max" else _number("a positive number or 'max'", lambda value: value > 0)(text)
 
 
+def _add_roles(command: argparse.ArgumentParser, *defaults: str) -> None:
+    for (role, names), default in zip(_DRIVER_NAMES.items(), defaults, strict=True):
+        command.add_argument(
+            f"--{role}", default=default, metavar="NAME", help=f"{names} (default: {default})"
+        )
+
+
 def _parser() -> argparse.ArgumentParser:
     shared = _Parser(add_help=False)
     shared.add_argument("--debug", action="store_true", default=argparse.SUPPRESS, help="show tracebacks")
@@ -99,6 +112,39 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--duration", type=_positive, default=math.inf, metavar="S", help="end after S bench seconds"
     )
+
+    init = command("init", "write a commented config", "--cycler arbin --gauge keyence")
+    init.add_argument("config", nargs="?", type=Path, metavar="BENCH.toml", help="default: bench.toml")
+    _add_roles(init, "sim", "sim", "sim")
+
+    check = command("check", "try every instrument and the broker, changing nothing", "bench.toml")
+    check.add_argument("config", type=Path, metavar="BENCH.toml")
+    check.add_argument("--broker", metavar="URL", help=f"{_BROKER_HELP} (default: the config's)")
+
+    emulate = command(
+        "emulate", "serve emulated instruments on loopback", "--cycler arbin --config bench.toml"
+    )
+    emulate.add_argument(
+        "--config",
+        type=Path,
+        required=True,
+        metavar="BENCH.toml",
+        help="write the config that reaches them here",
+    )
+    _add_roles(emulate, "keithley", "keyence", "modbus")
+    emulate.add_argument(
+        "--serial",
+        choices=("pty", "socket"),
+        help="how to offer serial ports (default: pty, where there is one)",
+    )
+    emulate.add_argument(
+        "--fault",
+        action="append",
+        default=[],
+        metavar="ROLE:KIND[:FROM_S[:TO_S]]",
+        help="KIND is silence, late, garbage, split, drop or open; may be repeated",
+    )
+    emulate.add_argument("--log", type=Path, metavar="FILE", help="append every request that arrives")
 
     replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
     replay.add_argument("log", type=Path, metavar="LOG", help="a BDF CSV file, or a raw UMich one")

@@ -1,11 +1,28 @@
 """Bench time, in seconds since the run began."""
 
 import asyncio
+import sys
 import time
+from collections.abc import Collection
+from typing import Any, Protocol
+
+
+class Clock(Protocol):
+    waits_for_us: bool
+    """Whether time stands still while we are busy."""
+
+    def now_s(self) -> float: ...
+
+    async def sleep_until(self, time_s: float) -> None: ...
+
+    async def wait(self, tasks: Collection[asyncio.Task[Any]], until_s: float) -> None:
+        """Until all are done, or it is that late."""
 
 
 class SimulatedClock:
     """Stands still until it is moved on, which it allows no faster than `speed` times real time."""
+
+    waits_for_us = True
 
     def __init__(self, speed: float) -> None:
         self._speed = speed
@@ -20,3 +37,34 @@ class SimulatedClock:
             self._began_s = time.monotonic()
         await asyncio.sleep(self._began_s + time_s / self._speed - time.monotonic())
         self._now_s = time_s
+
+    async def wait(self, tasks: Collection[asyncio.Task[Any]], until_s: float) -> None:
+        for task in tasks:
+            await task
+
+
+class RealClock:
+    """Starts at its first sleep. Setting the PC's clock does not move it, but a PC that sleeps does."""
+
+    waits_for_us = False
+
+    def __init__(self) -> None:
+        self._began_s: float | None = None
+
+    def now_s(self) -> float:
+        return 0.0 if self._began_s is None else _uptime_s() - self._began_s
+
+    async def sleep_until(self, time_s: float) -> None:
+        if self._began_s is None:
+            self._began_s = _uptime_s()
+        await asyncio.sleep(time_s - self.now_s())
+
+    async def wait(self, tasks: Collection[asyncio.Task[Any]], until_s: float) -> None:
+        if tasks:
+            await asyncio.wait(tasks, timeout=max(0.0, until_s - self.now_s()))
+
+
+def _uptime_s() -> float:
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)  # its monotonic clock stops during a suspend
+    return time.monotonic()

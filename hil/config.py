@@ -2,10 +2,12 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar, cast
 
-from pydantic import AfterValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from drivers.catalogue import DRIVERS, SIMULATED, settings_class
+from drivers.roles import Role, RoleSettings
 from drivers.settings import Settings
 from drivers.text_files import encoding_of
 from hil.errors import InputError
@@ -22,17 +24,27 @@ _Name = Annotated[str, AfterValidator(check_level)]
 _Table = TypeVar("_Table", bound=Settings)
 
 
-class InstrumentSettings(Settings):
-    driver: Literal["sim"]
-
-
 class ChannelSettings(Settings):
     cell: str = "umich-5ah"
     observer: ObserverSettings = ObserverSettings()
-    cycler: InstrumentSettings
-    gauge: InstrumentSettings | None = None
-    thermocouple: InstrumentSettings | None = None
+    cycler: RoleSettings
+    gauge: RoleSettings | None = None
+    thermocouple: RoleSettings | None = None
     sim: SimSettings = SimSettings()
+
+    @field_validator(*DRIVERS, mode="before")
+    @classmethod
+    def _with_its_drivers_keys(cls, table: Any, info: ValidationInfo) -> Any:
+        role = cast("Role", info.field_name)
+        if not isinstance(table, dict) or not isinstance(table.get("driver"), str):
+            raise ValueError(
+                f"should be a table with a driver: one of {', '.join(DRIVERS[role])} or {SIMULATED}"
+            )
+        return settings_class(role, table["driver"]).model_validate(table, context=info.context)
+
+    @property
+    def instruments(self) -> dict[Role, RoleSettings]:
+        return {role: table for role in DRIVERS if (table := getattr(self, role))}
 
 
 class BenchSettings(Settings):
@@ -51,6 +63,18 @@ class Config(Settings):
     bench: BenchSettings = BenchSettings()
     mqtt: MqttSettings = MqttSettings()
     channels: Annotated[dict[_Name, ChannelSettings], Field(min_length=1, max_length=256)]
+
+    @property
+    def simulated(self) -> bool:
+        return all(
+            t.driver == SIMULATED for channel in self.channels.values() for t in channel.instruments.values()
+        )
+
+    @model_validator(mode="after")
+    def _real_time_has_no_speed(self) -> Self:
+        if self.bench.speed != 1 and not self.simulated:
+            raise ValueError("bench.speed is only for a bench whose instruments are all simulated; remove it")
+        return self
 
     @model_validator(mode="after")
     def _periods_are_no_gaps(self) -> Self:

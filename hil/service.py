@@ -2,8 +2,9 @@
 
 import asyncio
 import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from hil.channel import Channel
 from hil.mqtt.messages import Messenger
@@ -14,13 +15,13 @@ _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 _WAKE_EVERY_S = 0.2
 
 
-def serve(channels: Sequence[Channel], listeners: Sequence[Listener], publisher: Publisher | None) -> bool:
-    """Returns whether a signal ended the run."""
+def until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> bool:
+    """Run `work` with an event that a signal sets. Returns whether one did."""
     # Windows' default loop cannot watch the MQTT client's socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         stop = asyncio.Event()
         with _stopped_by_signals(runner.get_loop(), stop):
-            runner.run(run_channels(channels, listeners, publisher, stop))
+            runner.run(work(stop))
         return stop.is_set()
 
 

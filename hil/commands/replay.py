@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from contextlib import ExitStack
+from functools import partial
 
 from rich.progress import Progress
 
@@ -17,7 +18,7 @@ from hil.output_files import replacing
 from hil.replay.results import EstimateTable, Summary
 from hil.replay.source import measurements
 from hil.reports import Listener
-from hil.service import serve
+from hil.service import run_channels, until_stopped
 
 
 def main(arguments: Namespace) -> None:
@@ -48,7 +49,7 @@ def main(arguments: Namespace) -> None:
         bar = progress.add_task("Replaying", total=1)
         source = measurements(log, lambda fraction: progress.update(bar, completed=fraction))
         channel = Channel("cell1", _description(log, cell.name, settings.name), settings.build(cell), source)
-        if serve([channel], listeners, publisher):
+        if until_stopped(partial(run_channels, [channel], listeners, publisher)):
             raise RunError("interrupted; no file was written")
 
     lines = {"Observer": f"{settings.name}, on {cell.name}", **summary.lines()}

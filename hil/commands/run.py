@@ -1,35 +1,43 @@
 """`swellbench run`"""
 
+import asyncio
 import os
 import shlex
 import subprocess
 from argparse import Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, aclosing
 
+from drivers.links.pool import Links
 from hil import terminal
 from hil.bench import build_channels
 from hil.config import DEFAULT_BENCH, load_config
+from hil.errors import InputError
 from hil.mqtt.embedded import HOST, embedded_broker
 from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import Broker
-from hil.service import serve
+from hil.service import run_channels, until_stopped
 
 
 def main(arguments: Namespace) -> None:
     config = load_config(arguments.config or DEFAULT_BENCH)
-    url, where = arguments.broker, "--broker"
-    if url is None:
-        url, where = config.mqtt.broker, f"{arguments.config}: mqtt.broker"
-    broker = None if url is None else config.mqtt.broker_at(url, where)
-    root = f"{config.mqtt.prefix}/{config.bench.name}"
+    if arguments.speed is not None and not config.simulated:
+        raise InputError("--speed is only for a bench whose instruments are all simulated")
+    broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
+    root, links = f"{config.mqtt.prefix}/{config.bench.name}", Links()
     terminal.start_logging()
     with terminal.loading_model():
-        channels = build_channels(config, arguments.speed or config.bench.speed, arguments.duration)
+        channels = build_channels(config, links, arguments.speed or config.bench.speed, arguments.duration)
     with ExitStack() as stack:
         broker = broker or Broker(HOST, stack.enter_context(embedded_broker()))
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, root)}", flush=True)
-        status = stack.enter_context(terminal.status_display())
-        serve(channels, [terminal.log_events, status], Publisher(broker, root))
+        listeners = [terminal.log_events, stack.enter_context(terminal.status_display())]
+        publisher = Publisher(broker, root)
+
+        async def work(stop: asyncio.Event) -> None:
+            async with aclosing(links):
+                await run_channels(channels, listeners, publisher, stop)
+
+        until_stopped(work)
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:

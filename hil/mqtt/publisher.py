@@ -3,9 +3,7 @@
 import asyncio
 import logging
 import random
-import secrets
 import socket
-import ssl
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,6 +14,7 @@ import aiomqtt
 from pydantic_core import to_json
 
 from hil.errors import InputError, RunError
+from hil.mqtt.client import explained, new_client, new_identifier
 from hil.mqtt.settings import Broker
 
 _log = logging.getLogger(__name__)
@@ -23,10 +22,8 @@ _log = logging.getLogger(__name__)
 _MOST_QUEUED = 100_000
 _ROOM_BELOW = 1000
 _BATCH = 100
-_KEEPALIVE_S = 15
 _FAREWELL_S = 2.0
 _RETRY_S = (0.25, 10.0)
-_LOGIN_REFUSED = (4, 5, 134, 135)  # in MQTT 3 and in MQTT 5
 
 
 class _Message(NamedTuple):
@@ -43,7 +40,7 @@ class Publisher:
 
     def __init__(self, broker: Broker, root: str, *, required: bool = False, timeout_s: float = 10.0) -> None:
         self._broker, self._root, self._required, self._timeout_s = broker, root, required, timeout_s
-        self._identifier = f"swellbench-{secrets.token_hex(6)}"
+        self._identifier = new_identifier()
         self._online, self._offline = (
             self._message("status", {"state": state, "version": version("swellbench")}, retain=True)
             for state in ("online", "offline")
@@ -112,22 +109,17 @@ class Publisher:
             await asyncio.sleep(retry_s * random.uniform(0.5, 1))
 
     def _explain(self, error: Exception) -> None:
-        if not self._tried.is_set():
-            if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
-                raise InputError(f"{self._broker} refused the login: check the user name and the password")
-            if isinstance(error.__context__, ssl.SSLError):
-                raise InputError(f"{self._broker}: TLS failed ({error}): check the port and mqtt.ca_file")
-        if self._required:
-            raise RunError(
-                f"no broker answers at {self._broker} ({error}): check the address, and that it runs"
-            )
+        failure = explained(error, self._broker)
+        if self._required or (isinstance(failure, InputError) and not self._tried.is_set()):
+            raise failure
         if self._connected or not self._tried.is_set():
             _log.warning(
                 "no broker answers at %s (%s); messages are queued until one does", self._broker, error
             )
 
     async def _session(self) -> None:
-        async with self._client() as client:
+        will = aiomqtt.Will(self._offline.topic, self._offline.payload, qos=1, retain=True)
+        async with new_client(self._broker, self._identifier, self._timeout_s, will) as client:
             try:
                 if self._tried.is_set():
                     _log.info("connected to %s; %d messages dropped so far", self._broker, self._dropped)
@@ -158,24 +150,6 @@ class Publisher:
             self._room.set()
             if not self._queue:
                 self._work.clear()
-
-    def _client(self) -> aiomqtt.Client:
-        broker = self._broker
-        client = aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            tls_context=broker.tls,
-            identifier=self._identifier,
-            will=aiomqtt.Will(self._offline.topic, self._offline.payload, qos=1, retain=True),
-            keepalive=_KEEPALIVE_S,
-            timeout=self._timeout_s,
-            max_inflight_messages=0,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        client.pending_calls_threshold = _MOST_QUEUED
-        return client
 
 
 async def _publish(client: aiomqtt.Client, messages: list[_Message]) -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator, Field, ValidationInfo
+from pydantic import AfterValidator
 
-from drivers.settings import Settings
+from drivers.settings import ConfigPath, Settings
 from hil.errors import InputError
 from hil.mqtt.topics import check_prefix
 
@@ -30,14 +30,13 @@ class Broker:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    path = (info.context or {}).get("folder", Path()) / path.expanduser()
+def _existing(path: Path) -> Path:
     if not path.is_file():
         raise ValueError(f"{path} is not a file")
     return path
 
 
-_File = Annotated[Path, Field(strict=False), AfterValidator(_beside_config)]
+_File = Annotated[ConfigPath, AfterValidator(_existing)]
 
 
 class MqttSettings(Settings):
@@ -48,6 +47,12 @@ class MqttSettings(Settings):
     ca_file: _File | None = None
     cert_file: _File | None = None
     key_file: _File | None = None
+
+    def chosen_broker(self, option: str | None, config: Path | None) -> Broker | None:
+        """The one on the command line, else the config's. None stands for the embedded one."""
+        if option is not None:
+            return self.broker_at(option, "--broker")
+        return None if self.broker is None else self.broker_at(self.broker, f"{config}: mqtt.broker")
 
     def broker_at(self, url: str, where: str) -> Broker:
         """No error repeats the URL, which may hold a password."""

@@ -1,0 +1,111 @@
+"""`swellbench check`"""
+
+import asyncio
+import time
+from argparse import Namespace
+from contextlib import aclosing, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import aiomqtt
+
+from drivers import Instrument, InstrumentError
+from drivers.links.pool import Links, NotSetUpError
+from drivers.links.port import Bus, UnreachableError
+from drivers.links.serial_port import visible_serial_ports
+from drivers.links.visa import visible_visa_resources
+from drivers.roles import Role, RoleSettings
+from hil.bench import build_instruments
+from hil.clock import RealClock
+from hil.config import Config, load_config
+from hil.errors import RunError
+from hil.mqtt.client import explained, new_client, new_identifier
+from hil.mqtt.settings import Broker
+from hil.sensor import corrected_reading
+
+_BROKER_TIMEOUT_S = 5.0
+_FORMS = {
+    "cycler": "{0.voltage_v:.4f} V, {0.current_a:+.4f} A",
+    "gauge": "{:.1f} um",
+    "thermocouple": "{:.2f} C",
+}
+
+
+@dataclass(frozen=True)
+class _Finding:
+    subject: str
+    text: str
+    ok: bool = True
+    not_found_on: Bus | None = None
+
+
+def main(arguments: Namespace) -> None:
+    config = load_config(arguments.config)
+    broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        findings = runner.run(_try_all(config, broker))
+    width = max(len(finding.subject) for finding in findings)
+    for finding in findings:
+        print(f"{'ok' if finding.ok else 'FAILED':7}{finding.subject:{width}}  {finding.text}")
+    if {"serial", "visa"} & {finding.not_found_on for finding in findings}:
+        print(f"Serial ports here: {', '.join(visible_serial_ports()) or 'none'}")
+        print(f"VISA resources here, the network aside: {', '.join(visible_visa_resources()) or 'none'}")
+    if failures := sum(not finding.ok for finding in findings):
+        raise RunError(f"{failures} of {len(findings)} checks failed")
+
+
+async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
+    async with aclosing(Links(may_set_up=False)) as links:
+        built = {
+            name: build_instruments(name, table, links, RealClock())
+            for name, table in config.channels.items()
+        }
+        return await asyncio.gather(
+            *(
+                _try_instrument(
+                    f"{name} {role}", role, built[name].by_role[role], table, config.bench.period_s
+                )
+                for name, channel in config.channels.items()
+                for role, table in channel.instruments.items()
+            ),
+            _try_broker(broker),
+        )
+
+
+async def _try_instrument(
+    subject: str, role: Role, instrument: Instrument[Any], settings: RoleSettings, period_s: float
+) -> _Finding:
+    identity = settings.driver
+    try:
+        identity = await instrument.identify()
+        began_s = time.perf_counter()
+        reading = _FORMS[role].format(await corrected_reading(instrument, settings))
+        latency_s = time.perf_counter() - began_s
+    except NotSetUpError as error:
+        return _Finding(subject, f"{identity}: no reading yet, as {error}")
+    except Exception as error:
+        cause = error if isinstance(error, InstrumentError) else f"its driver failed with {error!r}"
+        bus = error.bus if isinstance(error, UnreachableError) else None
+        return _Finding(subject, f"{identity}: {cause}", False, bus)
+    finally:
+        with suppress(Exception):
+            await instrument.close()
+    slow = (
+        "; that is slower than bench.period_s, so raise it"
+        if role == "cycler" and latency_s > period_s
+        else ""
+    )
+    return _Finding(subject, f"{identity}: {reading} in {1000 * latency_s:.0f} ms{slow}")
+
+
+async def _try_broker(broker: Broker | None) -> _Finding:
+    if broker is None:
+        return _Finding("broker", "none is named, so run will start its own on loopback")
+    began_s = time.perf_counter()
+    try:
+        async with new_client(broker, new_identifier(), _BROKER_TIMEOUT_S):
+            return _Finding(
+                "broker", f"{broker}: connected in {1000 * (time.perf_counter() - began_s):.0f} ms"
+            )
+    except aiomqtt.MqttError as error:
+        return _Finding("broker", str(explained(error, broker)), False)

@@ -1,0 +1,105 @@
+"""`swellbench emulate`"""
+
+import asyncio
+import json
+import math
+from argparse import Namespace
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, TextIO, cast, get_args
+
+from hil import terminal
+from hil.clock import RealClock
+from hil.config import DEFAULT_BENCH, FORMAT_VERSION, load_config
+from hil.errors import InputError
+from hil.observers import cell_named
+from hil.output_files import replacing
+from hil.roles import chosen_drivers
+from hil.service import until_stopped
+from sim_backends import SimulatedCell
+from sim_backends.emulators.bench import HAS_PTY, EmulatedBench, emulated
+from sim_backends.emulators.device import Fault
+
+_MARK = "# Written by swellbench emulate, and good only while that runs.\n"
+
+
+class _PlannedFault(NamedTuple):
+    role: str
+    kind: Fault
+    from_s: float = 0.0
+    to_s: float = math.inf
+
+
+def main(arguments: Namespace) -> None:
+    drivers = chosen_drivers(arguments, simulated_too=False)
+    faults = [_planned(text, drivers) for text in arguments.fault]
+    if arguments.serial == "pty" and not HAS_PTY:
+        raise InputError("--serial pty: this system has no pseudo-terminals; use --serial socket")
+    _refuse_to_replace_a_real_config(arguments.config)
+    (channel,) = load_config(DEFAULT_BENCH).channels.values()
+    clock = RealClock()
+    with terminal.loading_model():
+        cell = SimulatedCell(cell_named(channel.cell, "cell"), channel.sim, clock.now_s)
+
+    async def serve(log: TextIO | None, stop: asyncio.Event) -> None:
+        await clock.sleep_until(0)
+        async with emulated(drivers, cell, pty=HAS_PTY and arguments.serial != "socket") as bench:
+            for role, device in reversed(bench.devices.items()):
+                device.on_request = partial(_note, log, clock, role) if log else None
+            for fault in faults:
+                _schedule(bench, fault)
+            with replacing(arguments.config) as draft:
+                draft.write_text(_config_text(bench), encoding="utf-8")
+            print(f"Emulating {', '.join(drivers.values())} until Ctrl-C. In another terminal:")
+            print(f"  swellbench check {arguments.config}\n  swellbench run {arguments.config}", flush=True)
+            await stop.wait()
+
+    with ExitStack() as stack:
+        try:
+            log = arguments.log and stack.enter_context(arguments.log.open("a", encoding="utf-8"))
+        except OSError as error:
+            raise InputError(f"cannot write {arguments.log}: {error.strerror}") from error
+        until_stopped(partial(serve, log))
+
+
+def _planned(text: str, drivers: dict[str, str]) -> _PlannedFault:
+    try:
+        role, kind, *times = text.split(":")
+        fault = _PlannedFault(role, cast("Fault", kind), *map(float, times))
+        if role in drivers and kind in get_args(Fault) and 0 <= fault.from_s < fault.to_s:
+            return fault
+    except (ValueError, TypeError):
+        pass
+    raise InputError(
+        f"--fault {text}: write ROLE:KIND[:FROM_S[:TO_S]], with one of {', '.join(drivers)} "
+        f"and one of {', '.join(get_args(Fault))}"
+    )
+
+
+def _schedule(bench: EmulatedBench, fault: _PlannedFault) -> None:
+    device, loop = bench.devices[fault.role], asyncio.get_running_loop()
+    loop.call_later(fault.from_s, setattr, device, "fault", fault.kind)
+    if fault.to_s < math.inf:
+        loop.call_later(fault.to_s, setattr, device, "fault", None)
+        if fault.kind == "late":
+            device.late_s = fault.to_s - fault.from_s
+
+
+def _note(log: TextIO, clock: RealClock, role: str, request: str) -> None:
+    print(f"{clock.now_s():.3f} {role} {ascii(request)[1:-1]}", file=log, flush=True)
+
+
+def _refuse_to_replace_a_real_config(path: Path) -> None:
+    if path.is_file():
+        with path.open(encoding="utf-8", errors="replace") as file:
+            if file.read(len(_MARK)) not in ("", _MARK):
+                raise InputError(f"{path} exists, and emulate did not write it; name another file")
+
+
+def _config_text(bench: EmulatedBench) -> str:
+    lines = [f"{_MARK}version = {FORMAT_VERSION}", "", "[bench]", 'name = "emulated"']
+    for role, table in bench.tables.items():
+        lines += ["", f"[channels.cell1.{role}]"]
+        lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in table.items()]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,47 @@
+"""A connection to a broker, and why one failed."""
+
+import secrets
+import socket
+import ssl
+import sys
+
+import aiomqtt
+
+from hil.errors import InputError, RunError
+from hil.mqtt.settings import Broker
+
+_KEEPALIVE_S = 15
+_LOGIN_REFUSED = (4, 5, 134, 135)  # in MQTT 3 and in MQTT 5
+
+
+def new_identifier() -> str:
+    return f"swellbench-{secrets.token_hex(6)}"
+
+
+def new_client(
+    broker: Broker, identifier: str, timeout_s: float, will: aiomqtt.Will | None = None
+) -> aiomqtt.Client:
+    client = aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        tls_context=broker.tls,
+        identifier=identifier,
+        will=will,
+        keepalive=_KEEPALIVE_S,
+        timeout=timeout_s,
+        max_inflight_messages=0,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client.pending_calls_threshold = sys.maxsize
+    return client
+
+
+def explained(error: Exception, broker: Broker) -> RunError:
+    """An InputError where trying again cannot help."""
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
+        return InputError(f"{broker} refused the login: check the user name and the password")
+    if isinstance(error.__context__, ssl.SSLError):
+        return InputError(f"{broker}: TLS failed ({error}): check the port and mqtt.ca_file")
+    return RunError(f"no broker answers at {broker} ({error}): check the address, and that it runs")
