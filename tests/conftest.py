@@ -3,11 +3,19 @@ from hypothesis import settings
 
 from benchmarks.data import FOLDER
 from estimator import load_cell
+from hil.observers import ObserverSettings
 from tests.support.brokers import Mosquitto
 from tests.support.needs import require
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compile the kernels once, and not in every worker."""
+    if not hasattr(config, "workerinput"):
+        for name in ("adaptive", "expansion"):
+            ObserverSettings(name=name).warm_up(load_cell())
 
 
 @pytest.fixture(scope="session")

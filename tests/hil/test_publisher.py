@@ -1,11 +1,12 @@
 import asyncio
+from functools import partial
 
 import pytest
 
 from hil.errors import RunError
 from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import Broker
-from hil.service import serve
+from hil.service import run_channels, until_stopped
 from tests.support.brokers import wait_until
 
 
@@ -26,7 +27,7 @@ def test_a_loop_that_cannot_watch_sockets_is_named_at_once(mosquitto):
 
 def test_the_service_picks_a_selector_loop_whatever_the_default_is(mosquitto, monkeypatch):
     monkeypatch.setattr(asyncio.events, "new_event_loop", LoopLikeWindows)
-    serve([], [], Publisher(Broker("127.0.0.1", mosquitto.port), "bench"))
+    until_stopped(partial(run_channels, [], [], Publisher(Broker("127.0.0.1", mosquitto.port), "bench")))
     assert mosquitto.retained("bench/status")["state"] == "offline"
 
 
