@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from hil.errors import InputError, RunError
+from hil.log_options import add_log_options
 
 _BROKER_HELP = (
     "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
@@ -147,7 +148,7 @@ def _parser() -> argparse.ArgumentParser:
     emulate.add_argument("--log", type=Path, metavar="FILE", help="append every request that arrives")
 
     replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
-    replay.add_argument("log", type=Path, metavar="LOG", help="a BDF CSV file, or a raw UMich one")
+    replay.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")
     replay.add_argument("--cell", default="umich-5ah", help="default: %(default)s")
     replay.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     replay.add_argument(
@@ -162,6 +163,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     replay.add_argument("--out", type=Path, metavar="FILE.csv", help="write the estimates here")
     replay.add_argument("--broker", metavar="URL", help=f"publish every row to {_BROKER_HELP}")
+    add_log_options(replay)
+
+    convert = command("convert", "write a log as BDF CSV, as replay reads it", "export.txt --out cycle.csv")
+    convert.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")
+    convert.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="write it here")
+    add_log_options(convert)
 
     paper = command("paper", "rerun the paper's experiments", "--plot paper.png")
     paper.add_argument("--json", action="store_true", help="print {case: {observer: {state: RMSPE in %%}}}")

@@ -1,14 +1,15 @@
 """Follows the text file that a cycler's own software is writing."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.instruments.temperature import CyclerWithInputs
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.pool import Links
 from drivers.logs.follower import Follower
+from drivers.logs.options import LogOptions, by_quantity, units_by_quantity
 from drivers.logs.reader import LogError, Row
 from drivers.settings import ConfigPath, Settings
 
@@ -18,13 +19,25 @@ _POLL_S = 0.05
 class LogfileSettings(Settings):
     path: ConfigPath
     timeout_s: Annotated[float, Field(ge=0.01, le=3600)] = 30.0
+    columns: dict[str, str] = Field(default_factory=dict)
+    units: dict[str, str] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        self.log_options()
+        return self
+
+    def log_options(self) -> LogOptions:
+        return LogOptions(
+            by_quantity(self.columns), units_by_quantity(self.units), spelling='{option}s.{name} = "{value}"'
+        )
 
 
 class Logfile(CyclerWithInputs):
     sets_own_pace = True
 
     def __init__(self, settings: LogfileSettings, links: Links) -> None:
-        self._settings, self._follower = settings, Follower(settings.path)
+        self._settings, self._follower = settings, Follower(settings.path, settings.log_options())
         self._looking = asyncio.Lock()
         # The cycler and its temperature are read apart, and each gets every newest row once.
         self._unread: dict[str, Row | None] = {"cycler": None, "aux": None}

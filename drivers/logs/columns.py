@@ -1,55 +1,99 @@
 """Which column of a log holds which quantity, and in what unit."""
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-# For each quantity, the headers that can hold it, best first, with the factor to our unit.
-_HEADERS: dict[str, dict[str, float]] = {
-    "time_s": {"Test Time / s": 1, "test_time_second": 1, "Time [s]": 1},
-    "current_a": {"Current / A": 1, "current_ampere": 1, "Current [mA]": 1e-3, "I/mA": 1e-3},
-    "voltage_v": {"Voltage / V": 1, "voltage_volt": 1, "Ecell/V": 1, "Ewe/V": 1},
-    "temperature_c": {
-        "Surface Temperature / degC": 1,
-        "surface_temperature_celsius": 1,
-        "Surface Temperature T1 / degC": 1,
-        "Temperature T1 / degC": 1,
-        "temperature_t1_celsius": 1,
-        "Temperature [C]": 1,
-        "Temperature/°C": 1,
-        "Ambient Temperature / degC": 1,
-        "ambient_temperature_celsius": 1,
-    },
-    "expansion_um": {"Expansion / um": 1, "Expansion [mu m]": 1},
+from drivers.logs.units import key_of, spellings, unit_named
+
+READINGS = ("time_s", "current_a", "voltage_v", "temperature_c", "expansion_um")
+BDF_HEADERS = ("Test Time / s", "Current / A", "Voltage / V", "Surface Temperature / degC", "Expansion / um")
+STEP_TIMES = ("steptime", "stepduration", "relativetime", "tstep")
+
+# The keys of the headers that can hold each quantity, less their units, best first.
+_NAMES = {
+    "time_s": "testtime totaltime cumulativetime runtime progtime programtime programduration elapsedtime "
+    f"elapsed 总时间 测试时间 test time t 时间 {' '.join(STEP_TIMES)}",
+    "current_a": "current cellcurrent batterycurrent currentmeasured cur i 电流",
+    "voltage_v": "voltage cellvoltage batteryvoltage terminalvoltage voltagemeasured ecell ewe potential "
+    "vol u v 电压",
+    "temperature_c": "surfacetemperature surfacetemperaturet1 celltemperature batterytemperature "
+    "temperaturet1 temperature temperaturemeasured temp logtempmid temperature1 temp1 auxtemperature "
+    "auxtemperature1 auxtemp t1 logtemp logtemp001 logtemppositive 温度 temperaturet2 temperature2 temp2 "
+    "auxtemperature2 t2 ambienttemperature environmenttemperature tenv evtemp",
+    "expansion_um": "expansion thicknesschange thickness displacement swelling dilation ldcsensor counts",
+    "date": "unixtime datetime dateandtime datetimeisostring dpttime absolutetime realtime systime "
+    "systemtime timestamp epoch epochtime walltime date 绝对时间 日期",
+    "state": "md mode state status steptype stepname command direction 工步类型 状态",
+    "step": "stepcount stepindex stepid stepnumber step",
+    "charge_ah": "capacity qqo ah ahaccu netcapacity stepcumulativecapacity chargecapacity "
+    "chargingcapacity dischargecapacity dischargingcapacity",
 }
-QUANTITIES = tuple(_HEADERS)
-REQUIRED = QUANTITIES[:3]
+_UNITS_AS_NAMES = {
+    "current_a": {"amps": "A", "mamps": "mA"},
+    "voltage_v": {"volts": "V"},
+    "time_s": {"seconds": "s"},
+    "charge_ah": {"amphr": "Ah", "mamphr": "mAh", "ahaccu": "Ah"},
+}
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     header: str
-    factor: float
+    unit: str | None
+    name: str = ""
 
 
-def usual_header(quantity: str) -> str:
-    return next(iter(_HEADERS[quantity]))
+def _meanings() -> dict[str, list[tuple[str, int, str, str | None]]]:
+    meanings = defaultdict(list)
+    for quantity, names in _NAMES.items():
+        for rank, name in enumerate(names.split()):
+            for spelling, unit in spellings(quantity).items():
+                for key in {name + spelling, f"{name}in{spelling}" if unit else name + spelling}:
+                    meanings[key].append((quantity, rank, name, unit))
+        for name, unit in _UNITS_AS_NAMES.get(quantity, {}).items():
+            meanings[name].insert(0, (quantity, 1, name, unit))
+    del meanings["t"], meanings["test"]  # too vague without a unit
+    return dict(meanings)
 
 
-def find_columns(headers: list[str]) -> dict[str, list[Column]]:
-    """For each quantity that is there, the columns under its best header. More than one is a conflict."""
-    keys = [_key(header) for header in headers]
-    found = {}
-    for quantity, known in _HEADERS.items():
-        for header, factor in known.items():
-            if columns := [
-                Column(i, headers[i].strip(), factor) for i, key in enumerate(keys) if key == _key(header)
-            ]:
-                found[quantity] = columns
-                break
-    return found
+_MEANINGS = _meanings()
 
 
-def _key(header: str) -> str:
-    """The same for every way to space, bracket and capitalise a header."""
-    return re.sub(r"[\W_]", "", header.casefold().replace("μ", "u").replace("°", "deg"))
+def find_columns(headers: list[str], named: Mapping[str, str]) -> dict[str, list[Column]]:
+    """For each quantity that is there, the columns that may hold it, best first."""
+    keys = [key_of(header) for header in headers]
+    ranked = defaultdict(list)
+    for index, key in enumerate(keys):
+        for quantity, rank, name, unit in _MEANINGS.get(key, ()):
+            ranked[quantity].append((rank, Column(index, headers[index].strip(), unit, name)))
+    known = {q: [column for _, column in sorted(pairs, key=lambda p: p[0])] for q, pairs in ranked.items()}
+    chosen = {}
+    for quantity, wanted in named.items():
+        by_index = {column.index: column for column in reversed(known.get(quantity, []))}
+        chosen[quantity] = [
+            by_index.get(i) or Column(i, headers[i].strip(), _unit_in(headers[i], quantity))
+            for i in _positions(wanted, headers)
+        ]
+    taken = {column.index for columns in chosen.values() for column in columns}
+    found = {q: [column for column in columns if column.index not in taken] for q, columns in known.items()}
+    return {quantity: columns for quantity, columns in (found | chosen).items() if columns}
+
+
+def _positions(wanted: str, headers: list[str]) -> list[int]:
+    if wanted.isdecimal():
+        return [i for i in range(len(headers)) if str(i + 1) == wanted]
+    exact = [i for i, header in enumerate(headers) if header.strip() == wanted.strip()]
+    key = key_of(wanted)
+    return exact or [
+        i for i, header in enumerate(headers) if key not in ("", "none") and key_of(header) == key
+    ]
+
+
+def _unit_in(header: str, quantity: str) -> str | None:
+    ending = re.search(r"[(\[{/#_ ,]([^(\[{/#_,]+?)[)\]} ]*$", header)
+    return (
+        unit_named(quantity, ending[1]) or unit_named(quantity, ending[1].split(" ")[-1]) if ending else None
+    )

@@ -1,20 +1,30 @@
 """Watches the end of a log that another program is writing."""
 
 import os
+from collections import Counter
 from pathlib import Path
 
-from drivers.logs.reader import Log, LogError, Row
+from drivers.logs.columns import READINGS
+from drivers.logs.layout import direction_of
+from drivers.logs.options import LogError, LogOptions
+from drivers.logs.reader import Row
+from drivers.logs.records import Records
+from drivers.logs.series import Series
+from drivers.logs.settling import unit_needed
+from drivers.logs.table import cell_at
 
 _TAIL_BYTES = 65536
 _HEAD_BYTES = 64
+_SURVEYED_ROWS = 2000
+_ENOUGH_ROWS = 20
 
 
 class Follower:
     """The file is open only while it is looked at, so that its writer can rename or replace it on Windows."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._log: Log | None = None
+    def __init__(self, path: Path, options: LogOptions) -> None:
+        self._path, self._options = path, options
+        self._log: Series | None = None
         self._head = b""
         self._last_line: str | None = None
         self._size = 0
@@ -31,14 +41,24 @@ class Follower:
             raise LogError(f"{self._path}: {error.strerror}; check the path") from error
         if size < self._size or not head.startswith(self._head):
             self._log = self._last_line = None  # another test, perhaps with other columns
+        # How a log writes its values shows only once it has some.
+        if self._log is None or (size != self._size and self._log.survey.rows < _ENOUGH_ROWS):
+            self._log = Series(self._path, self._options, READINGS[:3], _SURVEYED_ROWS)
         self._head, self._size = head, size
-        if self._log is None:
-            with Log(self._path) as self._log:
-                pass
-        mark = (
-            head[:4] if self._log.encoding.startswith(("utf-16", "utf-32")) else b""
-        )  # gives the byte order
-        lines = (mark + tail).decode(self._log.encoding, "replace").replace("\r", "\n").split("\n")[1:-1]
+        encoding = self._log.table.encoding
+        byte_order = head[:4] if encoding in ("utf-16", "utf-32") else b""
+        lines = (byte_order + tail).decode(encoding, "replace").replace("\r", "\n").split("\n")[1:-1]
         line = next((line for line in reversed(lines) if line.strip()), "")
         previous, self._last_line = self._last_line, line
-        return self._log.row(line) if previous not in (None, line) else None
+        return _row(self._log, line) if previous not in (None, line) else None
+
+
+def _row(log: Series, line: str) -> Row | None:
+    if not (record := Records(log.layout, Counter()).of_line(line + "\n")):
+        return None
+    row, state = Row(*record[:5]), log.survey.unsigned_state()
+    if row.current_a and not log.layout.columns["current_a"].unit:
+        raise unit_needed(log.layout, "current_a")
+    if row.current_a and state and direction_of(cell_at(record[5], state.index)) == -1:
+        return row._replace(current_a=-abs(row.current_a))
+    return row

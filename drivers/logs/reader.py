@@ -1,25 +1,27 @@
 """Streams the rows of a log, and counts every repair that it makes."""
 
-import csv
-import io
-import math
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from drivers.logs.columns import QUANTITIES, REQUIRED, Column, find_columns, usual_header
-from drivers.text_files import encoding_of
+from drivers.logs.columns import BDF_HEADERS, READINGS
+from drivers.logs.gauge import JoinedGauge
+from drivers.logs.layout import direction_of
+from drivers.logs.options import GaugeFile, LogError, LogOptions
+from drivers.logs.series import Series
+from drivers.logs.signs import SignEvidence
+from drivers.logs.table import cell_at
 
-_SEPARATORS = ",;\t|"
-_MOST_PREAMBLE_LINES = 200
-_LONGEST_LINE = 100_000
-_OVERLOAD = 1e30  # meters write 9.9e37
+__all__ = ["GaugeFile", "Log", "LogError", "LogOptions", "Row"]
 
-
-class LogError(Exception):
-    """A log cannot be read. The message names the file and says what to do."""
+_DISAGREE = "current and voltage disagree: "
+_UNSIGNED = (
+    f"{_DISAGREE}the current has one sign only, yet the cell both charges and discharges. It is unsigned: "
+    "export it with its sign, or name a state column with --column state=HEADER"
+)
 
 
 class Row(NamedTuple):
@@ -31,113 +33,121 @@ class Row(NamedTuple):
 
 
 class Log:
-    """An open log. Iterating gives its rows, with time strictly rising."""
+    """Iterating gives its rows, with time strictly rising. Each pass counts its repairs afresh."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.repairs = Counter[str]()
-        try:
-            self._size = path.stat().st_size
-            self._bytes = path.open("rb")
-        except OSError as error:
-            raise LogError(f"{path}: {error.strerror}") from error
-        self.encoding = encoding_of(self._bytes.peek())
-        self._text = io.TextIOWrapper(self._bytes, self.encoding, errors="replace")
-        self._line_number = 0
-        try:
-            self._separator, self._width, self.columns = self._read_header()
-        except LogError:
-            self._text.close()
-            raise
-        self._ordered = [self.columns.get(quantity) for quantity in QUANTITIES]
+    def __init__(self, path: Path, options: LogOptions | None = None, gauge: GaugeFile | None = None) -> None:
+        self.path, self.options = path, options or LogOptions()
+        self.doubts: list[str] = []
+        """What may be misread, each with the option that settles it."""
+        self._series = series = Series(path, self.options, READINGS[:3])
+        series.require("current_a", "voltage_v")
+        self.survey = series.survey
+        self._drop_empty_columns()
+        self._state = self.survey.unsigned_state()
+        self._sign = self._settle_sign()
+        self._gauge = JoinedGauge(gauge, series, self.doubts) if gauge else None
+        self.columns = {q: c for q in (*READINGS, "date") if (c := series.layout.columns.get(q))}
+        if self._state and self.survey.current_by_direction[-1]:
+            self.columns["state"] = self._state
+        if self._gauge and gauge:
+            column = self._gauge.column
+            self.columns["expansion_um"] = replace(column, header=f"{column.header} of {gauge.path.name}")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._text.close()
+        self._series.close()
+        if self._gauge:
+            self._gauge.series.close()
 
     @property
     def fraction_read(self) -> float:
-        return self._bytes.tell() / self._size if self._size else 0.0
+        return self._series.table.fraction_read
+
+    @property
+    def repairs(self) -> Counter[str]:
+        of_gauge = self._gauge.series.repairs if self._gauge else {}
+        return self._series.repairs + Counter({f"gauge {repair}": n for repair, n in of_gauge.items()})
+
+    @property
+    def notes(self) -> list[str]:
+        """What the file left open and its numbers settled."""
+        return self._series.notes + (self._gauge.series.notes if self._gauge else [])
 
     def __iter__(self) -> Iterator[Row]:
-        latest_s = -math.inf
-        for row in filter(None, map(self.row, self._lines())):
-            if row.time_s <= latest_s:
-                self.repairs[
-                    f"rows dropped: time {'repeats' if row.time_s == latest_s else 'steps back'}"
-                ] += 1
-            else:
-                latest_s = row.time_s
-                yield row
-        if latest_s == -math.inf:
-            raise LogError(f"{self.path}: no row has a number under {self.columns['time_s'].header!r}")
+        repairs, state, sign, signs = self._series.repairs, self._state, self._sign, SignEvidence()
+        direction, joined_rows, gauge = 0, 0, None
+        with ExitStack() as stack:
+            if self._gauge:
+                gauge = stack.enter_context(closing(self._gauge.joined(repairs)))
+                next(gauge)
+            for time_s, record in stack.enter_context(closing(iter(self._series))):
+                _, current_a, voltage_v, temperature_c, expansion_um, cells = record
+                if state:
+                    stated = direction_of(cell_at(cells, state.index))
+                    direction = direction if stated is None else stated
+                    if direction < 0 and current_a and current_a > 0:
+                        current_a = -current_a
+                        repairs[f"currents given their sign from {state.header!r}"] += 1
+                if sign < 0 and current_a:
+                    current_a = -current_a
+                if current_a is not None and voltage_v is not None:
+                    signs.add(time_s, current_a, voltage_v)
+                if gauge:
+                    expansion_um = gauge.send(time_s)
+                    joined_rows += expansion_um is not None
+                yield Row(time_s, current_a, voltage_v, temperature_c, expansion_um)
+        if self._gauge and not joined_rows:
+            raise self._gauge.no_overlap()
+        if not any(doubt.startswith(_DISAGREE) for doubt in self.doubts):
+            self._doubt_sign(signs.verdict(), sign)  # the survey may not have come this far
 
-    def row(self, line: str) -> Row | None:
-        """None for a line that is empty or has no time. It works on a closed log too."""
-        cells = _split(line, self._separator)
-        if len(cells) > self._width and any(cell.strip() for cell in cells[self._width :]):
-            raise LogError(
-                f"{self.path}, line {self._line_number}: {len(cells)} values under {self._width} "
-                "headers; if commas are both separator and decimal mark, save the log with semicolons"
+    def _drop_empty_columns(self) -> None:
+        series, survey = self._series, self.survey
+        columns = series.layout.columns
+        if "expansion_um" in columns and not series.expansion_has_unit():
+            self.doubts.append(
+                f"{columns.pop('expansion_um').header!r} has no unit and is left out; "
+                "give --gauge-scale in um per count, or --unit expansion=um|mm"
             )
-        if not line.strip(f'{self._separator}" \t'):
-            return None
-        cells += [""] * (self._width - len(cells))
-        time_s, *readings = [self._number(cells[c.index], c) if c else None for c in self._ordered]
-        if time_s is None:
-            self.repairs["rows dropped: no usable time"] += 1
-            return None
-        return Row(time_s, *readings)
+        for quantity in READINGS[3:]:
+            if (column := columns.get(quantity)) and survey.is_whole:
+                # Cyclers write 0 for a probe that they do not have.
+                no_probe = quantity == "temperature_c" and column.header not in BDF_HEADERS
+                no_probe = no_probe and not survey.typical(quantity) and quantity not in self.options.columns
+                if quantity not in survey.seen or no_probe:
+                    series.notes.append(f"{columns.pop(quantity).header!r} holds no readings")
+        if not survey.typical("voltage_v"):
+            self.doubts.append(
+                "the voltage is 0 throughout; if this is a gauge's own file, give it with --gauge"
+            )
 
-    def _lines(self) -> Iterator[str]:
-        while line := self._text.readline(_LONGEST_LINE):
-            self._line_number += 1
-            if len(line) == _LONGEST_LINE:
-                raise LogError(
-                    f"{self.path}, line {self._line_number}: over {_LONGEST_LINE} characters; is it a table?"
-                )
-            yield line.rstrip("\n")
+    def _settle_sign(self) -> int:
+        positive, header = self.options.positive, self._series.layout.columns["current_a"].header
+        if self._state and self.survey.current_by_direction[-1]:
+            return 1
+        if positive == "discharge":
+            self._state = None
+            self._doubt_sign(self.survey.signs.verdict(-1), -1)
+            return -1
+        verdict = self.survey.signs.verdict()
+        # BDF defines its sign, so the numbers alone do not overrule it.
+        if verdict == "reversed" and not positive and header not in (BDF_HEADERS[1], "current_ampere"):
+            self._series.notes.append(
+                f"{_DISAGREE}positive {header!r} discharges, so its sign is reversed "
+                "(--positive charge keeps it)"
+            )
+            self._state = None
+            return -1
+        self._doubt_sign(verdict, 1)
+        return 1
 
-    def _read_header(self) -> tuple[str, int, dict[str, Column]]:
-        best: dict[str, list[Column]] = {}
-        for line in islice(self._lines(), _MOST_PREAMBLE_LINES):
-            for separator in _SEPARATORS:
-                headers = _split(line, separator)
-                found = find_columns(headers)
-                if all(quantity in found for quantity in REQUIRED):
-                    for first, *others in found.values():
-                        if others:
-                            raise LogError(
-                                f"{self.path}: two columns are headed {first.header!r}; remove one"
-                            )
-                    return (
-                        separator,
-                        len(headers),
-                        {quantity: columns[0] for quantity, columns in found.items()},
-                    )
-                best = max(best, found, key=len)
-        missing = " or ".join(repr(usual_header(quantity)) for quantity in REQUIRED if quantity not in best)
-        raise LogError(f"{self.path}: no column is headed {missing}; save the log as BDF CSV")
-
-    def _number(self, text: str, column: Column) -> float | None:
-        try:
-            value = float(text)
-        except ValueError:
-            try:
-                value = float(text.replace(",", ".").replace("−", "-"))
-            except ValueError:
-                value = math.nan
-        if abs(value) < _OVERLOAD:
-            return value * column.factor
-        if column is not self.columns["time_s"]:
-            self.repairs[f"values missing under {column.header!r}"] += 1
-        return None
-
-
-def _split(line: str, separator: str) -> list[str]:
-    # Each line is parsed alone, so that a stray quote cannot swallow the rows after it.
-    if '"' in line:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return line.split(separator)
+    def _doubt_sign(self, verdict: str | None, sign: int) -> None:
+        if verdict == "unsigned":
+            self.doubts.append(_UNSIGNED)
+        elif verdict:
+            self.doubts.append(
+                f"{_DISAGREE}the voltage falls on charge and rises on discharge. The sign of the current "
+                f"looks reversed: give --positive {'discharge' if sign > 0 else 'charge'}"
+            )

@@ -1,16 +1,19 @@
 """`swellbench replay`"""
 
+import logging
 from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 
 from rich.progress import Progress
 
-from drivers.logs.reader import Log, LogError
+from drivers.logs.reader import Log
+from estimator import Cell
 from hil import terminal
 from hil.channel import Channel
 from hil.config import checked
 from hil.errors import InputError, RunError
+from hil.log_options import describe, open_logs
 from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import MqttSettings
 from hil.observers import ObserverSettings, cell_named
@@ -19,6 +22,8 @@ from hil.replay.results import EstimateTable, Summary
 from hil.replay.source import measurements
 from hil.reports import Listener
 from hil.service import run_channels, until_stopped
+
+_MOST_CAPACITIES = 50
 
 
 def main(arguments: Namespace) -> None:
@@ -33,13 +38,13 @@ def main(arguments: Namespace) -> None:
     listeners: list[Listener] = [terminal.log_events, summary]
     terminal.start_logging()
     with ExitStack() as stack:
-        try:
-            log = stack.enter_context(Log(arguments.log))
-        except LogError as error:
-            raise InputError(error) from error
+        log = stack.enter_context(open_logs([arguments.log], arguments)[0])
+        _check_size(log, cell)
         if arguments.out:
-            draft = stack.enter_context(replacing(arguments.out, arguments.log))
+            draft = stack.enter_context(replacing(arguments.out, arguments.log, *arguments.gauge))
             listeners.append(EstimateTable(stack.enter_context(draft.open("w", encoding="utf-8"))))
+        for doubt in log.doubts:
+            logging.getLogger(__name__).warning("%s: %s", log.path, doubt)
         with terminal.loading_model():
             settings.warm_up(cell)
         console = terminal.console
@@ -53,10 +58,24 @@ def main(arguments: Namespace) -> None:
             raise RunError("interrupted; no file was written")
 
     lines = {"Observer": f"{settings.name}, on {cell.name}", **summary.lines()}
-    lines["Columns used"] = ", ".join(column.header for column in log.columns.values())
-    lines["Repairs"] = "; ".join(f"{count} {repair}" for repair, count in log.repairs.items()) or "none"
+    if "temperature_c" not in log.columns:
+        lines["Temperature"] = (
+            f"not in the log; the thermal model stands in, at --ambient {settings.ambient_c:g} C"
+        )
+    lines |= describe(log)
     for name, value in lines.items():
         print(f"{name:20}{value}")
+
+
+def _check_size(log: Log, cell: Cell) -> None:
+    """A unit that is 1000 times off can look right in the file, but not beside the cell."""
+    current_a, charge_ah = log.survey.typical("current_a") or 0, log.survey.largest_charge_ah
+    if max(current_a, charge_ah) > _MOST_CAPACITIES * cell.nominal_capacity_ah:
+        raise InputError(
+            f"{log.path}: about {current_a:.4g} A, and {charge_ah:.4g} Ah in one go, is too much for "
+            f"{cell.name}, of {cell.nominal_capacity_ah:g} Ah; "
+            "give --unit current=mA, --unit time=ms or --cell"
+        )
 
 
 def _observer_settings(arguments: Namespace) -> ObserverSettings:

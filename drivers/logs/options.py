@@ -1,0 +1,60 @@
+"""What a user can say about a log that the file leaves open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from drivers.logs.units import unit_named, unit_names
+
+_QUANTITIES = ("time_s", "current_a", "voltage_v", "temperature_c", "expansion_um", "date", "state")
+
+
+class LogError(Exception):
+    """A log cannot be read. The message names the file and says what to do."""
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """By quantity: a header, a position from 1, or "none"."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    positive: str | None = None
+    """What a positive current does: "charge" or "discharge"."""
+    um_per_count: float | None = None
+    spelling: str = "--{option} {name}={value}"
+    """How the user gives a column or a unit, for messages."""
+    name_prefix: str = ""
+
+    def advice(self, option: str, quantity: str, value: str) -> str:
+        prefix = "" if quantity == "expansion_um" else self.name_prefix
+        return self.spelling.format(option=option, name=prefix + short_name(quantity), value=value)
+
+
+@dataclass(frozen=True)
+class GaugeFile:
+    path: Path
+    options: LogOptions = field(default_factory=LogOptions)
+    offset_s: float | None = None
+    """Added to the gauge's time to give the log's. With none, they are joined by date."""
+
+
+def short_name(quantity: str) -> str:
+    return quantity.split("_")[0]
+
+
+def by_quantity(by_name: Mapping[str, str]) -> dict[str, str]:
+    """From the names that users give. ValueError for one that is unknown."""
+    known = {short_name(quantity): quantity for quantity in _QUANTITIES}
+    for name in by_name.keys() - known.keys():
+        raise ValueError(f"{name!r} is not one of {', '.join(known)}")
+    return {known[name]: value for name, value in by_name.items()}
+
+
+def units_by_quantity(by_name: Mapping[str, str]) -> dict[str, str]:
+    units = {}
+    for quantity, text in by_quantity(by_name).items():
+        if not (unit := unit_named(quantity, text)):
+            known = ", ".join(unit_names(quantity)) or "none"
+            raise ValueError(f"{text!r} is not a unit of {short_name(quantity)}, which has {known}")
+        units[quantity] = unit
+    return units

@@ -1,0 +1,58 @@
+"""One file, opened: its table, its units and its rows in order."""
+
+import shutil
+import tempfile
+import weakref
+from collections import Counter
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from drivers.logs.layout import Layout
+from drivers.logs.options import LogError, LogOptions
+from drivers.logs.records import Record, Records
+from drivers.logs.settling import settled
+from drivers.logs.table import Table
+from drivers.logs.timeline import Timeline
+
+SURVEYED_ROWS = 100_000
+
+
+class Series:
+    def __init__(
+        self, path: Path, options: LogOptions, required: tuple[str, ...], surveyed_rows: int = SURVEYED_ROWS
+    ) -> None:
+        self.repairs = Counter[str]()
+        self.notes: list[str] = []
+        self._scratch_folders: list[str] = []
+        self.close = weakref.finalize(self, _remove, self._scratch_folders)
+        self.table = Table(path, options, required, self._scratch)
+        self.layout = Layout(self.table)
+        self.survey = settled(self.layout, surveyed_rows, self.notes)
+        self.timeline = Timeline(self.layout, self.repairs)
+
+    def __iter__(self) -> Generator[tuple[float, Record], None, None]:
+        self.repairs.clear()
+        self.timeline = Timeline(self.layout, self.repairs)
+        with closing(iter(Records(self.layout, self.repairs))) as records:
+            yield from self.timeline.rising(records)
+
+    def require(self, *quantities: str) -> None:
+        """LogError unless the file has readings of each."""
+        if not self.survey.rows and not self.table.sample:
+            raise LogError(f"{self.table.path}: no row stands under the header; export the test again")
+        for quantity in quantities if self.survey.rows else ("time_s",):
+            if quantity not in self.survey.seen and self.survey.is_whole:
+                raise self.layout.unreadable(quantity)
+
+    def expansion_has_unit(self) -> bool:
+        return bool(self.layout.columns["expansion_um"].unit or self.table.options.um_per_count)
+
+    def _scratch(self) -> Path:
+        self._scratch_folders.append(tempfile.mkdtemp(prefix="swellbench-"))
+        return Path(self._scratch_folders[-1]) / "log.txt"
+
+
+def _remove(folders: list[str]) -> None:
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)

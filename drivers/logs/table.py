@@ -1,0 +1,162 @@
+"""Finds the table in a text file, and streams its cells."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Generator
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from drivers.logs.columns import Column, find_columns
+from drivers.logs.containers import as_text
+from drivers.logs.numbers import number_in
+from drivers.logs.options import LogError, LogOptions, short_name
+from drivers.text_files import encoding_of
+
+_SEPARATORS = (",", ";", "\t", "|", "  ", " ")
+_MOST_PREAMBLE_LINES = 1000
+_SAMPLE_LINES = 200
+_LONGEST_LINE = 1_000_000
+_LONGEST_HEADER = 20_000
+
+
+class Table:
+    """Holds no file open but while its lines are read."""
+
+    def __init__(
+        self, path: Path, options: LogOptions, required: tuple[str, ...], scratch: Callable[[], Path]
+    ) -> None:
+        self.path, self.options, self._required = path, options, required
+        self._text_path = as_text(path, scratch, self.is_header)
+        self.line_number = self._read_bytes = 0
+        with self._text_path.open("rb") as file:
+            self.encoding = encoding_of(file.read(65536))
+            self._size = file.seek(0, io.SEEK_END)
+        head = self._head()
+        self._data_from, self.separator, self.headers = self._find_header(head)
+        self.preamble = head[: self._data_from]
+        self.candidates = find_columns(self.headers, options.columns)
+        self.sample = [self.split(line) for line in head[self._data_from :][:_SAMPLE_LINES]]
+        self.sample = [cells for cells in self.sample if "".join(cells).strip()]
+        self.units_row: list[str] = []
+        if self.sample and not any(number_in(cell) is not None for cell in self.sample[0]):
+            self.units_row = self.sample.pop(0)
+            self._data_from += [self.split(line) for line in head[self._data_from :]].index(
+                self.units_row
+            ) + 1
+        # Neware nests records under rows for cycles and steps, each kind with a header of its own.
+        self.indent = 0
+        if not self.headers[0].strip() and re.match(r"\W+step", "".join(self.preamble[-2:-1]), re.IGNORECASE):
+            self.indent = next(i for i, header in enumerate(self.headers) if header.strip())
+            self.sample = [cells for cells in self.sample if not "".join(cells[: self.indent]).strip()]
+
+    @property
+    def fraction_read(self) -> float:
+        return min(1.0, self._read_bytes / self._size) if self._size else 0.0
+
+    def lines(self, skip: int | None = None) -> Generator[str, None, None]:
+        """Those under the header, with their line ends."""
+        skip = self._data_from if skip is None else skip
+        try:
+            with self._text_path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
+                lines = enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1)
+                for number, line in islice(lines, skip, None):
+                    self.line_number = number
+                    if len(line) == _LONGEST_LINE:
+                        raise self.error_at_line(f"over {_LONGEST_LINE} characters; is it a table?")
+                    if not number % 256:
+                        self._read_bytes = raw.tell()
+                    yield line
+        except OSError as error:
+            raise LogError(f"{self.path}: {error.strerror}; check the path") from error
+        except UnicodeError as error:
+            raise LogError(f"{self.path}: not {self.encoding} text; save it as UTF-8") from error
+        self._read_bytes = self._size
+
+    def split(self, line: str) -> list[str]:
+        return _split(line, self.separator)
+
+    def values(self, column: Column) -> list[str]:
+        """The first few that are not empty."""
+        return [text for cells in self.sample if (text := cell_at(cells, column.index).strip())]
+
+    def error_at_line(self, message: str) -> LogError:
+        return LogError(f"{self.path}, line {self.line_number}: {message}")
+
+    def is_header(self, cells: list[str]) -> bool:
+        return not self._missing(cells)
+
+    def _missing(self, cells: list[str]) -> list[str]:
+        found = find_columns(cells, self.options.columns)
+        named = [quantity for quantity, header in self.options.columns.items() if header != "none"]
+        if "date" in found and "time_s" not in named:
+            found["time_s"] = found["date"]
+        return [quantity for quantity in dict.fromkeys((*named, *self._required)) if quantity not in found]
+
+    def _head(self) -> list[str]:
+        with closing(self.lines(0)) as lines:
+            return [line[:_LONGEST_HEADER] for line in islice(lines, _MOST_PREAMBLE_LINES + _SAMPLE_LINES)]
+
+    def _find_header(self, head: list[str]) -> tuple[int, str, list[str]]:
+        closest: tuple[int, int, list[str]] = (-99, 0, [])
+        for number, line in enumerate(head[: _MOST_PREAMBLE_LINES + 1]):
+            for separator in (separator for separator in _SEPARATORS if separator in line):
+                cells = _split(line, separator)
+                if not (missing := self._missing(cells)):
+                    found = find_columns(cells, self.options.columns)
+                    reading = found[self._required[-1]][0].index
+                    if _is_data(cells, reading) and self.options.columns:
+                        return number, separator, [f"column {i + 1}" for i in range(len(cells))]
+                    below = [
+                        _split(text, separator) for text in head[number + 1 : number + 50] if text.strip()
+                    ]
+                    if self._heads(cells, below, reading, separator):
+                        return number + 1, separator, cells
+                elif separator.strip(" ") and (-len(missing), len(cells)) > closest[:2]:
+                    closest = (-len(missing), len(cells), cells)
+        raise self._no_header(closest[2])
+
+    def _heads(self, cells: list[str], below: list[list[str]], reading: int, separator: str) -> bool:
+        """Whether this is the header, and not a line of the preamble with the same words."""
+        by_position = all(self.options.columns.get(q, "").isdecimal() for q in self._required)
+        if by_position or not separator.strip(" "):
+            has_units_row = not by_position and len(below) > 1
+            return all(len(row) == len(cells) and _is_data(row, reading) for row in below[has_units_row:4])
+        for row in below:
+            if _is_data(row, reading):
+                return True
+            if self.is_header(row) and any(map(str.strip, row)):
+                return False
+        return len(below) < 3 or len(below[-1]) > reading
+
+    def _no_header(self, cells: list[str]) -> LogError:
+        if not (missing := self._missing(cells)):
+            missing = list(self._required)
+        if (wanted := self.options.columns.get(missing[0])) is not None:
+            problem = f"no column is headed {wanted!r}"
+        else:
+            problem = f"no column is headed as {' or '.join(map(short_name, missing))}"
+        seen = ", ".join(repr(cell.strip()[:30]) for cell in cells[:20] if cell.strip())
+        advice = self.options.advice("column", missing[0], "HEADER")
+        return LogError(f"{self.path}: {problem}; name it with {advice}" + f"\nIt has {seen}" * bool(seen))
+
+
+def cell_at(cells: list[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def _is_data(cells: list[str], reading: int) -> bool:
+    return number_in(cell_at(cells, reading)) is not None
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line.rstrip("\n")
+    # Each line is parsed alone, so that a stray quote cannot swallow the rows after it.
+    if '"' in line and len(line) < csv.field_size_limit():
+        line = line.strip() if separator[0] == " " else line
+        return next(csv.reader([line], delimiter=separator[0], skipinitialspace=True))
+    if separator[0] == " ":
+        return line.split() if separator == " " else re.split(r"\s{2,}", line.strip())
+    return line.split(separator)

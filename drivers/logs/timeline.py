@@ -1,0 +1,122 @@
+"""Makes a log's time rise strictly, and keeps track of its dates."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Generator, Iterable
+from itertools import chain, pairwise
+
+from drivers.logs.layout import CLOCK, DATE, Layout
+from drivers.logs.records import Record
+from drivers.logs.table import cell_at
+from drivers.logs.times import DAY_S
+
+_NEAR_INTERVALS = 10
+_INSTANT_S = 0.001
+_REMEMBERED_ROWS = 2000
+_DISAGREEMENT_S = 120  # some dates are whole minutes
+
+
+class Timeline:
+    def __init__(self, layout: Layout, repairs: Counter[str]) -> None:
+        self._layout, self._repairs = layout, repairs
+        self.date_s: float | None = None
+        """Of the latest row."""
+        self._date_lead_s: float | None = None
+        self._shift_s = self._first_s = 0.0
+        self._recent = deque[tuple[float, float | None, float | None]](maxlen=_REMEMBERED_ROWS)
+        self._has_dates = "date" in layout.columns
+
+    def rising(self, records: Iterable[Record]) -> Generator[tuple[float, Record], None, None]:
+        """Each record that is kept, with its time. The next stamp tells a stray one from a new start."""
+        layout, recent, has_dates = self._layout, self._recent, self._has_dates
+        step = layout.columns.get("step") if layout.is_step_time else None
+        last: Record | None = None
+        interval_s, shift_s, latest_s = math.inf, 0.0, -math.inf
+        for record, following in pairwise(chain(records, [None])):
+            assert record
+            own_s, next_s = record[0], following[0] if following else math.inf
+            if last is None:
+                self._first_s = own_s
+                shift_s = self._shift_s = -own_s if layout.columns["time_s"].unit == DATE else 0.0
+            elif last[0] < own_s <= next_s and not step:
+                interval_s = own_s - last[0]
+            else:
+                new_step = bool(step and cell_at(last[5], step.index) != cell_at(record[5], step.index))
+                usual_s = interval_s if interval_s < math.inf else min(abs(next_s - own_s), 1.0)
+                if dropped := self._mend(last, record, next_s, usual_s, new_step):
+                    self._repairs[f"rows dropped: {dropped}"] += 1
+                    continue
+                shift_s = self._shift_s
+                interval_s = own_s - last[0] if own_s > last[0] else interval_s
+            last = record
+            time_s = round(own_s + shift_s, 6) if shift_s else own_s
+            if time_s <= latest_s:
+                self._repairs["rows dropped: time repeats"] += 1
+                continue
+            latest_s = time_s
+            recent.append(record[:3])
+            if has_dates:
+                self._follow_date(time_s, record)
+            yield time_s, record
+
+    def _mend(self, last: Record, record: Record, next_s: float, interval_s: float, new_step: bool) -> str:
+        """Shifts the time from this row on, or gives the reason to drop the row."""
+        last_s, own_s, near_s = last[0], record[0], _NEAR_INTERVALS * interval_s
+        is_step_time = self._layout.is_step_time
+        # Under a bare "Time", a new step does not show that the time has restarted.
+        new_step = new_step and self._layout.columns["time_s"].name != "time"
+        if new_step or (is_step_time and own_s < last_s):
+            return self._restart(last, record, own_s, "restarts of step time joined")
+        if own_s == last_s:
+            return "time repeats"
+        if own_s > last_s:
+            stray = not is_step_time and last_s < next_s < last_s + near_s < own_s
+            return "time jumps ahead and back" if stray else ""
+        if self._passed_midnight(last_s, own_s, near_s):
+            self._shift_s += DAY_S
+            self._repairs["midnights passed"] += 1
+            return ""
+        if next_s > last_s and (next_s < math.inf or last_s - own_s <= near_s):
+            return "time steps back"
+        if own_s <= max(near_s, 60) and own_s < last_s / 2:
+            return self._restart(last, record, own_s if own_s > 0 else interval_s, "restarts of time joined")
+        if last_s - own_s <= near_s or record[:3] in self._recent or next_s == math.inf:
+            return "time steps back"
+        return self._restart(last, record, interval_s, "backward jumps of the clock joined")
+
+    def _passed_midnight(self, last_s: float, own_s: float, near_s: float) -> bool:
+        is_time_of_day = self._layout.columns["time_s"].unit == CLOCK and self._first_s > max(near_s, 600)
+        return (
+            last_s < DAY_S
+            and last_s - own_s > DAY_S / 2
+            and (is_time_of_day or DAY_S - last_s <= min(near_s, 600))
+        )
+
+    def _restart(self, last: Record, record: Record, gap_s: float, repair: str) -> str:
+        if self._has_dates:
+            before_s, after_s = self._layout.date_s(last[5]), self._layout.date_s(record[5])
+            if before_s is not None and after_s is not None:
+                resolution_s = min(_resolution_s(before_s), _resolution_s(after_s))
+                if after_s >= before_s and abs(after_s - before_s - gap_s) >= resolution_s:
+                    gap_s = after_s - before_s
+        self._shift_s += last[0] + max(gap_s, _INSTANT_S) - record[0]
+        self._repairs[repair] += 1
+        return ""
+
+    def _follow_date(self, time_s: float, record: Record) -> None:
+        stated_s = self._layout.date_s(record[5])
+        if stated_s is not None:
+            lead_s = stated_s - time_s
+            if self._date_lead_s is not None:
+                if self._layout.date_kind == "daily":
+                    lead_s += round((self._date_lead_s - lead_s) / DAY_S) * DAY_S
+                if abs(lead_s - self._date_lead_s) > _DISAGREEMENT_S:
+                    self._repairs["disagreements of wall time with test time, which is kept"] += 1
+                elif self._date_lead_s < lead_s + _resolution_s(stated_s):
+                    lead_s = max(lead_s, self._date_lead_s)  # test time fills in what a date rounds off
+            self._date_lead_s = lead_s
+        self.date_s = None if self._date_lead_s is None else time_s + self._date_lead_s
+
+
+def _resolution_s(date_s: float) -> float:
+    return 60 if date_s % 60 == 0 else 1 if date_s % 1 == 0 else 0

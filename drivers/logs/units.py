@@ -1,0 +1,74 @@
+"""The units that logs use, however they are spelled."""
+
+import re
+import unicodedata
+
+# For each quantity and unit: the factor to our unit, and other spellings.
+_UNITS: dict[str, dict[str, tuple[float, str]]] = {
+    "time_s": {
+        "s": (1, "sec secs second seconds ssxxx"),
+        "ms": (1e-3, "msec millisecond milliseconds"),
+        "us": (1e-6, "microsecond microseconds"),
+        "min": (60, "mins minute minutes"),
+        "h": (3600, "hr hrs hour hours"),
+        "d": (86400, "day days"),
+    },
+    "current_a": {
+        "A": (1, "amp amps ampere amperes"),
+        "mA": (1e-3, "milliamp milliamps milliampere"),
+        "uA": (1e-6, "microamp microamps microampere"),
+    },
+    "voltage_v": {"V": (1, "volt volts"), "mV": (1e-3, "millivolt millivolts")},
+    "temperature_c": {
+        "C": (1, "degc oc celsius degreec degreesc"),
+        "K": (1, "kelvin"),
+        "F": (5 / 9, "degf fahrenheit"),
+    },
+    "expansion_um": {
+        "um": (1, "mum micron microns micrometer micrometre"),
+        "mm": (1e3, "millimeter millimetre"),
+        "nm": (1e-3, ""),
+        "m": (1e6, "meter metre"),
+        "in": (25400, "inch"),
+    },
+    "charge_ah": {"Ah": (1, "amperehour"), "mAh": (1e-3, "")},
+}
+ZERO_C = {"K": -273.15, "F": -160 / 9}
+_CLOCK_FORMATS = ("hms", "hhmmss", "hmins", "hminsms", "hmsms", "hhmmssxxx", "hhmmssms", "dhhmmss")
+
+
+def key_of(text: str) -> str:
+    """The same for every way to space, bracket, capitalise and garble a header."""
+    text = unicodedata.normalize("NFKC", text).casefold().replace("â", "")
+    # Whatever a wrong code page has made of µ, it must not vanish and leave A or m.
+    text = re.sub(r"[^\0->@-\x7f]+(?=(?:a|ah|m|s)\b)", "u", text)
+    return re.sub(r"[^a-z0-9\u4e00-\u9fff]", "", text)
+
+
+def unit_names(quantity: str) -> list[str]:
+    return list(_UNITS.get(quantity, ()))
+
+
+def spellings(quantity: str) -> dict[str, str | None]:
+    """By key, each unit of a quantity. None is for what stands in a unit's place and is no unit."""
+    known: dict[str, str | None] = {"": None}
+    if quantity == "time_s":
+        known |= dict.fromkeys(_CLOCK_FORMATS)
+    if quantity == "date":
+        known |= dict.fromkeys(("s", "ms", "second", "utc", "local"))
+    for unit, (_, others) in _UNITS.get(quantity, {}).items():
+        known |= dict.fromkeys((unit.lower(), *others.split()), unit)
+    return known
+
+
+def unit_named(quantity: str, text: str) -> str | None:
+    return spellings(quantity).get(key_of(text))
+
+
+def factor_of(quantity: str, unit: str | None) -> float:
+    return _UNITS[quantity][unit][0] if unit in _UNITS.get(quantity, {}) else 1
+
+
+def unit_near(quantity: str, factor: float) -> str | None:
+    """The unit with about this factor."""
+    return next((u for u in unit_names(quantity) if 0.7 < factor / factor_of(quantity, u) < 1.4), None)
