@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -87,7 +88,13 @@ def describe(log: "Log") -> dict[str, str]:
         "Settled from data": "; ".join(log.notes),
         "Warning": "; ".join(log.doubts),
     }
-    return {name: text for name, text in lines.items() if text}
+    return {name: _printable(text) for name, text in lines.items() if text}
+
+
+def _printable(text: str) -> str:
+    """Headers hold characters that a Windows console's code page lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return "".join(filter(str.isprintable, text)).encode(encoding, "replace").decode(encoding)
 
 
 def _options(arguments: argparse.Namespace, of_gauge: bool) -> "LogOptions":

@@ -44,6 +44,8 @@ class Follower:
         # How a log writes its values shows only once it has some.
         if self._log is None or (size != self._size and self._log.survey.rows < _ENOUGH_ROWS):
             self._log = Series(self._path, self._options, READINGS[:3], _SURVEYED_ROWS)
+        if not self._log.table.is_text:
+            raise LogError(f"{self._path}: only a text file can be followed; export the test as text")
         self._head, self._size = head, size
         encoding = self._log.table.encoding
         byte_order = head[:4] if encoding in ("utf-16", "utf-32") else b""

@@ -97,8 +97,12 @@ class Layout:
         table = self.table
         unit = table.options.units.get(quantity) or column.unit
         unit = unit or unit_named(quantity, cell_at(table.units_row, column.index))
-        if not unit and {"datapoint", "testtime"} <= set(map(key_of, table.headers)):
-            unit = _ARBIN_UNITS.get(quantity)  # its older exports state none
+        keys = set(map(key_of, table.headers))
+        # Some of Arbin's and Maccor's exports state no units.
+        if not unit and {"datapoint", "testtime"} <= keys:
+            unit = _ARBIN_UNITS.get(quantity)
+        if not unit and "dpttime" in keys and quantity == "current_a":
+            unit = "A"
         return replace(column, unit=unit)
 
     def _mostly(self, column: Column, parse: Callable[[str], object]) -> bool:
@@ -134,7 +138,7 @@ class Layout:
             kind = "daily"
         if kind:
             columns["date"] = date
-        if time is None or (time is date and not self._dates_are_counts):
+        if time is None or (time is date and not (self._dates_are_counts and time.unit)):
             columns["time_s"] = (
                 replace(date, unit=DATE)
                 if kind in ("zoned", "local")

@@ -1,6 +1,7 @@
 """Numbers, as programs in any country write them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -9,11 +10,11 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_PLAIN = str.maketrans("−–", "--", " \u00a0\u202f'\u2019=\"\0")
+_PLAIN = str.maketrans("−–", "--", " '\u2019=\"\0")
 
 
 def number_in(text: str, decimal_mark: str = ".") -> float | None:
-    text = text.strip().translate(_PLAIN)
+    text = unicodedata.normalize("NFKC", text).strip().translate(_PLAIN)
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     elif text.endswith("-"):

@@ -47,7 +47,7 @@ class Log:
         self._sign = self._settle_sign()
         self._gauge = JoinedGauge(gauge, series, self.doubts) if gauge else None
         self.columns = {q: c for q in (*READINGS, "date") if (c := series.layout.columns.get(q))}
-        if self._state and self.survey.current_by_direction[-1]:
+        if self._state and self.survey.states_a_discharge:
             self.columns["state"] = self._state
         if self._gauge and gauge:
             column = self._gauge.column
@@ -90,6 +90,8 @@ class Log:
                     if direction < 0 and current_a and current_a > 0:
                         current_a = -current_a
                         repairs[f"currents given their sign from {state.header!r}"] += 1
+                    elif stated == -1 and current_a and not self.survey.states_a_discharge:
+                        state = None  # the first discharge comes after the survey, and has its own sign
                 if sign < 0 and current_a:
                     current_a = -current_a
                 if current_a is not None and voltage_v is not None:
@@ -125,7 +127,7 @@ class Log:
 
     def _settle_sign(self) -> int:
         positive, header = self.options.positive, self._series.layout.columns["current_a"].header
-        if self._state and self.survey.current_by_direction[-1]:
+        if self._state and self.survey.states_a_discharge:
             return 1
         if positive == "discharge":
             self._state = None

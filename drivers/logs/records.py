@@ -29,7 +29,8 @@ class Records:
 
     def __iter__(self) -> Generator[Record, None, None]:
         layout, table, columns = self._layout, self._table, self._columns
-        separator, width, zero_c = table.separator, len(table.headers), self._zero_c
+        separator, zero_c = table.separator, self._zero_c
+        least, most = table.named_width, len(table.headers)
         plain = layout.decimal_mark == "." and separator[0] != " " and not table.indent
         plain = plain and not layout.parse_time and self._time.unit != DATE
         readings = itemgetter(*[(column or self._time).index for column in columns])
@@ -38,7 +39,7 @@ class Records:
         with closing(table.lines()) as lines:
             for line in lines:
                 # Most rows of most logs are plain numbers, and this way takes a tenth of the time.
-                if plain and '"' not in line and len(cells := line.split(separator)) == width:
+                if plain and '"' not in line and least <= len(cells := line.split(separator)) <= most:
                     try:
                         time, current, voltage, temperature, expansion = map(float, readings(cells))
                     except ValueError:
@@ -66,8 +67,11 @@ class Records:
         cells, width = table.split(line), len(table.headers)
         if not "".join(cells).strip(" \t\0\x1a") or "".join(cells[: table.indent]).strip():
             return None
-        if len(cells) < width and not line.endswith("\n"):
-            cells.pop()  # the file ends in the middle of this value
+        if len(cells) < table.named_width:
+            if line.count('"') % 2:
+                cells = []  # a line break in quoted text has shifted its values
+            elif not line.endswith("\n"):
+                cells.pop()  # the file ends in the middle of this value
         if (time := self._time_in(cells)) is None:
             if table.is_header(cells) and _tidy(cells) != _tidy(table.headers) and not table.options.columns:
                 raise table.error_at_line("the columns change here; split the file at this line")
@@ -89,7 +93,10 @@ class Records:
     def _reading(self, cells: list[str], which: int) -> float | None:
         if not (column := self._columns[which]):
             return None
-        if (value := self._layout.number(cell_at(cells, column.index))) is not None:
+        text = cell_at(cells, column.index)
+        if (value := self._layout.number(text)) is None and column.unit:
+            value = self._layout.number(text.strip().removesuffix(column.unit).removesuffix("°"))
+        if value is not None:
             value *= self._factors[which]
             if READINGS[which] != "temperature_c":
                 return value

@@ -9,6 +9,7 @@ _LEAST_TREND_S = 60.0
 _LEAST_EVIDENCE_V = 0.03
 _MOST_PER_VOTE_V = 0.3
 _OCTAVES_HEARD = 4
+_NOISE_FRACTION = 0.02
 
 
 class SignEvidence:
@@ -36,6 +37,11 @@ class SignEvidence:
             self._least_a, self._most_a = min(self._least_a, current_a), max(self._most_a, current_a)
         self._last_s, self._last_a, self._last_v = time_s, current_a, voltage_v
 
+    @property
+    def has_negatives(self) -> bool:
+        """Beyond the noise of a rest."""
+        return -self._least_a > _NOISE_FRACTION * self._most_a
+
     def verdict(self, sign: int = 1) -> str | None:
         """On the current times `sign`: "reversed", "unsigned", or None if it looks right or nothing shows."""
         self._end_stretch()
@@ -45,7 +51,7 @@ class SignEvidence:
         largest_a = max(self._most_a, -self._least_a)
         if disagree_v < _LEAST_EVIDENCE_V or largest_a > 2.0 ** (top + _OCTAVES_HEARD):
             return None
-        one_sided = min(self._most_a, -self._least_a) < 0.02 * largest_a
+        one_sided = min(self._most_a, -self._least_a) < _NOISE_FRACTION * largest_a
         if disagree_v > (20 if one_sided else 4) * agree_v:
             return "reversed"
         return "unsigned" if one_sided and disagree_v > 0.2 * agree_v else None

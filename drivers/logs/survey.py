@@ -24,8 +24,8 @@ class Survey:
         self._layout = layout
         self.rows = self.steps_back = 0
         self.signs = SignEvidence()
-        self.current_by_direction = defaultdict[int | None, float](float)
-        self._charge_ah = self._uncounted_ah = 0.0
+        self.states_a_discharge = False
+        self._charge_ah = self._uncounted_ah = self._interval_s = 0.0
         self.largest_charge_ah = 0.0
         """Passed without a change of direction."""
         self._kept = defaultdict[str, list[float]](list)
@@ -44,8 +44,7 @@ class Survey:
 
     def unsigned_state(self) -> Column | None:
         """The state column, unless the current shows a sign of its own."""
-        sums = self.current_by_direction
-        return self._layout.columns.get("state") if sums[-1] >= 0 and sums[1] >= 0 else None
+        return None if self.signs.has_negatives else self._layout.columns.get("state")
 
     def _keep(self, figure: str, value: float) -> None:
         if value and len(values := self._kept[figure]) < _MOST_KEPT:
@@ -63,7 +62,7 @@ class Survey:
         if current is not None and voltage is not None:
             self.signs.add(time, current, voltage)
         if current and (state := columns.get("state")):
-            self.current_by_direction[direction_of(cell_at(cells, state.index))] += current
+            self.states_a_discharge |= direction_of(cell_at(cells, state.index)) == -1
         if last is None:
             return
         if time < last[0]:
@@ -74,12 +73,14 @@ class Survey:
             self._compare_with_date(time, cells)
         if current and last[1] and current * last[1] > 0 and time > last[0]:
             charge_ah = abs(current + last[1]) / 2 * (time - last[0]) / 3600
-            self._charge_ah += charge_ah if time - last[0] < _GAP_S else 0
+            is_gap = time - last[0] > max(_GAP_S, 10 * self._interval_s)
+            self._charge_ah += 0 if is_gap else charge_ah
             self.largest_charge_ah = max(self.largest_charge_ah, self._charge_ah)
             if (counter := columns.get("charge_ah")) and counter.unit:
                 self._compare_with_counter(charge_ah, cells, last[5])
         else:
             self._charge_ah = 0
+        self._interval_s = time - last[0]
 
     def _compare_with_date(self, time: float, cells: list[str]) -> None:
         if (date_s := self._layout.date_s(cells)) is None:

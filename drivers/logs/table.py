@@ -9,10 +9,10 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from drivers.logs.columns import Column, find_columns
+from drivers.logs.columns import BDF_HEADERS, READINGS, Column, find_columns
 from drivers.logs.containers import as_text
 from drivers.logs.numbers import number_in
-from drivers.logs.options import LogError, LogOptions, short_name
+from drivers.logs.options import LogError, LogOptions
 from drivers.text_files import encoding_of
 
 _SEPARATORS = (",", ";", "\t", "|", "  ", " ")
@@ -30,12 +30,16 @@ class Table:
     ) -> None:
         self.path, self.options, self._required = path, options, required
         self._text_path = as_text(path, scratch, self.is_header)
+        self.is_text = self._text_path == path
         self.line_number = self._read_bytes = 0
         with self._text_path.open("rb") as file:
             self.encoding = encoding_of(file.read(65536))
             self._size = file.seek(0, io.SEEK_END)
+        if not self._size:
+            raise LogError(f"{path}: the file is empty; export the test again")
         head = self._head()
         self._data_from, self.separator, self.headers = self._find_header(head)
+        self.named_width = max(i for i, header in enumerate(self.headers, 1) if header.strip())
         self.preamble = head[: self._data_from]
         self.candidates = find_columns(self.headers, options.columns)
         self.sample = [self.split(line) for line in head[self._data_from :][:_SAMPLE_LINES]]
@@ -54,7 +58,7 @@ class Table:
 
     @property
     def fraction_read(self) -> float:
-        return min(1.0, self._read_bytes / self._size) if self._size else 0.0
+        return min(1.0, self._read_bytes / self._size)
 
     def lines(self, skip: int | None = None) -> Generator[str, None, None]:
         """Those under the header, with their line ends."""
@@ -137,7 +141,10 @@ class Table:
         if (wanted := self.options.columns.get(missing[0])) is not None:
             problem = f"no column is headed {wanted!r}"
         else:
-            problem = f"no column is headed as {' or '.join(map(short_name, missing))}"
+            usual = (
+                repr(BDF_HEADERS[READINGS.index(quantity)]) for quantity in missing if quantity in READINGS
+            )
+            problem = f"no column is headed {' or '.join(usual)}, or the like"
         seen = ", ".join(repr(cell.strip()[:30]) for cell in cells[:20] if cell.strip())
         advice = self.options.advice("column", missing[0], "HEADER")
         return LogError(f"{self.path}: {problem}; name it with {advice}" + f"\nIt has {seen}" * bool(seen))

@@ -23,6 +23,8 @@ class Timeline:
         """Of the latest row."""
         self._date_lead_s: float | None = None
         self._shift_s = self._first_s = 0.0
+        # The file's time and our shift before the latest restart, in case the time comes back there.
+        self._left_at_s, self._left_shift_s = math.inf, 0.0
         self._recent = deque[tuple[float, float | None, float | None]](maxlen=_REMEMBERED_ROWS)
         self._has_dates = "date" in layout.columns
 
@@ -38,7 +40,7 @@ class Timeline:
             if last is None:
                 self._first_s = own_s
                 shift_s = self._shift_s = -own_s if layout.columns["time_s"].unit == DATE else 0.0
-            elif last[0] < own_s <= next_s and not step:
+            elif last[0] < own_s <= next_s and own_s < self._left_at_s and not step:
                 interval_s = own_s - last[0]
             else:
                 new_step = bool(step and cell_at(last[5], step.index) != cell_at(record[5], step.index))
@@ -69,6 +71,10 @@ class Timeline:
             return self._restart(last, record, own_s, "restarts of step time joined")
         if own_s == last_s:
             return "time repeats"
+        if own_s >= self._left_at_s:
+            if last_s < self._left_at_s / 2 and own_s - last_s > near_s and own_s < self._left_at_s + near_s:
+                self._shift_s = self._left_shift_s
+            self._left_at_s = math.inf
         if own_s > last_s:
             stray = not is_step_time and last_s < next_s < last_s + near_s < own_s
             return "time jumps ahead and back" if stray else ""
@@ -79,6 +85,7 @@ class Timeline:
         if next_s > last_s and (next_s < math.inf or last_s - own_s <= near_s):
             return "time steps back"
         if own_s <= max(near_s, 60) and own_s < last_s / 2:
+            self._left_at_s, self._left_shift_s = last_s, self._shift_s
             return self._restart(last, record, own_s if own_s > 0 else interval_s, "restarts of time joined")
         if last_s - own_s <= near_s or record[:3] in self._recent or next_s == math.inf:
             return "time steps back"

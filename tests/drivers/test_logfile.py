@@ -58,3 +58,21 @@ async def test_a_real_biologic_export_is_followed(data, tmp_path):
         reading, cells = await instruments["cycler"].read(), last.split()
         assert (reading.voltage_v, 1000 * reading.current_a) == approx((float(cells[3]), float(cells[4])))
         assert await instruments["thermocouple"].read() == float(cells[-1])
+
+
+async def test_named_columns_units_and_a_state_are_followed(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("Time;Strom;Voltage;State\n")
+    config = table(path)
+    config["cycler"] |= {"columns": {"current": "Strom"}, "units": {"current": "mA"}}
+    async with connected(config) as instruments:
+        await instruments["cycler"].identify()
+        append(path, b"0:00:01;500;3,5;D\n")
+        assert await instruments["cycler"].read() == CyclerReading(-0.5, 3.5)
+
+
+async def test_a_current_with_no_unit_names_the_key(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("Time / s,Current,Voltage\n0,500,3.5\n")
+    async with connected(table(path)) as instruments:
+        assert "units.current" in str(await instruments["cycler"].outcome())

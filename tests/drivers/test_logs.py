@@ -1,4 +1,8 @@
+import gzip
+import tracemalloc
+
 import pytest
+from pytest import approx
 
 from drivers.logs.reader import Log, LogError
 from tests.support.runs import BDF_HEADER
@@ -27,6 +31,12 @@ def read(tmp_path):
         CLEAN.replace("um", "µm").replace("degC", "°C").encode("cp1252"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
+        gzip.compress(CLEAN.encode()),
+        CLEAN.replace(",", "   "),
+        CLEAN.replace("3.7", "3.7 V").replace("-", "−"),
+        CLEAN.replace(" / ", " (").replace("s,", "s),").replace("A,", "A),").replace("V,", "V),"),
+        "Time;Current;Voltage;Temperature;Expansion\ns;mA;mV;°C;µm\n"
+        "0,5;1.500,0;3.700;25,1;8,5\n1,5;-2.500,0;3.600;25,2;8,25\n",
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),
@@ -54,15 +64,69 @@ def test_repairs_are_counted(read):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "no column is headed"),
+        ("", "empty"),
         (CLEAN.replace("Voltage / V", "Wind / knots"), "'Voltage / V'"),
         (BDF_HEADER, "no row"),
         (CLEAN.replace("Expansion / um", "Voltage / V"), "two columns"),
         (CLEAN.replace(".", ","), "line 2"),
-        ("x" * 200_000, "characters"),
+        (CLEAN + "Test Time / s,Voltage / V,Current / A\n2.5,3.6,1\n", "line 4: the columns change"),
+        ("Time,Current / A,Voltage / V\n0,1,3.7\n1,1,3.7\n", "--unit time="),
+        ("Time / s,Current,Voltage / V\n0,1,3.7\n1,1,3.7\n", "--unit current="),
+        ("Time / s,I / A,U / V\n3,1,3.7\n2,1,3.7\n1,1,3.7\n", "sort the rows"),
+        ("Time / s,I / A,U / V\n0,1,high\n1,1,high\n", "no row has a voltage"),
+        ("Time / s,I / A,U / V\n0,1,3700\n1,1,3700\n", "--unit voltage=mV"),
+        (b"PK\3\4 and no more", "cannot be unpacked"),
+        ("x" * 1_000_001, "characters"),
     ],
-    ids=range(6),
+    ids=range(13),
 )
 def test_an_unreadable_log_names_the_cause(read, content, cause):
     with pytest.raises(LogError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "channel_index,test_time_s,current_A,voltage_V,step_name\n1,0,0.002,3.7,rest,\n1,36,-0.002,3.6,x,\n",
+        "Landt\nRec#\tTest(Sec)\tAmps\tVolts\tState\n1\t0\t0.002\t3.7\tC\n2\t36\t0.002\t3.6\tD\n",
+        "Index,TestTime,Voltage/V,Current/mA,State\n1,0-00:00:00,3.7,2,C_CC\n2,0-00:00:36,3.6,2,D_CC\n",
+        "~Resultfile\n~Time[h] DataSet U[V] I[A]\n0 1 3.7 0.002\n0.01 2 3.6 -0.002\n",
+        "Program Duration#s,Voltage#V,Current#A\n0,3.7,0.002\n36,3.6,-0.002\n",
+        "Rec,Test Time (min),Current (mA),Voltage,MD\n1,0,2,3.7,C\n2,0.6,2,3.6,D\n",
+        "time/s\tEwe/V\t<I>/mA\n0\t3,7\t2\n36\t3,6\t-2\n",
+        "Time (s),Current (\ufffdA),Voltage (V)\n0,2000,3.7\n36,-2000,3.6\n",
+        "Cycle ID,Cap\n,Step ID,Step Name\n,,Record ID,Time(h:min:s.ms),Voltage(V),Current(mA)\n1,5,5,5,5,5\n"
+        ",1,Rest,0:01:00.000,9,9\n,,1,0:00:00.000,3.7,2\n,,2,0:00:36.000,3.6,-2\n",
+    ],
+    ids=["landt", "landt txt", "landt old", "basytec", "digatron", "maccor", "ec-lab", "lost µ", "nested"],
+)
+def test_vendors_headers_give_columns_and_units(read, content):
+    assert [row[:3] for row in read(content)[0]] == [approx((0, 0.002, 3.7)), approx((36, -0.002, 3.6))]
+
+
+def test_other_units_and_an_unplugged_probe(read):
+    rows, repairs = read("t [min],I [A],U [V],Temp [F],Thickness [mm]\n1,1,3.7,77,0.5\n2,1,3.7,-9999,0.5\n")
+    assert rows == [approx((60, 1, 3.7, 25, 500)), approx((120, 1, 3.7, None, 500))]
+    assert repairs == {"values missing under 'Temp [F]'": 1}
+
+
+def test_a_signed_current_keeps_its_sign_whatever_the_state(read):
+    rows, _ = read("Time / s,I / A,U / V,State\n0,-1,3.6,D\n1,2,3.8,D\n")
+    assert [row.current_a for row in rows] == [-1, 2]
+
+
+def test_a_value_that_the_end_of_the_file_cuts_off_is_missing(read):
+    assert read(CLEAN + "2.5,-2.5,3")[0][-1] == (2.5, -2.5, None, None, None)
+
+
+def test_memory_does_not_grow_with_the_file(tmp_path):
+    peaks = []
+    for rows in (2500, 10_000):
+        path = tmp_path / "log.csv"
+        path.write_text(BDF_HEADER + "".join(f"\n{t},1,3.7,25,8" for t in range(rows)))
+        tracemalloc.start()
+        assert sum(1 for _ in Log(path)) == rows
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.3 * peaks[0]

@@ -1,0 +1,83 @@
+import pytest
+from pytest import approx
+
+from drivers.logs.reader import Log
+
+
+@pytest.fixture
+def times(tmp_path):
+    def times(header, stamps):
+        path = tmp_path / "log.csv"
+        path.write_text(f"{header};Current / A;Voltage / V\n" + "".join(f"{s};1;3.7\n" for s in stamps))
+        with Log(path) as log:
+            return [row.time_s for row in log], dict(log.repairs)
+
+    return times
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("Test Time", "23:59:58", "24:00:03,5"),
+        ("Test Time", "0d 23:59:58", "1d 00:00:3.5"),
+        ("Test Time", "23:59:58", "1.00:00:03.500"),
+        ("Test Time", "23:59:58", "1 day, 0:00:03.5"),
+        ("Test Time", "23:59:58:000", "24:00:03:500"),
+        ("Test Time", "PT58S", "PT1M3.5S"),
+        ("Test Time", "00:58.0", "01:03.5"),
+        ("Time", "11:59:58 PM", "12:00:03.5 AM"),
+        ("Time", "2024-01-31T23:59:58Z", "2024-02-01T01:00:03.5+01:00"),
+        ("Date", "01/02/2024 23:59:58", "02/02/2024 00:00:03.5"),
+        ("Date", "2/1/24 11:59:58 PM", "2/2/24 12:00:03.5 AM"),
+        ("Date", "31.01.2024 23:59:58", "01.02.2024 00:00:03,5"),
+        ("Date", "31-Jan-2024 23:59:58", "Feb 1, 2024 00:00:03.5"),
+        ("Date;Time", "2024-01-31;23:59:58", "2024-02-01;00:00:03.5"),
+        ("Timestamp", "1706745598000", "1706745603500"),
+        ("Time", "1706745598", "1706745603.5"),
+        ("Date", "45322.99997685", "45323.00004051"),
+    ],
+)
+def test_time_reads_however_it_is_spelled(times, header, first, second):
+    (began_s, ended_s), _ = times(header, [first, second])
+    assert ended_s - began_s == approx(5.5, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("stamps", "expected", "repair"),
+    [
+        ([0, 10, 10, 20], [0, 10, 20], "rows dropped: time repeats"),
+        ([0, 10, 20, 0, 30], [0, 10, 20, 30], "rows dropped: time steps back"),
+        ([0, 10, 9999, 20, 30], [0, 10, 20, 30], "rows dropped: time jumps ahead and back"),
+        ([0, 10, 20, 0, 10, 20], [0, 10, 20, 30, 40, 50], "restarts of time joined"),
+        ([5000, 5010, 1420, 1430], [5000, 5010, 5020, 5030], "backward jumps of the clock joined"),
+        ([86380, 86390, 0, 10], [86380, 86390, 86400, 86410], "midnights passed"),
+        (["23:50:00", "23:50:10", "01:50:10"], [85800, 85810, 93010], "midnights passed"),
+    ],
+)
+def test_time_is_made_to_rise(times, stamps, expected, repair):
+    assert times("Test Time / s", stamps) == (expected, {repair: 1})
+
+
+def test_rows_that_were_exported_twice_count_once(times):
+    assert times("Test Time / s", [*range(300), *range(200, 400)])[0] == list(range(400))
+
+
+def test_time_that_comes_back_after_a_few_stray_rows_is_not_shifted(times):
+    assert times("Test Time / s", [480, 490, 500, 0, 0, 520, 530])[0] == [480, 490, 500, 510, 520, 530]
+
+
+def test_dates_give_the_pause_at_a_restart(times):
+    stamps = ["0;2024-01-31 10:00:00", "10;2024-01-31 10:00:10", "0;2024-01-31 12:00:10", "5;"]
+    assert times("Test Time / s;Date", stamps)[0] == [0, 10, 7210, 7215]
+
+
+def test_test_time_is_kept_where_wall_time_jumps(times):
+    stamps = [f"{t};{1706745601 + t + 3600 * (t > 50)}" for t in range(0, 100, 10)]
+    assert times("Test Time / s;Unix Time / s", stamps) == (
+        list(range(0, 100, 10)),
+        {"disagreements of wall time with test time, which is kept": 1},
+    )
+
+
+def test_dates_settle_a_time_with_no_unit(times):
+    assert times("Time;Date", [f"{m};2024-01-31 10:{m:02}:07" for m in range(3)])[0] == [0, 60, 120]
