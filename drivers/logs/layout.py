@@ -180,6 +180,6 @@ class Layout:
         example = "".join(f", only the like of {text[:40]!r}" for text in self.table.values(column)[:1])
         advice = self.table.options.advice("column", quantity, "HEADER")
         return LogError(
-            f"{self.table.path}: no row has a {short_name(quantity)} under {column.header!r}{example}; "
+            f"{self.table.path}: no row has any {short_name(quantity)} under {column.header!r}{example}; "
             f"mend the file, or name another column with {advice}"
         )

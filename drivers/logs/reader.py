@@ -140,6 +140,11 @@ class Log:
                 f"{_DISAGREE}positive {header!r} discharges, so its sign is reversed "
                 "(--positive charge keeps it)"
             )
+            if not self.survey.signs.has_negatives:
+                self.doubts.append(
+                    "every current is taken as a discharge; if the test also charged the cell, export the "
+                    "current with its sign, and if not, give --positive discharge"
+                )
             self._state = None
             return -1
         self._doubt_sign(verdict, 1)

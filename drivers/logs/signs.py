@@ -6,6 +6,7 @@ from collections import defaultdict
 _LEAST_STEP_V = 0.005
 _LEAST_TREND_V = 0.02
 _LEAST_TREND_S = 60.0
+_RECOVERY_S = 300.0
 _LEAST_EVIDENCE_V = 0.03
 _MOST_PER_VOTE_V = 0.3
 _OCTAVES_HEARD = 4
@@ -22,6 +23,7 @@ class SignEvidence:
         self._steady_from = (math.nan, math.nan, math.nan)
         self._steady_a, self._band_a = math.nan, 0.0
         self._relaxing = False
+        self._hardest_s = self._hardest_a = 0.0
         self._least_a = self._most_a = 0.0
 
     def add(self, time_s: float, current_a: float, voltage_v: float) -> None:
@@ -30,8 +32,10 @@ class SignEvidence:
             step_a, step_v = current_a - self._last_a, voltage_v - self._last_v
             if abs(step_v) > _LEAST_STEP_V and abs(step_a) > 0.3 * abs(current_a):
                 self._vote(step_a, step_v)
-            # After a harder current of the same sign, voltage recovers against the current.
-            self._relaxing = 0 < current_a * self._last_a < self._last_a**2
+            # Soon after a harder current of the same sign, voltage recovers against the current.
+            if abs(self._last_a) > abs(self._hardest_a) or time_s - self._hardest_s > _RECOVERY_S:
+                self._hardest_s, self._hardest_a = time_s, 0.0 if math.isnan(self._last_a) else self._last_a
+            self._relaxing = 0 < current_a * self._hardest_a < self._hardest_a**2
             self._steady_a, self._band_a = current_a, 0.1 * abs(current_a)
             self._steady_from = (time_s, current_a, voltage_v)
             self._least_a, self._most_a = min(self._least_a, current_a), max(self._most_a, current_a)

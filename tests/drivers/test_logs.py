@@ -73,7 +73,7 @@ def test_repairs_are_counted(read):
         ("Time,Current / A,Voltage / V\n0,1,3.7\n1,1,3.7\n", "--unit time="),
         ("Time / s,Current,Voltage / V\n0,1,3.7\n1,1,3.7\n", "--unit current="),
         ("Time / s,I / A,U / V\n3,1,3.7\n2,1,3.7\n1,1,3.7\n", "sort the rows"),
-        ("Time / s,I / A,U / V\n0,1,high\n1,1,high\n", "no row has a voltage"),
+        ("Time / s,I / A,U / V\n0,1,high\n1,1,high\n", "no row has any voltage"),
         ("Time / s,I / A,U / V\n0,1,3700\n1,1,3700\n", "--unit voltage=mV"),
         (b"PK\3\4 and no more", "cannot be unpacked"),
         ("x" * 1_000_001, "characters"),

@@ -53,7 +53,7 @@ def test_one_discharge_reads_the_same_under_every_sign_convention(log, replay, d
     ):
         other_socs, summary = replay(log(header, rows), *options)
         assert other_socs == socs
-        assert "Warning" not in summary
+        assert ("Warning" in summary) == header.startswith("Time")
 
 
 @pytest.mark.parametrize(("sign", "options"), [(-1, []), (1, ["--positive", "discharge"])])
