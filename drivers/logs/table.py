@@ -45,7 +45,8 @@ class Table:
         self.sample = [self.split(line) for line in head[self._data_from :][:_SAMPLE_LINES]]
         self.sample = [cells for cells in self.sample if "".join(cells).strip()]
         self.units_row: list[str] = []
-        if self.sample and not any(number_in(cell) is not None for cell in self.sample[0]):
+        indexes = [column.index for quantity in required for column in self.candidates.get(quantity, ())]
+        if self.sample and not any(re.search(r"\d", cell_at(self.sample[0], i)) for i in indexes):
             self.units_row = self.sample.pop(0)
             self._data_from += [self.split(line) for line in head[self._data_from :]].index(
                 self.units_row

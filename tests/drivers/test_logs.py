@@ -116,6 +116,10 @@ def test_a_signed_current_keeps_its_sign_whatever_the_state(read):
     assert [row.current_a for row in rows] == [-1, 2]
 
 
+def test_a_first_row_with_units_in_its_cells_is_a_row(read):
+    assert read("Time,I / A,U / V\n0:00:01,1 A,3.7 V\n") == ([(1, 1, 3.7, None, None)], {})
+
+
 def test_a_value_that_the_end_of_the_file_cuts_off_is_missing(read):
     assert read(CLEAN + "2.5,-2.5,3")[0][-1] == (2.5, -2.5, None, None, None)
 

@@ -57,9 +57,16 @@ def test_a_row_with_a_bad_reading_still_gets_an_estimate(tmp_path, samples):
 def test_a_failed_replay_leaves_the_old_output_and_the_log_alone(tmp_path, capsys, samples):
     text = as_bdf(samples) + "1,2,3,4,5,6,7,8\n"
     log, out = written(tmp_path / "log.csv", text), written(tmp_path / "out.csv", "kept")
-    assert "is an input" in refusal(capsys, "replay", log, "--out", log)
-    assert main(["replay", str(log), "--out", str(out)]) == 2
+    assert "line 123" in refusal(capsys, "replay", log, "--out", out)
     assert {path.read_text() for path in tmp_path.iterdir()} == {text, "kept"}
+
+
+def test_no_input_is_overwritten(tmp_path, capsys, samples):
+    log, gauge = (written(tmp_path / name, as_bdf(samples)) for name in ("log.csv", "gauge.csv"))
+    for command in ("replay", "convert"):
+        for out in (log, gauge):
+            options = ("--gauge", gauge, "--gauge-offset", 0, "--out", out)
+            assert "is an input" in refusal(capsys, command, log, *options)
 
 
 def test_a_broker_that_is_not_there_fails_the_replay(tmp_path, capsys, samples):
