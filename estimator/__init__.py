@@ -1,6 +1,7 @@
 """Estimates the inside of a lithium-ion cell from current, voltage, temperature and expansion."""
 
-from estimator.cells.bpx_file import CellError, load_cell
+from estimator.cells.bpx_file import load_cell
+from estimator.cells.document import CellError
 from estimator.cells.parameters import Cell
 from estimator.model.plant import Ageing, Model, ModelState
 from estimator.observers.adaptive.observer import AdaptiveObserver

@@ -7,6 +7,7 @@ from typing import Any
 from drivers import Instrument, catalogue
 from drivers.links.pool import Links
 from drivers.roles import Role
+from estimator import Cell
 from hil.channel import Channel
 from hil.clock import Clock, RealClock, SimulatedClock
 from hil.config import ChannelSettings, Config
@@ -21,6 +22,7 @@ _SIMULATED = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple"
 
 @dataclass(frozen=True)
 class Instruments:
+    cell: Cell
     by_role: dict[Role, Instrument[Any]]
     truth: Callable[[], Mapping[str, float]] | None
 
@@ -40,7 +42,7 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
         except ValueError as error:
             raise InputError(f"channels.{name}.{role}: {error}") from error
     return Instruments(
-        built, simulated.truth if simulated and settings.cycler.driver == catalogue.SIMULATED else None
+        cell, built, simulated.truth if simulated and settings.cycler.driver == catalogue.SIMULATED else None
     )
 
 
@@ -67,7 +69,7 @@ def _channel(
     period_s: float,
     duration_s: float,
 ) -> Channel:
-    cell, tables = cell_named(settings.cell, f"channels.{name}.cell"), settings.instruments
+    cell, tables = instruments.cell, settings.instruments
     settings.observer.warm_up(cell)
     sensors = [Sensor(role, instruments.by_role[role], tables[role], clock, period_s) for role in tables]
     description: dict[str, str | float | None] = {

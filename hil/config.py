@@ -10,6 +10,7 @@ from drivers.catalogue import DRIVERS, SIMULATED, settings_class
 from drivers.roles import Role, RoleSettings
 from drivers.settings import Settings
 from drivers.text_files import encoding_of
+from estimator.cells.document import builtin_names
 from hil.errors import InputError
 from hil.mqtt.settings import MqttSettings
 from hil.mqtt.topics import check_level
@@ -31,6 +32,12 @@ class ChannelSettings(Settings):
     gauge: RoleSettings | None = None
     thermocouple: RoleSettings | None = None
     sim: SimSettings = SimSettings()
+
+    @field_validator("cell")
+    @classmethod
+    def _beside_the_config(cls, cell: str, info: ValidationInfo) -> str:
+        folder = (info.context or {}).get("folder", Path())
+        return cell if cell in builtin_names() else str(folder / Path(cell).expanduser())
 
     @field_validator(*DRIVERS, mode="before")
     @classmethod

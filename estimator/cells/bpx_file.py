@@ -1,96 +1,171 @@
-"""Turns a Battery Parameter eXchange (BPX) document into a `Cell`."""
+"""Turns a BPX document into a `Cell`. docs/cells.md says what is reduced and what is assumed."""
 
-import json
+import math
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from estimator.cells.expression import evaluate
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell, Electrode, Electrolyte, Layer, Rate
+from estimator.cells.document import CellError, Section, builtin_names, read_document
+from estimator.cells.parameters import (
+    STOICHIOMETRY_GRID,
+    Cell,
+    Electrode,
+    Electrolyte,
+    KnownErrors,
+    Lag,
+    Layer,
+    Rate,
+)
+from estimator.cells.values import Values
 
-_BUILTIN_FOLDER = Path(__file__).with_name("builtin")
+_PAIRS_KEY = "Number of electrode pairs connected in parallel to make a cell"
 
-Section = dict[str, Any]
+# An SPM file has no electrolyte, so it gets one that loses nothing.
+_LOSSLESS = {
+    "Thickness [m]": 1e-5,
+    "Porosity": 0.3,
+    "Transport efficiency": 1,
+    "Conductivity [S.m-1]": 1e9,
+    "Diffusivity [m2.s-1]": 1.0,
+    "Cation transference number": 1,
+}
+_USUAL_J_PER_K_AH = 30.0
+_USUAL_SURFACE_M2_PER_AH = 0.004
+_USUAL_W_PER_M2_K = 10.0
 
 
-class CellError(ValueError):
-    """A cell cannot be loaded. The message says why."""
+def load_cell(name: str | Path = "umich-5ah") -> Cell:
+    """A built-in cell by its name, or a BPX file by its path."""
+    if name in builtin_names():
+        return _builtin(str(name))
+    document = read_document(name)
+    try:
+        return cell_from(Path(name).stem, document)
+    except CellError as error:
+        raise CellError(f"{name}: {error}") from error
 
 
 @cache
-def load_cell(name: str = "umich-5ah") -> Cell:
-    """A built-in cell, by name."""
-    builtin = {path.stem: path for path in sorted(_BUILTIN_FOLDER.glob("*.json"))}
-    if name not in builtin:
-        raise CellError(f"no cell is named {name!r}; use one of: {', '.join(builtin)}")
-    return _cell(name, json.loads(builtin[name].read_text(encoding="utf-8")))
+def _builtin(name: str) -> Cell:
+    return cell_from(name, read_document(name))
 
 
-def _cell(name: str, document: Section) -> Cell:
-    parameters, state = document["Parameterisation"], document["State"]
-    cell, extra, electrolyte = parameters["Cell"], parameters["User-defined"], parameters["Electrolyte"]
-    area_m2 = (
-        cell["Electrode area [m2]"] * cell["Number of electrode pairs connected in parallel to make a cell"]
+def cell_from(name: str, document: Section, *, strict: bool = True) -> Cell:
+    """A calibration's trials are not `strict`, as their window is set only at the end."""
+    parameters, state = document["Parameterisation"], document.get("State") or {}
+    cell, extra = (Values(key, parameters.get(key)) for key in ("Cell", "User-defined"))
+    start, surroundings = (
+        Values(key, state.get(key)) for key in ("Initial conditions", "Thermal environment")
     )
-    neg, pos = _electrode("Negative electrode", parameters), _electrode("Positive electrode", parameters)
-    return Cell(
+    pairs, nominal_ah = cell.number(_PAIRS_KEY), cell.number("Nominal cell capacity [A.h]")
+    area_m2 = cell.number("Electrode area [m2]") * pairs
+    (neg, (x_empty, x_full)), (pos, (y_full, _)) = (
+        _electrode(side, parameters[side], extra) for side in ("Negative electrode", "Positive electrode")
+    )
+    mass_keys = "Volume [m3]", "Density [kg.m-3]", "Specific heat capacity [J.K-1.kg-1]"
+    made = Cell(
         name=name,
-        nominal_capacity_ah=cell["Nominal cell capacity [A.h]"],
-        min_voltage_v=cell["Lower voltage cut-off [V]"],
-        max_voltage_v=cell["Upper voltage cut-off [V]"],
-        lithium_ah=neg.capacity_ah(area_m2) * parameters["Negative electrode"]["Maximum stoichiometry"]
-        + pos.capacity_ah(area_m2) * parameters["Positive electrode"]["Minimum stoichiometry"],
+        nominal_capacity_ah=nominal_ah,
+        min_voltage_v=cell.number("Lower voltage cut-off [V]", most=6),
+        max_voltage_v=cell.number("Upper voltage cut-off [V]", most=6),
+        lithium_ah=neg.capacity_ah(area_m2) * x_full + pos.capacity_ah(area_m2) * y_full,
         area_m2=area_m2,
-        reference_temperature_k=cell["Reference temperature [K]"],
+        reference_temperature_k=cell.number("Reference temperature [K]", 298.15, least=200, most=400),
         neg=neg,
-        separator=_layer(parameters["Separator"]),
+        separator=_layer(Values("Separator", parameters.get("Separator"), _LOSSLESS)),
         pos=pos,
-        electrolyte=Electrolyte(
-            concentration_mol_per_m3=state["Initial conditions"][
-                "Initial electrolyte concentration [mol.m-3]"
-            ],
-            transference_number=electrolyte["Cation transference number"],
-            thermodynamic_factor=extra.get("Thermodynamic factor", 1.0),
-            diffusivity_m2_per_s=_rate(electrolyte, "Diffusivity", "m2.s-1"),
-            conductivity_s_per_m=_rate(electrolyte, "Conductivity", "S.m-1"),
+        electrolyte=_electrolyte(
+            Values("Electrolyte", parameters.get("Electrolyte"), _LOSSLESS), start, extra
         ),
-        heat_capacity_j_per_k=cell["Volume [m3]"]
-        * cell["Density [kg.m-3]"]
-        * cell["Specific heat capacity [J.K-1.kg-1]"],
-        cooling_w_per_k=cell["External surface area [m2]"]
-        * state["Thermal environment"]["Heat transfer coefficient [W.m-2.K-1]"],
-        expansion_layers=extra["Expansion layers"],
-        thermal_expansion_m_per_k=extra["Cell thermal expansion coefficient [m.K-1]"],
+        contact_ohm=Rate(
+            extra.number("Contact resistance [Ohm]", 0, least=0), extra.activation("Contact resistance")
+        ),
+        lag=Lag(
+            extra.number("Lag limit [V]", 0, least=0, most=10),
+            extra.number("Lag charge [A.h]", 0.02 * nominal_ah),
+            extra.number("Lag time [s]", 200),
+        ),
+        heat_capacity_j_per_k=math.prod(map(cell.number, mass_keys))
+        if all(key in cell for key in mass_keys)
+        else _USUAL_J_PER_K_AH * nominal_ah,
+        cooling_w_per_k=cell.number("External surface area [m2]", _USUAL_SURFACE_M2_PER_AH * nominal_ah)
+        * surroundings.number("Heat transfer coefficient [W.m-2.K-1]", _USUAL_W_PER_M2_K, least=0),
+        expansion_layers=extra.number("Expansion layers", pairs),
+        thermal_expansion_m_per_k=extra.number(
+            "Cell thermal expansion coefficient [m.K-1]", 0, least=-1e-3, most=1e-3
+        ),
+        known_errors=KnownErrors(
+            extra.number("Voltage residual [V]", 0, least=0, most=1),
+            extra.number("Expansion residual [m]", 0, least=0, most=1),
+            extra.number("Anode potential error [V]", 0, least=0, most=1),
+            extra.number("Anode overpotential error", 0, least=0, most=10),
+        ),
+    )
+    if strict:
+        _refuse_a_cell_that_cannot_work(made, x_full - x_empty)
+    return made
+
+
+def _refuse_a_cell_that_cannot_work(cell: Cell, x_window: float) -> None:
+    if cell.min_voltage_v >= cell.max_voltage_v:
+        raise CellError("Cell: the lower voltage cut-off should be below the upper")
+    window_ah = x_window * cell.neg.capacity_ah(cell.area_m2)
+    if not 0.2 < window_ah / cell.nominal_capacity_ah < 5:
+        raise CellError(
+            f"its negative electrode holds {window_ah:.3g} Ah, and its nominal capacity is "
+            f"{cell.nominal_capacity_ah:.3g}; check the area, the thickness and their units"
+        )
+    x = np.linspace(0, 1, 201)
+    y = (cell.lithium_ah - x * cell.neg.capacity_ah(cell.area_m2)) / cell.pos.capacity_ah(cell.area_m2)
+    resting_v = np.interp(y, STOICHIOMETRY_GRID, cell.pos.potential_v) - np.interp(
+        x, STOICHIOMETRY_GRID, cell.neg.potential_v
+    )
+    within = resting_v[
+        (y > 0) & (y < 1) & (resting_v > cell.min_voltage_v) & (resting_v < cell.max_voltage_v)
+    ]
+    if len(within) < 10 or within[-1] <= within[0]:
+        raise CellError(
+            "its OCP curves give no rising voltage between the cut-offs; check OCP [V] of each electrode"
+        )
+
+
+def _layer(values: Values) -> Layer:
+    return Layer(
+        values.number("Thickness [m]", most=0.01),
+        values.number("Porosity", most=1),
+        values.number("Transport efficiency"),
     )
 
 
-def _layer(section: Section) -> Layer:
-    return Layer(section["Thickness [m]"], section["Porosity"], section["Transport efficiency"])
-
-
-def _electrode(name: str, parameters: Section) -> Electrode:
-    section, extra = parameters[name], parameters["User-defined"]
-    return Electrode(
-        **vars(_layer(section)),
-        active_fraction=section["Surface area per unit volume [m-1]"] * section["Particle radius [m]"] / 3,
-        particle_radius_m=section["Particle radius [m]"],
-        max_concentration_mol_per_m3=section["Maximum concentration [mol.m-3]"],
-        diffusivity_m2_per_s=_rate(section, "Diffusivity", "m2.s-1"),
-        reaction_mol_per_m2_s=_rate(section, "Reaction rate constant", "mol.m-2.s-1"),
-        conductivity_s_per_m=section["Conductivity [S.m-1]"],
-        film_resistance_ohm_m2=extra.get(f"{name} film resistance [Ohm.m2]", 0.0),
-        potential_v=_curve(section["OCP [V]"]),
-        volume_strain=_curve(extra[f"{name} volume change"]),
+def _electrolyte(values: Values, start: Values, extra: Values) -> Electrolyte:
+    concentration = start.number("Initial electrolyte concentration [mol.m-3]", 1000)
+    return Electrolyte(
+        concentration_mol_per_m3=concentration,
+        transference_number=values.number("Cation transference number", least=-1, most=1),
+        thermodynamic_factor=float(extra.curve("Thermodynamic factor", np.array([concentration]), 1)[0]),
+        diffusivity_m2_per_s=values.rate("Diffusivity", "m2.s-1", np.array([concentration])),
+        conductivity_s_per_m=values.rate("Conductivity", "S.m-1", np.array([concentration])),
     )
 
 
-def _rate(section: Section, name: str, unit: str) -> Rate:
-    return Rate(section[f"{name} [{unit}]"], section.get(f"{name} activation energy [J.mol-1]", 0.0))
-
-
-def _curve(entry: str | Section) -> Array:
-    if isinstance(entry, str):
-        return evaluate(entry, STOICHIOMETRY_GRID)
-    return np.interp(STOICHIOMETRY_GRID, entry["x"], entry["y"])
+def _electrode(name: str, section: Section, extra: Values) -> tuple[Electrode, tuple[float, float]]:
+    """With the least and the most stoichiometry that it reaches."""
+    values = Values(name, section, _LOSSLESS)
+    least, most = (values.number(f"{end} stoichiometry", least=0, most=1) for end in ("Minimum", "Maximum"))
+    if least >= most:
+        raise values.fault("Minimum stoichiometry", "should be below the maximum")
+    window, radius_m = np.linspace(least, most, 50), values.number("Particle radius [m]", most=1e-3)
+    electrode = Electrode(
+        **vars(_layer(values)),
+        active_fraction=values.number("Surface area per unit volume [m-1]") * radius_m / 3,
+        particle_radius_m=radius_m,
+        max_concentration_mol_per_m3=values.number("Maximum concentration [mol.m-3]"),
+        diffusivity_m2_per_s=values.rate("Diffusivity", "m2.s-1", window),
+        reaction_mol_per_m2_s=values.rate("Reaction rate constant", "mol.m-2.s-1", window[:1]),
+        conductivity_s_per_m=values.number("Conductivity [S.m-1]"),
+        film_resistance_ohm_m2=extra.number(f"{name} film resistance [Ohm.m2]", 0, least=0),
+        potential_v=values.curve("OCP [V]", STOICHIOMETRY_GRID).clip(-1, 6),
+        volume_strain=extra.curve(f"{name} volume change", STOICHIOMETRY_GRID, 0),
+    )
+    return electrode, (least, most)

@@ -1,12 +1,14 @@
 """Evaluates the arithmetic in a cell file without running it as code."""
 
 import ast
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from estimator.cells.parameters import Array
 
+_MOST_CHARACTERS = 10_000
 _OPERATORS: dict[type, Callable[..., Array]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -34,6 +36,13 @@ def evaluate(expression: str, x: Array) -> Array:
                 return _OPERATORS[type(operator)](value(operand))
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
                 return _FUNCTIONS[name](value(argument))
-        raise ValueError(f"{ast.unparse(node)!r} is not arithmetic in x")
+        raise ValueError(f"{ast.unparse(node)[:60]!r} is not arithmetic in x, with exp, tanh and cosh")
 
-    return value(ast.parse(expression, mode="eval").body)
+    if len(expression) > _MOST_CHARACTERS:
+        raise ValueError(f"an expression may have {_MOST_CHARACTERS} characters; use a table")
+    try:
+        # Every number is a float, so no power takes long. What overflows is left for the caller to judge.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return value(ast.parse(" ".join(expression.split()), mode="eval").body)
+    except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
+        raise ValueError(f"{expression[:60]!r} is not arithmetic in x") from error

@@ -57,6 +57,26 @@ class Electrolyte:
     conductivity_s_per_m: Rate
 
 
+@dataclass(frozen=True)
+class Lag:
+    """An empirical polarisation, for LFP, that builds with charge up to a limit and fades with time."""
+
+    limit_v: float
+    building_ah: float
+    fading_s: float
+
+
+@dataclass(frozen=True)
+class KnownErrors:
+    """How far a calibrated cell was from its logs, and what they left open. Zero for any other cell."""
+
+    voltage_v: float
+    expansion_m: float
+    anode_v: float
+    anode_overpotential: float
+    """As a fraction."""
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     """A cell when new. Get one from `load_cell`.
@@ -75,7 +95,21 @@ class Cell:
     separator: Layer
     pos: Electrode
     electrolyte: Electrolyte
+    contact_ohm: Rate
+    """It falls as the cell warms, by its activation energy."""
+    lag: Lag
     heat_capacity_j_per_k: float
     cooling_w_per_k: float
     expansion_layers: float
     thermal_expansion_m_per_k: float
+    known_errors: KnownErrors
+
+    @property
+    def has_flat_positive(self) -> bool:
+        """As LFP has. The shape of the cell's voltage is then the negative electrode's."""
+        return bool(np.ptp(np.interp([0.3, 0.7], STOICHIOMETRY_GRID, self.pos.potential_v)) < 0.05)
+
+    @property
+    def swells(self) -> bool:
+        """Whether its file has expansion data."""
+        return bool(np.ptp(self.neg.volume_strain) or np.ptp(self.pos.volume_strain))

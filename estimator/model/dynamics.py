@@ -74,9 +74,14 @@ def advance(
         gain, rate = electrolyte.gains_per_a_s[mode], electrolyte.rates_per_s[mode]
         salt[mode] = _relaxed(salt[mode], rate * salt_speed, step_s, gain * start_a, gain * end_a)
 
+    mean_a, lag = (start_a + end_a) / 2, cell.lag
+    building_per_s = mean_a / 3600 / lag.building_ah
+    push_v_per_s, fading_per_s = lag.limit_v * building_per_s, abs(building_per_s) + 1 / lag.fading_s
+    dynamics.lag_v = _relaxed(dynamics.lag_v, fading_per_s, step_s, push_v_per_s, push_v_per_s)
+
     dynamics.load.current_a, dynamics.load.temperature_k = end_a, end_k
     refresh_load(cell, dynamics)
-    return (start_a + end_a) / 2 * step_s / 3600
+    return mean_a * step_s / 3600
 
 
 @kernel
@@ -94,8 +99,9 @@ def refresh_load(cell: Record, dynamics: Record) -> None:
 
     salt_v = electrolyte.salt_factor * THERMAL_VOLTS_PER_K * temperature_k
     conduction = arrhenius(cell, electrolyte.conduction_j_per_mol, temperature_k)
-    load.transport_v = current_a * (electrolyte.cell_ohm / conduction + cell.solid_ohm)
-    load.transport_v += salt_v * (pos_log_salt - neg_log_salt)
+    contact_ohm = cell.contact_ohm / arrhenius(cell, cell.contact_j_per_mol, temperature_k)
+    load.transport_v = current_a * (electrolyte.cell_ohm / conduction + cell.solid_ohm + contact_ohm)
+    load.transport_v += salt_v * (pos_log_salt - neg_log_salt) + dynamics.lag_v
     load.separator_v = current_a * (electrolyte.neg_ohm / conduction - cell.solid_neg_ohm)
     load.separator_v += salt_v * (_log_salt(electrolyte.at_separator, salt) - neg_log_salt)
 

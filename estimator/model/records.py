@@ -1,5 +1,6 @@
 """A cell's constants and state, laid out for the kernels."""
 
+from dataclasses import astuple
 from functools import lru_cache
 
 import numpy as np
@@ -53,6 +54,9 @@ CONSTANTS = layout(
     pos=_ELECTRODE,
     particle=_PARTICLE,
     electrolyte=_ELECTROLYTE,
+    contact_ohm=(),
+    contact_j_per_mol=(),
+    lag=layout(limit_v=(), building_ah=(), fading_s=()),
     solid_ohm=(),
     solid_neg_ohm=(),
     min_voltage_v=(),
@@ -72,13 +76,14 @@ LOAD = layout(
     pos=_ELECTRODE_LOAD,
     current_a=(),
     temperature_k=(),
-    transport_v=(),  # lost in the electrolyte and the solid
+    transport_v=(),  # lost in the electrolyte, the solid and the contacts, and the lag
     separator_v=(),  # by how much the anode's separator edge lies below its average
 )
 DYNAMICS = layout(
     neg_modes_ah=(PARTICLE_MODES,),
     pos_modes_ah=(PARTICLE_MODES,),
     salt_modes=(ELECTROLYTE_MODES,),
+    lag_v=(),
     ambient_k=(),
     rise_k=(),
     heat_w=(),
@@ -104,6 +109,9 @@ def constants_of(cell: Cell) -> Record:
     _fill_particle(constants.particle)
     _fill_electrolyte(constants.electrolyte, cell)
     neg_ohm, pos_ohm = (e.thickness_m / (e.conductivity_s_per_m * cell.area_m2) for e in (cell.neg, cell.pos))
+    constants.contact_ohm = cell.contact_ohm.value
+    constants.contact_j_per_mol = cell.contact_ohm.activation_j_per_mol
+    constants.lag = astuple(cell.lag)
     constants.solid_ohm = (neg_ohm + pos_ohm) / 3
     constants.solid_neg_ohm = neg_ohm / 6
     constants.min_voltage_v = cell.min_voltage_v

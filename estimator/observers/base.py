@@ -35,6 +35,10 @@ class Observer(ABC):
         self._gap_s = gap_s
         self._events: list[Event] = []
         self._screen = Screen(cell, self._report)
+        self._swells = cell.swells
+        if not cell.swells:
+            message = f"{cell.name} has no expansion data, so voltage alone is used; calibrate can add them"
+            self._report(Event("warning", "no_expansion_data", message))
         self._latest_s = -math.inf
         self._model_time_s = self._model_current_a = math.nan
 
@@ -45,6 +49,7 @@ class Observer(ABC):
             raise ValueError(f"time_s must be finite and never go back: got {time_s} after {self._latest_s}")
         self._latest_s = time_s
         current_a, voltage_v, temperature_c, expansion_um = self._screen.readings(sample)
+        expansion_um = expansion_um if self._swells else math.nan
         step_s = time_s - self._model_time_s
         bridged = step_s <= self._gap_s
         if math.isnan(current_a) or (math.isnan(voltage_v) and not bridged):

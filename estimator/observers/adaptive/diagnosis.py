@@ -14,8 +14,8 @@ _GOOD_FITS_TO_CLEAR = 12
 _LEAST_EVIDENCE_V = 0.08
 _LEAST_EVIDENCE_SWINGS = 0.12
 # A measured cell of the right type shows a misfit of 2 to 6.
-_MOST_VOLTAGE_MISFIT = 14.0
-_MOST_EXPANSION_MISFIT = 25.0
+_MOST_MISFITS = (14.0, 25.0)  # of voltage and of expansion
+_MOST_TIMES_CALIBRATED = (4.0, 10.0)  # the second for LFP, whose voltage depends far more on its history
 _MOST_JUMPS = 3  # a gauge with the wrong scale seems to jump all the time
 _LOSSES = (-0.15, 0.45)
 
@@ -55,8 +55,8 @@ class Diagnosis:
 def _likely_cause(history: History, scales: Record, health: Health) -> str | None:
     """None if the model fits."""
     knots, lines = history.knots[-_RECENT_KNOTS:], history.lines[-_RECENT_KNOTS:]
-    voltage_excess = scales.voltage_misfit / _MOST_VOLTAGE_MISFIT
-    expansion_excess = scales.expansion_misfit / _MOST_EXPANSION_MISFIT
+    most = np.maximum(_MOST_MISFITS, _MOST_TIMES_CALIBRATED[int(scales.flat_positive)] * scales.least_misfits)
+    voltage_excess, expansion_excess = (scales.voltage_misfit, scales.expansion_misfit) / most
     impossible = _impossible(health)
     # It takes less evidence to explain a misfit than to raise an alarm.
     jumpy = np.count_nonzero(knots["stretch"]["zero_variance"]) > _MOST_JUMPS

@@ -38,7 +38,7 @@ class History:
         self._throughput_ah = 0.0
         self.spread = np.zeros((u.COUNT, u.COUNT))
         """The covariance that other fits, nearly as good as the best, add to the belief's."""
-        scales.voltage_misfit = scales.expansion_misfit = _UNPROVEN_MISFIT
+        scales.voltage_misfit, scales.expansion_misfit = np.maximum(scales.least_misfits, _UNPROVEN_MISFIT)
 
     def __len__(self) -> int:
         return self._count
@@ -79,7 +79,9 @@ class History:
 
     def refit(self, *, widely: bool) -> None:
         if widely:
-            self.path[:], rivals = search(self._fit, self.path, self._cold_path())
+            self.path[:], rivals = search(
+                self._fit, self.path, self._cold_path(), flat_positive=bool(self._scales.flat_positive)
+            )
         self._fit(self.path, _WARM_PASSES)
         if widely:
             # The belief's own width already accounts for some of the rivals.
@@ -139,4 +141,6 @@ class History:
             -self._throughput_ah / scales.capacity_ah / _PROOF_CAPACITIES
         )
         found = 2 * weights @ squares / weights.sum()
-        scales.voltage_misfit, scales.expansion_misfit = np.clip(np.sqrt(found + unproven), 1, _MOST_MISFIT)
+        scales.voltage_misfit, scales.expansion_misfit = np.clip(
+            np.sqrt(found + unproven), scales.least_misfits, _MOST_MISFIT * scales.least_misfits
+        )

@@ -95,6 +95,11 @@ def derive_change(cell: Record, scales: Record, knot: Record) -> None:
     salt_speed = arrhenius(cell, cell.electrolyte.diffusion_j_per_mol, temperature_k)
     decay[u.SALT_MEMORY] = math.exp(-cell.electrolyte.rates_per_s[0] * salt_speed * stretch.duration_s)
     variance[u.SALT_MEMORY] = (unseen_a * scales.resistance_ohm / 4) ** 2
+    lag = cell.lag
+    decay[u.LAG_MEMORY] = math.exp(
+        -stretch.throughput_ah / lag.building_ah - stretch.duration_s / lag.fading_s
+    )
+    variance[u.LAG_MEMORY] = (0.7 * lag.limit_v * (stretch.unseen_current_a > 0) + _TRACE**1.5) ** 2
 
 
 @kernel

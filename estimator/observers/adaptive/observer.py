@@ -49,7 +49,8 @@ class AdaptiveObserver(Observer):
         self._scales = scales = scales_of(cell)
         self._history = History(self._constants, scales, prior(cell, scales, soc))
         self._tracker, self._window = new_tracker(scales), new_window()
-        self._schedule, self._diagnosis = Schedule(float(scales.capacity_ah)), Diagnosis(self._report)
+        self._schedule = Schedule(float(scales.capacity_ah), flat_positive=cell.has_flat_positive)
+        self._diagnosis = Diagnosis(self._report)
         go_on_from(self._tracker, self._history.belief, self._history.spread)
         self._stretch = self._tracker.gathered.stretch
         boxes = [boxed(record) for record in (self._constants, scales, self._dynamics, self._tracker)]

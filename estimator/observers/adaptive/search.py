@@ -12,7 +12,10 @@ from estimator.cells.parameters import Array
 from estimator.observers.adaptive import unknowns as u
 
 _SHIFTS = np.array([-0.18, -0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1, 0.18])
-_WIDTHS = np.gradient(_SHIFTS)
+# Against a flat positive electrode, the voltage hardly tells the charge either.
+_FAR_SHIFTS = np.concatenate([np.arange(-0.78, -0.2, 0.1), _SHIFTS, np.arange(0.28, 0.8, 0.1)])
+# Such a cell swells differently on charge and discharge, which makes a wrong fit look better than it is.
+_FLAT_TEMPERING = 4
 _PINNED_PASSES = 4
 _FREE_PASSES = 12
 
@@ -22,15 +25,15 @@ class Fit(Protocol):
         """Improve a path and return its cost. `near` is a mean and a deviation for its last `neg_average`."""
 
 
-def search(fit: Fit, present: Array, cold: Array) -> tuple[Array, Array]:
+def search(fit: Fit, present: Array, cold: Array, *, flat_positive: bool) -> tuple[Array, Array]:
     """The best path, and the mean square of the other fits' distance from it at the last knot."""
     x = _neg_average(present)[-1]
-    paths, costs = [], []
-    for shift, width in zip(_SHIFTS, _WIDTHS, strict=True):
+    paths, costs, shifts = [], [], _FAR_SHIFTS if flat_positive else _SHIFTS
+    for shift, width in zip(shifts, np.gradient(shifts), strict=True):
         if shift == 0 or 0 < x + shift < 1:
-            paths.append(_shifted(present, shift))
+            paths.append(_shifted(present, shift, flat_positive))
             costs.append(fit(paths[-1], _PINNED_PASSES, (x + shift, width / 2)) - 2 * np.log(width))
-    weights = np.exp((min(costs) - np.array(costs)) / 2)
+    weights = np.exp((min(costs) - np.array(costs)) / (2 * (_FLAT_TEMPERING if flat_positive else 1)))
     best = min(
         (present.copy(), cold, paths[weights.argmax()].copy()), key=lambda path: fit(path, _FREE_PASSES)
     )
@@ -42,11 +45,11 @@ def _neg_average(path: Array) -> Array:
     return path[:, u.NEG_LITHIUM] / path[:, u.NEG_CAPACITY]
 
 
-def _shifted(path: Array, shift: float) -> Array:
-    """With more lithium in the negative electrode, and the same in the positive."""
+def _shifted(path: Array, shift: float, flat_positive: bool) -> Array:
+    """With more lithium in the negative electrode. The positive keeps its own, unless it is flat."""
     x = _neg_average(path)
     added_ah = (np.clip(x + shift, np.minimum(x, 0.02), np.maximum(x, 0.98)) - x) * path[:, u.NEG_CAPACITY]
     shifted = path.copy()
     shifted[:, u.NEG_LITHIUM] += added_ah
-    shifted[:, u.LITHIUM] += added_ah
+    shifted[:, u.LITHIUM] += 0 if flat_positive else added_ah
     return shifted

@@ -76,12 +76,13 @@ def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, li
         cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah
     )
     new_v = pos_v - neg_v + outputs.ohmic_v(cell, load, neg_capacity_ah, pos_capacity_ah, 0.0)
-    line.physical = new_v + load.current_a * unknowns[u.RESISTANCE] + unknowns[u.SALT_MEMORY]
+    line.physical = new_v + load.current_a * unknowns[u.RESISTANCE]
+    line.physical += unknowns[u.SALT_MEMORY] + unknowns[u.LAG_MEMORY]
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = -per_neg - per_pos, per_pos
     slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = -per_neg_capacity, per_pos_capacity
     slopes[u.NEG_MEMORY], slopes[u.POS_MEMORY], slopes[u.SALT_MEMORY] = -per_neg, per_pos, 1.0
-    slopes[u.RESISTANCE] = load.current_a
+    slopes[u.RESISTANCE], slopes[u.LAG_MEMORY] = load.current_a, 1.0
 
     x, y = (
         outputs.surface(load.neg, neg_ah, neg_capacity_ah),

@@ -84,8 +84,9 @@ def _anode_sd(
     slopes[u.NEG_LITHIUM] = slopes[u.NEG_MEMORY] = per_lithium
     slopes[u.NEG_CAPACITY] = per_capacity
     curve_v = math.hypot(_ANODE_CURVE_ERROR_V, staging_error_v(load, per_lithium * capacity_ah))
-    kinetic_v = overpotential_error(scales, tracker.sample) * (anode_v - outputs.open_circuit_v(cell.neg, x))
-    error_v = math.hypot(scales.voltage_misfit * curve_v, kinetic_v)
+    share = math.hypot(overpotential_error(scales, tracker.sample), scales.anode_overpotential_error)
+    kinetic_v = share * (anode_v - outputs.open_circuit_v(cell.neg, x))
+    error_v = math.sqrt((scales.voltage_misfit * curve_v) ** 2 + kinetic_v**2 + scales.anode_error_v**2)
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
         reach_ah = side * min(2 * x_sd, x / 2, (1 - x) / 2) * capacity_ah

@@ -28,27 +28,43 @@ CURVE_POINTS = 11
     NEG_MEMORY,  # Ah, at the particles' surface
     POS_MEMORY,
     SALT_MEMORY,  # V
+    LAG_MEMORY,  # V
     # The model's own errors, in standard deviations. These three come and go.
     VOLTAGE_ERROR,
     OVERPOTENTIAL_ERROR,
     EXPANSION_ERROR,
     # These return on every cycle, so cycling does not average them away.
     VOLTAGE_CURVE,  # at evenly spaced stoichiometries of the positive electrode
-) = range(19)
+) = range(20)
 EXPANSION_CURVE = VOLTAGE_CURVE + CURVE_POINTS  # the same, along the negative
 COUNT = EXPANSION_CURVE + CURVE_POINTS
 
 BELIEF = layout(means=(COUNT,), covariance=(COUNT, COUNT))
 
 # The cell's size, which scales every prior, and how far the model has turned out to be from this cell.
-SCALES = layout(capacity_ah=(), resistance_ohm=(), swing_um=(), voltage_misfit=(), expansion_misfit=())
+SCALES = layout(
+    capacity_ah=(),
+    resistance_ohm=(),
+    swing_um=(),
+    flat_positive=(),
+    voltage_misfit=(),
+    expansion_misfit=(),
+    # From a calibrated cell's file.
+    least_misfits=(2,),
+    anode_error_v=(),
+    anode_overpotential_error=(),
+)
 
 BIAS_SD_C_RATE = 0.003
 DRIFT_SD_SWINGS_PER_H = 0.003
 THERMOCOUPLE_SD_K = 0.5
 AMBIENT_SD_K = 8.0
-_LOSS, _LOSS_SD = 0.06, 0.1
+# The mean of each loss, the deviation that the three share, and each one's own. A calibrated file
+# describes the very cell, so its balance can only have moved with age.
+_LOSSES, _LOSSES_SINCE_CALIBRATION = (0.06, 0.0, 0.1), (0.01, 0.05, 0.025)
 _GIVEN_SOC_SD = 0.05
+# In volts and in swings. Half of the error budget, as other runs fit less well than the calibration did.
+_RESIDUALS_OF_A_GOOD_FIT = (1.25e-3, 1.3e-3)
 
 
 def scales_of(cell: Cell) -> Record:
@@ -57,8 +73,13 @@ def scales_of(cell: Cell) -> Record:
     middle = Model(cell, 0.5)
     pulse_v = middle.voltage_after(scales.capacity_ah, 10) - middle.voltage_after(0, 0)
     scales.resistance_ohm = pulse_v / scales.capacity_ah
-    scales.swing_um = np.ptp([Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, 11)])
-    scales.voltage_misfit = scales.expansion_misfit = 1.0
+    thicknesses_um = [Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, 11)]
+    scales.swing_um = np.ptp(thicknesses_um) or 1.0
+    scales.flat_positive = cell.has_flat_positive
+    known = cell.known_errors
+    residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
+    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
+    scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
     return scales
 
 
@@ -66,10 +87,11 @@ def prior(cell: Cell, scales: Record, soc: float | None) -> Record:
     """Wide enough for any cell from new to the end of its life. The zero waits for the first reading."""
     belief, sd = new_record(BELIEF), np.zeros(COUNT)
     mean, constants = belief.means, constants_of(cell)
-    held = inventory_at(cell, 0.5 if soc is None else soc, _LOSS, _LOSS, _LOSS)
+    loss, shared_sd, own_sd = _LOSSES_SINCE_CALIBRATION if cell.known_errors.voltage_v else _LOSSES
+    held = inventory_at(cell, 0.5 if soc is None else soc, loss, loss, loss)
     new = np.array([cell.lithium_ah, constants.neg.capacity_ah, constants.pos.capacity_ah])
     health = [LITHIUM, NEG_CAPACITY, POS_CAPACITY]
-    mean[health], sd[health] = (1 - _LOSS) * new, _LOSS_SD * new
+    mean[health], sd[health] = (1 - loss) * new, own_sd * new
     mean[NEG_LITHIUM] = held.neg_lithium_ah
     sd[NEG_LITHIUM] = scales.capacity_ah * (0.5 if soc is None else _GIVEN_SOC_SD)
     mean[RESISTANCE], sd[RESISTANCE] = 0.1 * scales.resistance_ohm, 0.7 * scales.resistance_ohm
@@ -79,9 +101,10 @@ def prior(cell: Cell, scales: Record, soc: float | None) -> Record:
     mean[THERMAL_GAIN], sd[THERMAL_GAIN] = 1.0, 0.5
     sd[THERMOCOUPLE_ERROR], sd[AMBIENT_ERROR] = THERMOCOUPLE_SD_K, AMBIENT_SD_K
     sd[VOLTAGE_ERROR:] = 1.0
-    factor = np.diag(sd)
+    factor = np.column_stack([np.diag(sd), np.zeros(COUNT)])
+    factor[health, -1] = shared_sd * new
     # At a given SOC, a cell with more lithium holds more of it in the negative electrode.
-    factor[NEG_LITHIUM, LITHIUM] = sd[LITHIUM] * held.neg_lithium_ah / mean[LITHIUM]
+    factor[NEG_LITHIUM] += factor[LITHIUM] * held.neg_lithium_ah / mean[LITHIUM]
     belief.covariance = factor @ factor.T
     return belief
 
