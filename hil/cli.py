@@ -149,7 +149,9 @@ def _parser() -> argparse.ArgumentParser:
 
     replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
     replay.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")
-    replay.add_argument("--cell", default="umich-5ah", help="default: %(default)s")
+    replay.add_argument(
+        "--cell", default="umich-5ah", help="a BPX file or a built-in name (default: %(default)s)"
+    )
     replay.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     replay.add_argument(
         "--soc", type=_finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
@@ -169,6 +171,36 @@ def _parser() -> argparse.ArgumentParser:
     convert.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")
     convert.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="write it here")
     add_log_options(convert)
+
+    calibrate = command("calibrate", "fit a cell file to measured logs", "cycle.csv --out my-cell.json")
+    calibrate.add_argument(
+        "logs", nargs="+", type=Path, metavar="LOG", help="each from full to empty, or back"
+    )
+    calibrate.add_argument(
+        "--out", type=Path, required=True, metavar="CELL.json", help="the cell file to write"
+    )
+    calibrate.add_argument(
+        "--cell", help="the cell to start from (default: umich-5ah, or graphite-lfp if the voltage says so)"
+    )
+    calibrate.add_argument("--plot", type=Path, metavar="FILE", help="default: CELL.png")
+    for end, soc, state in (("min", 0, "emptiest"), ("max", 1, "fullest")):
+        calibrate.add_argument(
+            f"--{end}-voltage",
+            type=_number("a cell's voltage", lambda volts: 1 <= volts <= 5),
+            metavar="V",
+            help=f"at rest at SOC {soc} (default: the {state} state in the logs)",
+        )
+    calibrate.add_argument(
+        "--ambient",
+        type=_number("a temperature from -60 to 150", lambda degrees: -60 <= degrees <= 150),
+        default=25.0,
+        metavar="C",
+        help="°C, where a log has no temperature",
+    )
+    calibrate.add_argument(
+        "--gap", type=_positive, default=180.0, metavar="S", help="a longer interval is a gap (default: 180)"
+    )
+    add_log_options(calibrate)
 
     paper = command("paper", "rerun the paper's experiments", "--plot paper.png")
     paper.add_argument("--json", action="store_true", help="print {case: {observer: {state: RMSPE in %%}}}")

@@ -7,6 +7,14 @@ from pathlib import Path
 
 from hil.errors import InputError
 
+_PICTURE_TYPES = (".png", ".pdf", ".svg")
+
+
+def check_picture_type(path: Path) -> Path:
+    if path.suffix.lower() not in _PICTURE_TYPES:
+        raise InputError(f"--plot: the file's name must end in one of {', '.join(_PICTURE_TYPES)}")
+    return path
+
 
 @contextmanager
 def replacing(path: Path, *inputs: Path) -> Iterator[Path]:

@@ -5,18 +5,13 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from hil import terminal
-from hil.errors import InputError
-from hil.output_files import replacing
+from hil.output_files import check_picture_type, replacing
 from hil.paper.experiments import AFTER_A_CYCLE, PAPERS_TABLE, SCORED_FROM_S, SEEDS, STATES, Table, table
-
-_PICTURE_TYPES = (".png", ".pdf", ".svg")
 
 
 def main(arguments: Namespace) -> None:
-    if arguments.plot and arguments.plot.suffix.lower() not in _PICTURE_TYPES:
-        raise InputError(f"--plot: the file's name must end in one of {', '.join(_PICTURE_TYPES)}")
     with ExitStack() as stack:
-        draft = arguments.plot and stack.enter_context(replacing(arguments.plot))
+        draft = arguments.plot and stack.enter_context(replacing(check_picture_type(arguments.plot)))
         with terminal.console.status("Running the paper's experiments"):
             results = table()
             if draft:

@@ -108,7 +108,8 @@ async def test_a_printed_temperature_unit_is_converted(reply):
 
 
 async def test_the_rest_of_a_line_that_came_unasked_is_no_reading():
-    async with scripted(("?", "1.0\n12."), ("?", "345\n2.0\n")) as port, connected(
-        {"gauge": {"driver": "line", "request": "?", **address("line", port)}}
-    ) as instruments:
+    async with (
+        scripted(("?", "1.0\n12."), ("?", "345\n2.0\n")) as port,
+        connected({"gauge": {"driver": "line", "request": "?", **address("line", port)}}) as instruments,
+    ):
         assert [await instruments["gauge"].read() for _ in range(2)] == [1, 2]

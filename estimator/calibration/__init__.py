@@ -1,0 +1,1 @@
+"""Fits a cell file to measured logs. docs/calibrate.md explains the method."""

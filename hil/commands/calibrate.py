@@ -1,0 +1,144 @@
+"""`swellbench calibrate`"""
+
+import json
+import re
+import textwrap
+from argparse import Namespace
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from rich.progress import Progress
+
+from drivers.logs.reader import Log, LogError
+from estimator import CellError
+from estimator.calibration.result import Calibration, calibrate
+from estimator.calibration.runs import CalibrationError
+from estimator.cells.document import Section, checked, read_document
+from estimator.cells.parameters import Array
+from hil import terminal
+from hil.errors import InputError
+from hil.log_options import describe, open_logs
+from hil.observers import cell_named
+from hil.output_files import check_picture_type, replacing
+
+_MOST_ROWS = 5_000_000
+_ROWS_AT_ONCE = 100_000
+_HIGHEST_LFP_V, _LOWEST_LFP_PLATEAU_V = 3.42, 3.1
+
+
+def main(arguments: Namespace) -> None:
+    limits_v = arguments.min_voltage, arguments.max_voltage
+    if None not in limits_v and limits_v[0] >= limits_v[1]:
+        raise InputError("--min-voltage must be below --max-voltage")
+    picture = check_picture_type(arguments.plot or arguments.out.with_suffix(".png"))
+    if picture.resolve() == arguments.out.resolve():
+        raise InputError("--out and --plot name the same file; end --out in .json")
+    if arguments.cell:
+        cell_named(arguments.cell, "--cell")
+    inputs = [
+        path for path in (*arguments.logs, *arguments.gauge, Path(arguments.cell or "")) if path.is_file()
+    ]
+    lines, console = {}, terminal.console
+    with ExitStack() as stack:
+        cell_draft, picture_draft = (
+            stack.enter_context(replacing(p, *inputs)) for p in (arguments.out, picture)
+        )
+        progress = stack.enter_context(
+            Progress(console=console, transient=True, disable=not console.is_terminal)
+        )
+        logs = []
+        for log in [stack.enter_context(log) for log in open_logs(arguments.logs, arguments)]:
+            logs.append((log.path.name, _rows_of(log)))
+            for doubt in log.doubts:
+                console.print(f"{log.path}: {doubt}", style="yellow")
+            lines[f"Log {len(logs)}"] = "; ".join(
+                [str(log.path), *(f"{k}: {v}" for k, v in describe(log).items())]
+            )
+        lines["Started from"] = start = arguments.cell or _likely_cell(logs)
+        bar = progress.add_task("Fitting", total=1)
+
+        def show(fraction: float) -> None:
+            progress.update(bar, completed=fraction)
+            if not console.is_terminal:
+                console.print(f"Fitting: {100 * fraction:.0f} %")
+
+        try:
+            result = calibrate(
+                logs,
+                read_document(start),
+                limits_v=limits_v,
+                ambient_c=arguments.ambient,
+                gap_s=arguments.gap,
+                on_progress=show,
+            )
+            text = _as_json(result.document, arguments.out.stem, start)
+            checked(json.loads(text))
+        except CalibrationError as error:
+            raise InputError(error) from error
+        except CellError as error:
+            raise InputError(
+                f"the fit gives no working cell ({error}); check --cell and the voltage limits"
+            ) from error
+        cell_draft.write_text(text, encoding="utf-8")
+        from hil.calibrate.figure import draw  # matplotlib is slow to import
+
+        draw(result, picture_draft)
+    for name, value in (lines | _findings(result) | {"Wrote": f"{arguments.out} and {picture}"}).items():
+        print(
+            textwrap.fill(
+                value,
+                110,
+                initial_indent=f"{name:18}",
+                subsequent_indent=" " * 18,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
+
+
+def _rows_of(log: Log) -> Array:
+    parts: list[Array] = []
+    try:
+        rows = iter(log)
+        while part := list(islice(rows, _ROWS_AT_ONCE)):
+            parts.append(np.array(part, dtype=float))
+            if len(parts) * _ROWS_AT_ONCE > _MOST_ROWS:
+                raise InputError(f"{log.path}: over {_MOST_ROWS} rows; one or two cycles are enough")
+    except LogError as error:
+        raise InputError(error) from error
+    return np.concatenate(parts)
+
+
+def _likely_cell(logs: list[tuple[str, Array]]) -> str:
+    voltages_v = np.concatenate([rows[~np.isnan(rows[:, 2]), 2] for _, rows in logs])
+    lfp = (
+        len(voltages_v)
+        and _LOWEST_LFP_PLATEAU_V < np.median(voltages_v) < _HIGHEST_LFP_V
+        and np.percentile(voltages_v, 99) < 3.85
+    )
+    return "graphite-lfp" if lfp else "umich-5ah"
+
+
+def _as_json(document: Section, title: str, start: str) -> str:
+    header = document["Header"] | {
+        "Title": title,
+        "Description": f"Fitted by swellbench calibrate, from {Path(start).stem}.",
+    }
+    text = json.dumps(document | {"Header": header}, indent=2, allow_nan=False)
+    return re.sub(r"\[\n[-+.,\deE\s]*\]", lambda numbers: " ".join(numbers[0].split()), text) + "\n"
+
+
+def _findings(result: Calibration) -> dict[str, str]:
+    cell, known, open_questions = result.cell, result.cell.known_errors, ", ".join(result.undetermined)
+    window = f"from {cell.min_voltage_v:.3f} to {cell.max_voltage_v:.3f} V at rest"
+    gauge = f"{1e6 * known.expansion_m:.1f} um" if cell.swells else "no gauge, so no expansion data"
+    return {
+        "Capacity": f"{cell.nominal_capacity_ah:g} Ah, {window}",
+        "Residuals, RMS": f"{1000 * known.voltage_v:.1f} mV; {gauge}",
+        "Not determined": f"{open_questions}. These rest on the starting cell."
+        if open_questions
+        else "nothing",
+        "Assumed": "the split between the electrodes, which widens the anode potential's deviation",
+    }
