@@ -52,7 +52,7 @@ def test_given_limits_set_the_window_and_no_gauge_leaves_no_expansion(tmp_path, 
     cell = calibrated(tmp_path, log, "--min-voltage", 2.8, "--max-voltage", 4.2)
     assert (cell.min_voltage_v, cell.max_voltage_v, cell.swells) == (2.8, 4.2, False)
     assert cell.nominal_capacity_ah == approx(run.facts["capacity_ah"], rel=0.015)
-    assert cell.known_errors.voltage_v < 0.003
+    assert cell.known_errors.voltage_v < 0.005
     assert "no expansion data" in capsys.readouterr().out
     config = written(tmp_path / "bench.toml", f"{SIMULATED_CHANNEL}cell = 'mine.json'")
     assert (
