@@ -19,6 +19,7 @@ from estimator.model.records import constants_of
 
 _DETERMINED = 0.5  # the logs must halve a quantity's deviation
 _WORST_RESIDUAL_V = 0.06
+_LEAST_SPAN_V = 0.1  # at rest, from the emptiest state to the fullest
 _LEAST_SLOPE_V = 0.001
 # A full cell shows the sum of its electrodes. How that is split comes from the starting cell.
 _ANODE_ERROR_V, _ANODE_OVERPOTENTIAL_ERROR = 0.015, 0.5
@@ -89,8 +90,9 @@ def _rms(errors: Array) -> float:
 def _refuse_a_reversed_current(points: Points) -> None:
     for index, run in enumerate(points.runs):
         own = (points.run == index) & ~np.isnan(points.voltage_v)
-        charge_ah, voltage_v = points.charge_ah[own], points.voltage_v[own]
-        if np.ptp(run.charge_ah) > points.span_ah / 2 and (charge_ah - charge_ah.mean()) @ voltage_v < 0:
+        causes = np.column_stack([points.charge_ah, np.interp(points.time_s, run.time_s, run.current_a)])[own]
+        v_per_ah = np.linalg.lstsq(causes - causes.mean(axis=0), points.voltage_v[own])[0][0]
+        if np.ptp(run.charge_ah) > points.span_ah / 2 and v_per_ah * points.span_ah < -_LEAST_SPAN_V:
             raise CalibrationError(
                 f"{run.name}: the voltage falls as charge goes in, so the current's sign is reversed"
             )
@@ -147,6 +149,8 @@ def _set_window(document: Section, found: Fit, limits_v: tuple[float | None, flo
         ]
 
     reached_v = place(found.trial.neg_lithium_ah.min(), found.trial.neg_lithium_ah.max())
+    if reached_v[1] - reached_v[0] < _LEAST_SPAN_V:
+        raise CalibrationError("the logs cover too little of the cell to fit it; log it from full to empty")
     for key, given_v, end_v in zip(("Lower", "Upper"), limits_v, reached_v, strict=True):
         parameters["Cell"][f"{key} voltage cut-off [V]"] = round(given_v or end_v, 5)
     cell = cell_from("calibrated", document)

@@ -114,7 +114,7 @@ def _refuse_what_is_not_modelled(document: Section) -> None:
     parameters = document["Parameterisation"]
     extra = parameters.get("User-defined") or {}
     if extra.get(VERSION_KEY, FORMAT_VERSION) != FORMAT_VERSION:
-        raise CellError(f"this swellbench reads only {VERSION_KEY} {FORMAT_VERSION}; upgrade it")
+        raise CellError(f"{VERSION_KEY} should be the number {FORMAT_VERSION}; for a later one, upgrade")
     if document["Header"].get("Model") == "Partial":
         raise CellError("a partial parameter set is not enough; use an SPM, SPMe or DFN file")
     for name in ("Negative electrode", "Positive electrode"):

@@ -67,6 +67,7 @@ def test_logs_that_cannot_be_fitted_leave_the_old_file(cell, tmp_path, capsys):
     for samples, cause in (
         (rest, "no current flows"),
         (charge[:5], "30 readings"),
+        (constant_current(cell, 0.3, 5, 60)[0], "too little"),
         (reversed_gauge, "gauge's sign"),
     ):
         assert (
