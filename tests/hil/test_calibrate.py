@@ -7,8 +7,9 @@ from matplotlib.image import imread
 from pytest import approx
 
 from benchmarks.own_cell import CELLS, STARTS, cold_start, measured
+from benchmarks.scoring import score
 from benchmarks.simulated import simulated_run
-from estimator import load_cell
+from estimator import AdaptiveObserver, load_cell
 from hil.cli import main
 from hil.config import load_config
 from tests.support.commands import SIMULATED_CHANNEL, refusal, written
@@ -44,6 +45,17 @@ def test_it_adds_expansion_to_a_file_that_has_none(data, tmp_path):
     )
     assert cell.swells
     assert cell.known_errors.expansion_m < 3e-6
+
+
+def test_a_cell_that_has_aged_far_since_its_calibration_is_still_found(tmp_path):
+    log = written(tmp_path / "log.csv", as_bdf(simulated_run(10, 2, soc=0.05).samples))
+    observer = AdaptiveObserver(calibrated(tmp_path, log, "--min-voltage", 2.8, "--max-voltage", 4.2))
+    figures = score(observer, simulated_run(10, 2.5, soc=0.5, lli=0.25))
+    assert (figures["capacity_ah"] < 1, figures["covered"] > 90, observer.take_events()) == (
+        True,
+        True,
+        [],
+    ), figures
 
 
 def test_given_limits_set_the_window_and_no_gauge_leaves_no_expansion(tmp_path, capsys):

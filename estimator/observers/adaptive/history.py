@@ -16,6 +16,8 @@ from estimator.observers.adaptive.smoother import PIN, absorb, fit
 MOST_KNOTS = 192
 
 _WARM_PASSES = 4
+_ODDS_OF_AGEING = 0.3  # since a calibration, beyond what its prior allows
+_EVIDENCE_OF_AGEING = 7.0  # in −2 log likelihood, which makes those odds 10 to 1
 _DOUBTFUL_SD = 0.007
 _TOLERATED_SPREAD = 0.2
 
@@ -26,10 +28,11 @@ _MOST_MISFIT = 50.0
 
 
 class History:
-    def __init__(self, cell: Record, scales: Record, prior: Record) -> None:
-        self._cell, self._scales, self._prior = cell, scales, prior
+    def __init__(self, cell: Record, scales: Record, priors: list[Record]) -> None:
+        self._cell, self._scales, self._prior, self._widest_prior = cell, scales, priors[0], priors[-1]
+        self._prior_is_open, self._flat_positive = len(priors) > 1, bool(scales.flat_positive)
         self._arrival, self.belief = new_record(u.BELIEF), new_record(u.BELIEF)
-        boxed(self._arrival)[:] = boxed(self.belief)[:] = boxed(prior)
+        boxed(self._arrival)[:] = boxed(self.belief)[:] = boxed(self._prior)
         self._knots = np.zeros(MOST_KNOTS, KNOT)
         self._path = np.zeros((MOST_KNOTS, u.COUNT))
         self._forecasts = np.zeros((MOST_KNOTS, 2), FORECAST)
@@ -78,16 +81,33 @@ class History:
         self._throughput_ah += knot.stretch.throughput_ah
 
     def refit(self, *, widely: bool) -> None:
+        doubt = self._weigh_priors() if widely and self._prior_is_open else 0.0
         if widely:
             self.path[:], rivals = search(
-                self._fit, self.path, self._cold_path(), flat_positive=bool(self._scales.flat_positive)
+                self._fit, self.path, self._cold_path(), flat_positive=self._flat_positive
             )
         self._fit(self.path, _WARM_PASSES)
         if widely:
             # The belief's own width already accounts for some of the rivals.
             own_share = self._neg_variance(self.belief.covariance) / (self._neg_variance(rivals) + 1e-12)
-            self.spread = max(0.0, 1 - own_share) * rivals
+            self.spread = max(0.0, 1 - own_share) * rivals + doubt
         self._learn_misfit()
+
+    def _weigh_priors(self) -> Array | float:
+        """Go over to the wide prior, for good, once the cell has clearly aged since its calibration.
+
+        Until then, returns the covariance that this possibility adds.
+        """
+        narrow_cost = self._fit(self.path, _WARM_PASSES)
+        boxed(self._arrival)[:] = boxed(self._widest_prior)
+        path, rivals = search(self._fit, self.path, self._cold_path(), flat_positive=self._flat_positive)
+        evidence = narrow_cost - self._fit(path, _WARM_PASSES)
+        if evidence > _EVIDENCE_OF_AGEING:
+            self._prior, self._prior_is_open, self.path[:] = self._widest_prior, False, path
+            return 0.0
+        boxed(self._arrival)[:] = boxed(self._prior)
+        offset, odds = path[-1] - self.path[-1], _ODDS_OF_AGEING * math.exp(evidence / 2)
+        return odds / (1 + odds) * (self.belief.covariance + rivals + np.outer(offset, offset))
 
     def _fit(self, path: Array, most_passes: int, near: tuple[float, float] | None = None) -> float:
         pin = self._pin
@@ -120,13 +140,14 @@ class History:
             point[u.NEG_LITHIUM] = held.neg_lithium_ah
 
     def _drop_oldest(self, trusted: bool) -> None:
+        self._prior_is_open = False
         if self._neg_variance(self.spread) > _TOLERATED_SPREAD * self._neg_variance(self.belief.covariance):
             # Summing up would make the present lines permanent, and they may be the wrong ones.
             self._knots[0]["voltage"]["value"] = self._knots[0]["expansion"]["value"] = math.nan
         absorb(self._cell, self._scales, self._arrival, self._knots[0], self._path[0], self._forecasts[0])
         if not trusted:
             zero_um = self._arrival.means[u.ZERO]
-            boxed(self._arrival)[:] = boxed(self._prior)
+            boxed(self._arrival)[:] = boxed(self._widest_prior)
             self._arrival.means[u.ZERO] = zero_um
             self._arrival.covariance[u.ZERO, u.ZERO] = (10 * self._scales.swing_um) ** 2
         self._knots[:-1], self._path[:-1] = self._knots[1:], self._path[1:]

@@ -14,7 +14,7 @@ from estimator.observers.adaptive.history import History
 from estimator.observers.adaptive.schedule import Schedule
 from estimator.observers.adaptive.states import SCRATCH, read_states, widened
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
-from estimator.observers.adaptive.unknowns import prior, scales_of
+from estimator.observers.adaptive.unknowns import priors, scales_of
 from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
 from estimator.observers.adaptive.window import new_window, read_health
 from estimator.observers.base import Observer, check_first_guesses
@@ -47,7 +47,7 @@ class AdaptiveObserver(Observer):
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
         check_first_guesses(soc, expansion_zero_um)
         self._scales = scales = scales_of(cell)
-        self._history = History(self._constants, scales, prior(cell, scales, soc))
+        self._history = History(self._constants, scales, priors(cell, scales, soc))
         self._tracker, self._window = new_tracker(scales), new_window()
         self._schedule = Schedule(float(scales.capacity_ah), flat_positive=cell.has_flat_positive)
         self._diagnosis = Diagnosis(self._report)

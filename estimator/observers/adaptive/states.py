@@ -19,6 +19,7 @@ SCRATCH = layout(load=LOAD, warmer=LOAD, held=INVENTORY, slopes=(u.COUNT,))
 # What no fit can remove, in a cell that fits well.
 _ANODE_CURVE_ERROR_V = 1e-3
 _DIFFUSION_ERROR = 0.05
+_ASSUMED_SPLIT_ERROR = 0.007  # of stoichiometry, where a calibration had to assume the half-cell curves
 
 _Six = tuple[float, float, float, float, float, float]
 
@@ -40,7 +41,8 @@ def read_states(
     held.neg_lithium_ah, held.pos_lithium_ah = u.neg_surface_ah(means), u.pos_surface_ah(means)
     x_surface, _, y_surface, _, anode_v = outputs.states(cell, load, held)
     warmer_x, _, warmer_y, _, warmer_anode_v = outputs.states(cell, scratch.warmer, held)
-    neg_ah, pos_ah, floor = held.neg_capacity_ah, held.pos_capacity_ah, misfit * UNSEEN_ERROR
+    neg_ah, pos_ah = held.neg_capacity_ah, held.pos_capacity_ah
+    floor = math.hypot(misfit * UNSEEN_ERROR, _ASSUMED_SPLIT_ERROR if scales.anode_error_v else 0.0)
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x / neg_ah
@@ -68,7 +70,7 @@ def read_states(
     slopes[u.NEG_LITHIUM] = 1 / capacity_ah
     return (
         (soc, x_surface, x, y_surface, y, anode_v),
-        (_sd(tracker, scratch, floor), x_surface_sd, x_sd, y_surface_sd, y_sd, anode_sd),
+        (_sd(tracker, scratch, misfit * UNSEEN_ERROR), x_surface_sd, x_sd, y_surface_sd, y_sd, anode_sd),
     )
 
 

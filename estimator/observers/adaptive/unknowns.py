@@ -60,7 +60,7 @@ DRIFT_SD_SWINGS_PER_H = 0.003
 THERMOCOUPLE_SD_K = 0.5
 AMBIENT_SD_K = 8.0
 # The mean of each loss, the deviation that the three share, and each one's own. A calibrated file
-# describes the very cell, so its balance can only have moved with age.
+# describes the very cell, which is then likely to be much as it was.
 _LOSSES, _LOSSES_SINCE_CALIBRATION = (0.06, 0.0, 0.1), (0.01, 0.05, 0.025)
 _GIVEN_SOC_SD = 0.05
 # In volts and in swings. Half of the error budget, as other runs fit less well than the calibration did.
@@ -83,11 +83,18 @@ def scales_of(cell: Cell) -> Record:
     return scales
 
 
-def prior(cell: Cell, scales: Record, soc: float | None) -> Record:
-    """Wide enough for any cell from new to the end of its life. The zero waits for the first reading."""
+def priors(cell: Cell, scales: Record, soc: float | None) -> list[Record]:
+    """The likelier first. The last is wide enough for any cell from new to the end of its life."""
+    choices = [_LOSSES_SINCE_CALIBRATION, _LOSSES] if cell.known_errors.voltage_v else [_LOSSES]
+    return [_prior(cell, scales, soc, *losses) for losses in choices]
+
+
+def _prior(
+    cell: Cell, scales: Record, soc: float | None, loss: float, shared_sd: float, own_sd: float
+) -> Record:
+    """The zero waits for the first reading."""
     belief, sd = new_record(BELIEF), np.zeros(COUNT)
     mean, constants = belief.means, constants_of(cell)
-    loss, shared_sd, own_sd = _LOSSES_SINCE_CALIBRATION if cell.known_errors.voltage_v else _LOSSES
     held = inventory_at(cell, 0.5 if soc is None else soc, loss, loss, loss)
     new = np.array([cell.lithium_ah, constants.neg.capacity_ah, constants.pos.capacity_ah])
     health = [LITHIUM, NEG_CAPACITY, POS_CAPACITY]
