@@ -3,7 +3,6 @@
 import importlib
 import re
 import sys
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -21,14 +20,14 @@ from drivers.instruments import (
     scpi,
 )
 from drivers.instruments.temperature import Aux, AuxSettings
-from drivers.interfaces import Cycler, Gauge, Instrument, Thermocouple
+from drivers.interfaces import Cycler, Gauge, Thermocouple
 from drivers.links.pool import Links
 from drivers.roles import CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
 from drivers.settings import Settings, nearest
 
 SIMULATED = "sim"
 
-DRIVERS: dict[Role, dict[str, tuple[type[Settings], Callable[..., Instrument[Any]]]]] = {
+DRIVERS: dict[Role, dict[str, tuple[type[Settings], type[Any]]]] = {
     "cycler": {
         "keithley": (keithley.KeithleySettings, keithley.Keithley),
         "arbin": (arbin.ArbinSettings, arbin.Arbin),

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PositiveFloat
 
 from drivers.interfaces import CyclerReading, InstrumentError
+from drivers.sentinels import COLDEST_C, HOTTEST_C
 from drivers.settings import Settings
 
 Role = Literal["cycler", "gauge", "thermocouple"]
@@ -53,8 +54,7 @@ class ThermocoupleSettings(_OneValueSettings):
     offset_k: float = 0.0
 
     def corrected(self, reading: float) -> float:
-        # Open inputs read as -2500, -270, 1372 and the like. A burning cell must still get through.
-        return _possible(self.sign * self.scale * reading + self.offset_k, -100, 900, "C")
+        return _possible(self.sign * self.scale * reading + self.offset_k, COLDEST_C, HOTTEST_C, "C")
 
 
 def _possible(value: float, least: float, most: float, unit: str) -> float:

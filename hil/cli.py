@@ -4,12 +4,13 @@ import argparse
 import importlib
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from hil.errors import InputError, RunError
 from hil.log_options import add_log_options
+from hil.number_options import finite, number, positive
 
 _BROKER_HELP = (
     "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
@@ -55,25 +56,8 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _number(wanted: str, accepts: Callable[[float], bool]) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not (math.isfinite(value) and accepts(value)):
-            raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
-        return value
-
-    return parse
-
-
-_finite = _number("a number", lambda value: True)
-_positive = _number("a positive number", lambda value: value > 0)
-
-
 def _speed(text: str) -> float:
-    return math.inf if text == "max" else _number("a positive number or 'max'", lambda value: value > 0)(text)
+    return math.inf if text == "max" else number("a positive number or 'max'", lambda value: value > 0)(text)
 
 
 def _add_roles(command: argparse.ArgumentParser, *defaults: str) -> None:
@@ -111,7 +95,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--broker", metavar="URL", help=f"{_BROKER_HELP} (default: start one on loopback)")
     run.add_argument("--speed", type=_speed, metavar="N|max", help="simulated seconds per real second")
     run.add_argument(
-        "--duration", type=_positive, default=math.inf, metavar="S", help="end after S bench seconds"
+        "--duration", type=positive, default=math.inf, metavar="S", help="end after S bench seconds"
     )
 
     init = command("init", "write a commented config", "--cycler arbin --gauge keyence")
@@ -154,15 +138,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     replay.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     replay.add_argument(
-        "--soc", type=_finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
+        "--soc", type=finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
     )
     replay.add_argument(
-        "--expansion-zero", type=_finite, metavar="UM", help="the gauge's zero in µm, if known"
+        "--expansion-zero", type=finite, metavar="UM", help="the gauge's zero in µm, if known"
     )
-    replay.add_argument("--ambient", type=_finite, metavar="C", help="°C, where the log has no temperature")
-    replay.add_argument(
-        "--gap", type=_positive, metavar="S", help="a longer interval is a gap (default: 180)"
-    )
+    replay.add_argument("--ambient", type=finite, metavar="C", help="°C, where the log has no temperature")
+    replay.add_argument("--gap", type=positive, metavar="S", help="a longer interval is a gap (default: 180)")
     replay.add_argument("--out", type=Path, metavar="FILE.csv", help="write the estimates here")
     replay.add_argument("--broker", metavar="URL", help=f"publish every row to {_BROKER_HELP}")
     add_log_options(replay)
@@ -186,19 +168,19 @@ def _parser() -> argparse.ArgumentParser:
     for end, soc, state in (("min", 0, "emptiest"), ("max", 1, "fullest")):
         calibrate.add_argument(
             f"--{end}-voltage",
-            type=_number("a cell's voltage", lambda volts: 1 <= volts <= 5),
+            type=number("a cell's voltage", lambda volts: 1 <= volts <= 5),
             metavar="V",
             help=f"at rest at SOC {soc} (default: the {state} state in the logs)",
         )
     calibrate.add_argument(
         "--ambient",
-        type=_number("a temperature from -60 to 150", lambda degrees: -60 <= degrees <= 150),
+        type=number("a temperature from -60 to 150", lambda degrees: -60 <= degrees <= 150),
         default=25.0,
         metavar="C",
         help="°C, where a log has no temperature",
     )
     calibrate.add_argument(
-        "--gap", type=_positive, default=180.0, metavar="S", help="a longer interval is a gap (default: 180)"
+        "--gap", type=positive, default=180.0, metavar="S", help="a longer interval is a gap (default: 180)"
     )
     add_log_options(calibrate)
 

@@ -1,13 +1,13 @@
 """The options of every command that reads logs. The reader is imported late, so that --help is quick."""
 
 import argparse
-import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from hil.errors import InputError
+from hil.number_options import finite
 
 if TYPE_CHECKING:
     from drivers.logs.reader import Log, LogOptions
@@ -46,7 +46,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--gauge-offset",
-        type=_finite,
+        type=finite,
         action="append",
         default=[],
         metavar="S",
@@ -54,7 +54,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--gauge-scale",
-        type=_finite,
+        type=finite,
         metavar="UM",
         help="µm per count; negative if counts fall as the cell swells",
     )
@@ -131,12 +131,3 @@ def _pair(text: str) -> tuple[str, str]:
     if not value.strip():
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
     return name.strip().lower(), value.strip()
-
-
-def _finite(text: str) -> float:
-    try:
-        if math.isfinite(value := float(text)):
-            return value
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number")

@@ -3,9 +3,12 @@
 from argparse import Namespace
 
 from drivers.catalogue import DRIVERS, SIMULATED
+from drivers.instruments.temperature import CyclerWithInputs
 from hil.errors import InputError
 
-_WITH_INPUTS = ("arbin", "logfile", "maccor", "neware")
+_WITH_INPUTS = sorted(
+    name for name, (_, kind) in DRIVERS["cycler"].items() if issubclass(kind, CyclerWithInputs)
+)
 
 
 def chosen_drivers(arguments: Namespace, *, simulated_too: bool) -> dict[str, str]:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 from rich.live import Live
+from rich.progress import Progress
 from rich.text import Text
 
 from hil.reports import Listener, Report
@@ -39,6 +40,11 @@ def start_logging() -> None:
 def loading_model() -> Iterator[None]:
     with console.status("Loading the model. The first start compiles it, which takes up to a minute."):
         yield
+
+
+def progress_bars() -> Progress:
+    """Shown only on a terminal, and gone when they end."""
+    return Progress(console=console, transient=True, disable=not console.is_terminal)
 
 
 def log_events(report: Report) -> None:

@@ -10,6 +10,7 @@ from drivers.links.pool import Links
 from drivers.links.port import garbled
 from drivers.links.settings import Ordinal, PortNumber, TcpSettings, Timeout
 from drivers.links.wire import Framing, Wire
+from drivers.sentinels import OVERLOAD
 
 _SYSTEM_INFO, _AUX_VALUES, _AUX_UNITS, _STATUS = (1, 2), (4, 4), (4, 5), (4, 7)
 # By RF1, which says what the channel is doing.
@@ -85,7 +86,7 @@ class Maccor(CyclerWithInputs):
 
 
 def _number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e30:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < OVERLOAD:
         raise InstrumentError(f"MacNet sent {str(value)[:20]!a} for a number")
     return float(value)
 

@@ -5,12 +5,12 @@ import re
 from drivers.interfaces import InstrumentError
 from drivers.links.port import garbled
 from drivers.links.wire import Wire
+from drivers.sentinels import OVERLOAD
 
 CURE = "check the resource name and the cable, and that no other program holds the instrument"
 
 _NUMBER = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([A-Za-z]*)\s*", re.ASCII)
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6}
-_OVERLOAD = 1e30
 _MOST_OLD_REPLIES = 8
 
 
@@ -36,7 +36,7 @@ def number(text: str, unit: str = "") -> float:
 
 
 def in_range(value: float, problem: str = "the reading is over range") -> float:
-    if abs(value) > _OVERLOAD:
+    if abs(value) > OVERLOAD:
         raise InstrumentError(problem)
     return value
 

@@ -12,6 +12,7 @@ from drivers.logs.numbers import decimal_mark_of, number_in
 from drivers.logs.options import LogError, short_name
 from drivers.logs.table import Table, cell_at
 from drivers.logs.units import key_of, unit_named
+from drivers.sentinels import COLDEST_C, HOTTEST_C
 
 # In place of a unit, for values that carry their own.
 CLOCK, DATE = "h:m:s", "date"
@@ -82,7 +83,9 @@ class Layout:
             return max(columns, key=lambda c: any(direction_of(v) is not None for v in table.values(c)))
         if quantity == "temperature_c":
             plugged_in = (
-                c for c in columns if any(-100 < (self.number(v) or -100) < 900 for v in table.values(c))
+                c
+                for c in columns
+                if any(COLDEST_C < (self.number(v) or COLDEST_C) < HOTTEST_C for v in table.values(c))
             )
             return next(plugged_in, columns[0] if columns else None)
         first, *others = columns

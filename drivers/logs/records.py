@@ -8,14 +8,12 @@ from operator import itemgetter
 
 from drivers.logs.columns import READINGS
 from drivers.logs.layout import DATE, Layout
-from drivers.logs.numbers import OVERLOAD
 from drivers.logs.table import cell_at
 from drivers.logs.units import ZERO_C, factor_of
+from drivers.sentinels import COLDEST_C, HOTTEST_C, OVERLOAD
 
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
-# Open inputs read -2500, -9999 and the like. A burning cell must still get through.
-_COLDEST_C, _HOTTEST_C = -100, 900
 
 
 class Records:
@@ -47,7 +45,7 @@ class Records:
                     else:
                         celsius = temperature * to_c + zero_c if has_temperature else None
                         if math.hypot(time, current, voltage, expansion) < OVERLOAD and (
-                            celsius is None or _COLDEST_C < celsius < _HOTTEST_C
+                            celsius is None or COLDEST_C < celsius < HOTTEST_C
                         ):
                             yield (
                                 time * to_s,
@@ -100,7 +98,7 @@ class Records:
             value *= self._factors[which]
             if READINGS[which] != "temperature_c":
                 return value
-            if _COLDEST_C < value + self._zero_c < _HOTTEST_C:
+            if COLDEST_C < value + self._zero_c < HOTTEST_C:
                 return value + self._zero_c
         self._repairs[f"values missing under {column.header!r}"] += 1
         return None

@@ -9,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from rich.progress import Progress
 
 from drivers.logs.reader import Log, LogError
 from estimator import CellError
@@ -45,9 +44,7 @@ def main(arguments: Namespace) -> None:
         cell_draft, picture_draft = (
             stack.enter_context(replacing(p, *inputs)) for p in (arguments.out, picture)
         )
-        progress = stack.enter_context(
-            Progress(console=console, transient=True, disable=not console.is_terminal)
-        )
+        progress = stack.enter_context(terminal.progress_bars())
         logs = []
         for log in [stack.enter_context(log) for log in open_logs(arguments.logs, arguments)]:
             logs.append((log.path.name, _rows_of(log)))

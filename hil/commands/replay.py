@@ -5,8 +5,6 @@ from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 
-from rich.progress import Progress
-
 from drivers.logs.reader import Log
 from estimator import Cell
 from hil import terminal
@@ -47,10 +45,7 @@ def main(arguments: Namespace) -> None:
             logging.getLogger(__name__).warning("%s: %s", log.path, doubt)
         with terminal.loading_model():
             settings.warm_up(cell)
-        console = terminal.console
-        progress = stack.enter_context(
-            Progress(console=console, transient=True, disable=not console.is_terminal)
-        )
+        progress = stack.enter_context(terminal.progress_bars())
         bar = progress.add_task("Replaying", total=1)
         source = measurements(log, lambda fraction: progress.update(bar, completed=fraction))
         channel = Channel("cell1", _description(log, cell.name, settings.name), settings.build(cell), source)
