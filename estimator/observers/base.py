@@ -6,13 +6,15 @@ from functools import partial
 from typing import ClassVar
 
 from estimator.cells.parameters import Cell
-from estimator.model.compiled import Box, boxed, kernel
+from estimator.model.compiled import Box, boxed, kernel, new_record
 from estimator.model.dynamics import advance
+from estimator.model.look_ahead import BOUNDS, largest_current_a
 from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
 from estimator.observers.messages import Estimate, Event, Health, Sample
 from estimator.observers.screening import Screen
 
 _MOST_UNREAD_EVENTS = 1000
+_SAFETY_SDS = 1.28  # a normal error stays below this nine times in ten
 
 
 class Observer(ABC):
@@ -32,6 +34,7 @@ class Observer(ABC):
         self._cell, self._constants = cell, constants_of(cell)
         self._dynamics = resting_dynamics(ambient_c)
         self._advance = partial(_advance, boxed(self._constants), boxed(self._dynamics))
+        self._bounds, self._ahead = boxed(new_record(BOUNDS)), boxed(resting_dynamics(ambient_c))
         self._gap_s = gap_s
         self._events: list[Event] = []
         self._screen = Screen(cell, self._report)
@@ -40,7 +43,7 @@ class Observer(ABC):
             message = f"{cell.name} has no expansion data, so voltage alone is used; calibrate can add them"
             self._report(Event("warning", "no_expansion_data", message))
         self._latest_s = -math.inf
-        self._model_time_s = self._model_current_a = math.nan
+        self._model_time_s = self._model_current_a = self._voltage_v = math.nan
 
     def step(self, sample: Sample) -> Estimate:
         """Take in the next sample. Time must not go back; any reading may be missing."""
@@ -58,13 +61,41 @@ class Observer(ABC):
 
         measured_k = temperature_c + ZERO_CELSIUS_K
         previous_a = self._model_current_a
-        self._model_time_s, self._model_current_a = time_s, current_a
+        self._model_time_s, self._model_current_a, self._voltage_v = time_s, current_a, voltage_v
         if bridged:
             charge_ah = self._advance(step_s, previous_a, current_a, measured_k)
         else:
             self._restart(step_s, current_a, voltage_v, measured_k)
             step_s = charge_ah = 0.0
         return self._update(step_s, charge_ah, voltage_v, expansion_um, math.isnan(measured_k))
+
+    def charge_limit_a(
+        self,
+        most_a: float,
+        *,
+        anode_margin_v: float,
+        horizon_s: float = 2.0,
+        max_voltage_v: float | None = None,
+        max_temperature_c: float = math.inf,
+    ) -> float | None:
+        """The largest current, up to `most_a`, that the cell can take for the next `horizon_s`.
+
+        It keeps the anode above its margin with 90 % confidence. The voltage's bound defaults to the
+        cell's. None if the latest sample lacked its current or voltage.
+        """
+        if not (0 <= most_a < math.inf and 0 <= horizon_s < math.inf and math.isfinite(anode_margin_v)):
+            raise ValueError("most_a and horizon_s must not be negative, and the margin must be finite")
+        if self._model_time_s != self._latest_s or math.isnan(self._voltage_v):
+            return None
+        bounds, now, (held, warmth_k) = self._bounds, boxed(self._dynamics), self._believed()
+        bounds["horizon_s"], bounds["least_anode_v"], bounds["warmth_k"] = horizon_s, anode_margin_v, warmth_k
+        bounds["most_rise_v"] = (max_voltage_v or self._cell.max_voltage_v) - self._voltage_v
+        bounds["most_rise_k"] = max_temperature_c + ZERO_CELSIUS_K - now["load"]["temperature_k"]
+        solve = partial(largest_current_a, boxed(self._constants), now, held, bounds, self._ahead)
+        # The deviation grows with the current, so it is taken at the current that would ignore it.
+        bold_a = solve(float(most_a))
+        bounds["least_anode_v"] = anode_margin_v + _SAFETY_SDS * self._anode_sd_v(self._ahead)
+        return solve(bold_a)
 
     @property
     @abstractmethod
@@ -111,6 +142,13 @@ class Observer(ABC):
     @abstractmethod
     def _stale(self, age_s: float) -> Estimate:
         """The estimate for a sample with no current, `age_s` after the last one that had it."""
+
+    @abstractmethod
+    def _believed(self) -> tuple[Box, float]:
+        """The inventory, and by how many kelvin the electrodes are warmer than the dynamics say."""
+
+    def _anode_sd_v(self, dynamics: Box) -> float:
+        return 0.0
 
 
 def check_first_guesses(soc: float | None, expansion_zero_um: float | None) -> None:

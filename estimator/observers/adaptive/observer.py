@@ -7,14 +7,14 @@ from functools import partial
 from typing import Any
 
 from estimator.cells.parameters import Cell
-from estimator.model.compiled import boxed, new_record
+from estimator.model.compiled import Box, boxed, new_record
 from estimator.observers.adaptive import breaks
 from estimator.observers.adaptive.diagnosis import Diagnosis
 from estimator.observers.adaptive.history import History
 from estimator.observers.adaptive.schedule import Schedule
 from estimator.observers.adaptive.states import SCRATCH, read_states, widened
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
-from estimator.observers.adaptive.unknowns import priors, scales_of
+from estimator.observers.adaptive.unknowns import priors, scales_of, warmth_k
 from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
 from estimator.observers.adaptive.window import new_window, read_health
 from estimator.observers.base import Observer, check_first_guesses
@@ -56,6 +56,7 @@ class AdaptiveObserver(Observer):
         boxes = [boxed(record) for record in (self._constants, scales, self._dynamics, self._tracker)]
         self._track: Callable[..., Any] = partial(track, *boxes)
         boxes += boxed(self._window), boxed(new_record(SCRATCH))
+        self._boxes = boxes
         self._read_states = partial(read_states, *boxes)
         self._gauged = expansion_zero_um is not None
         if expansion_zero_um is not None:
@@ -108,6 +109,14 @@ class AdaptiveObserver(Observer):
     def _stale(self, age_s: float) -> Estimate:
         estimate = widened(self._latest, self._scales, self._model_current_a, age_s)
         return replace(estimate, quality=self._quality(True))
+
+    def _believed(self) -> tuple[Box, float]:
+        *_, tracker, _, scratch = self._boxes
+        return scratch["held"], warmth_k(tracker["belief"]["means"][0])
+
+    def _anode_sd_v(self, dynamics: Box) -> float:
+        cell, scales, _, *others = self._boxes
+        return read_states(cell, scales, dynamics, *others)[1][-1]
 
     def _heed_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
         if verdict == USED:

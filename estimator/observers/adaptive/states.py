@@ -31,7 +31,7 @@ def read_states(
     """SOC, the four states and the anode's potential, then their deviations. Also feeds the heat model."""
     cell, scales, tracker, window = cell_box[0], scales_box[0], tracker_box[0], window_box[0]
     scratch, means, misfit = scratch_box[0], tracker.belief.means, scales.voltage_misfit
-    scratch.load = scratch.warmer = tracker.sample.load
+    scratch.load = scratch.warmer = dynamics_box[0].load
     load, held, slopes = scratch.load, scratch.held, scratch.slopes
     warm(cell, load, u.warmth_k(means))
     warm(cell, scratch.warmer, u.warmth_k(means) + 1)

@@ -8,7 +8,7 @@ from typing import ClassVar
 from estimator.cells.parameters import Cell
 from estimator.model import outputs
 from estimator.model.balance import inventory_at, match_voltage, window_ah
-from estimator.model.compiled import boxed, new_record
+from estimator.model.compiled import Box, boxed, new_record
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import Estimate, Event, Health, Quality
 from estimator.observers.paper.backstepping import injection
@@ -136,6 +136,9 @@ class ExpansionObserver(Observer):
             voltage_model_v=None,
             expansion_model_um=None,
         )
+
+    def _believed(self) -> tuple[Box, float]:
+        return boxed(self._state)["held"], 0.0
 
     def _tare(self, expansion_um: float) -> None:
         self._zero_um = expansion_um - outputs.expansion_um(
