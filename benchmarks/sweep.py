@@ -10,6 +10,7 @@ from benchmarks.scoring import CAPACITIES, HEADERS, STATES, score, spread_rows
 from benchmarks.simulated import simulated_run
 from benchmarks.tables import print_table
 from estimator import AdaptiveObserver, load_cell
+from sim_backends.source import usual_cycling
 
 _CAPACITIES_OF_THROUGHPUT = 3
 
@@ -22,7 +23,7 @@ def sweep_cell(seed, shortest_step_s=0.1):
         _CAPACITIES_OF_THROUGHPUT,
         seed=seed,
         soc=uniform(0.02, 0.98),
-        first_step="charge" if uniform() < 0.5 else "discharge",
+        protocol=usual_cycling(load_cell(), discharge_first=uniform() >= 0.5),
         lli=uniform(0, 0.2),
         lam_neg=uniform(0, 0.2),
         lam_pos=uniform(0, 0.2),

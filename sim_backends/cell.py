@@ -6,28 +6,36 @@ from collections.abc import Callable
 import numpy as np
 
 from estimator import Ageing, Cell, Model, ModelState
-from sim_backends.cycling import Cycling
 from sim_backends.settings import MOST_LOSS, SimSettings
+from sim_backends.source import Drive, OwnTest, usual_cycling
 
 _CONTROL_PERIOD_S = 1.0
 _AGEING_STEP_CYCLES = 0.01
 
 
 class SimulatedCell:
-    """A cycling cell that catches up with `now_s()` whenever it is looked at."""
+    """Catches up with `now_s()` whenever it is looked at. It follows its own protocol until it is driven."""
 
     def __init__(self, cell: Cell, settings: SimSettings, now_s: Callable[[], float]) -> None:
         self._settings, self._now_s = settings, now_s
         self._cycle_ah = 2 * cell.nominal_capacity_ah
         self._cycles = self._aged_cycles = 0.0
         self._model = Model(cell, settings.soc, ambient_c=settings.ambient_c, ageing=self._ageing())
-        self._cycling = Cycling(cell, settings)
-        self._time_s = 0.0
-        self._state = self._model.step(self._cycling.current_a(self._model, 0.0), 0.0)
+        self._own_test: OwnTest | None = OwnTest(cell, settings.protocol or usual_cycling(cell))
+        self._drive, self._time_s = Drive(), 0.0
+        self._state = self._model.step(0.0, 0.0)
+        self._step(0.0)
         # A stream for each sensor, so that the order of reading does not change the noise.
         self._current_noise, self._voltage_noise, self._temperature_noise, self._expansion_noise = (
             np.random.default_rng(settings.seed).spawn(4)
         )
+
+    def drive(self, voltage_v: float, least_a: float, most_a: float) -> None:
+        """From now on, hold this voltage as far as a current between these two can."""
+        self._now()
+        if self._own_test or self._drive != (voltage_v, least_a, most_a):
+            self._own_test, self._drive = None, Drive(voltage_v, least_a, most_a)
+            self._step(0.0)
 
     def current_a(self) -> float:
         reading_a = self._now().current_a + self._settings.current_bias_a
@@ -81,8 +89,14 @@ class SimulatedCell:
                 if self._cycles > self._aged_cycles + _AGEING_STEP_CYCLES:
                     self._aged_cycles = self._cycles
                     self._model.age_to(self._ageing())
-                current_a = self._cycling.current_a(self._model, elapsed_s / steps)
-                self._state = self._model.step(current_a, elapsed_s / steps)
-                self._cycles += abs(current_a) * elapsed_s / steps / 3600 / self._cycle_ah
+                self._step(elapsed_s / steps)
             self._time_s += elapsed_s
         return self._state
+
+    def _step(self, duration_s: float) -> None:
+        if self._own_test:
+            drive = self._own_test.drive(self._state, duration_s)
+            self._own_test, self._drive = (self._own_test, drive) if drive else (None, Drive())
+        current_a = self._drive.current_a(self._model, duration_s)
+        self._state = self._model.step(current_a, duration_s)
+        self._cycles += abs(current_a) * duration_s / 3600 / self._cycle_ah

@@ -2,16 +2,27 @@
 
 from dataclasses import dataclass
 
-from drivers import Cycler, CyclerReading, Gauge, Thermocouple
+from drivers import CyclerReading, Gauge, Thermocouple
+from drivers.control import REST, Setpoint, Source, Window
 from sim_backends.cell import SimulatedCell
+from sim_backends.source import drive_of
 
 
 @dataclass
-class SimulatedCycler(Cycler):
+class SimulatedCycler(Source):
     cell: SimulatedCell
 
     async def read(self) -> CyclerReading:
         return CyclerReading(self.cell.current_a(), self.cell.voltage_v())
+
+    async def prepare(self, window: Window, *, take_over: bool) -> None:
+        await self.switch_off()
+
+    async def apply(self, setpoint: Setpoint) -> None:
+        self.cell.drive(*drive_of(setpoint))
+
+    async def switch_off(self) -> None:
+        await self.apply(REST)
 
 
 @dataclass

@@ -1,16 +1,16 @@
 """The `sim` table of a channel."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
 
+from drivers.protocols.sequence import Steps
 from drivers.settings import Settings
 
 MOST_LOSS = 0.5
 
 _Loss = Annotated[float, Field(ge=0, le=MOST_LOSS)]
 _LossPerCycle = Annotated[float, Field(ge=0, le=0.05)]
-_CRate = Annotated[float, Field(gt=0, le=5)]
 
 
 class SimSettings(Settings):
@@ -29,11 +29,7 @@ class SimSettings(Settings):
     extra_resistance_ohm_per_cycle: Annotated[float, Field(ge=0, le=0.01)] = 0.0
     swelling_um_per_cycle: Annotated[float, Field(ge=-100, le=100)] = 0.0
 
-    first_step: Literal["charge", "discharge"] = "charge"
-    charge_c_rate: _CRate = 1.0
-    cutoff_c_rate: _CRate = 0.05
-    discharge_c_rate: _CRate = 1.0
-    rest_s: NonNegativeFloat = 600.0
+    protocol: Steps | None = None
 
     expansion_zero_um: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
     expansion_gain: Annotated[float, Field(gt=0, le=10)] = 1.0
@@ -42,3 +38,10 @@ class SimSettings(Settings):
     voltage_noise_v: NonNegativeFloat = 0.001
     temperature_noise_k: NonNegativeFloat = 0.05
     expansion_noise_um: NonNegativeFloat = 1.0
+
+    @field_validator("protocol")
+    @classmethod
+    def _needs_no_observer(cls, protocol: Steps | None) -> Steps | None:
+        if protocol and any(step.kind == "fast" for step in protocol.written()):
+            raise ValueError("Fast charge needs the observer, so it belongs under control")
+        return protocol

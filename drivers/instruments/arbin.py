@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 from functools import partial
 
+from drivers.control import Stoppable
 from drivers.instruments.temperature import CyclerWithInputs
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect
@@ -15,6 +16,9 @@ from drivers.links.wire import Framing, Wire
 _MARK = b"\xdd" * 7 + b"\x11"
 _LOGIN, _LOGIN_REPLY = 0xEEAB0001, 0xEEBA0001
 _CHANNEL_INFO, _CHANNEL_INFO_REPLY = 0xEEAB0003, 0xEEBA0003
+_STOP, _STOP_REPLY = 0xBB310001, 0xBB130001
+_STOP_REFUSALS = {0x10: "it has no such channel", 0x11: "its monitor window is in use"}
+_OFF_STATUSES = (0, 8, 14, 15, 19)  # idle, unsafe, error, finished, empty
 _ALL_STATES, _WITH_AUX = 1, 0x400
 _FIRST_RECORD, _RECORD_BYTES, _AUX_BYTES = 24, 1753, 8
 # Channel, status, link failure; volts, amps; the counts of twelve kinds of aux input, of CAN and of SMBus.
@@ -31,11 +35,12 @@ class ArbinSettings(TcpSettings, LoginSettings):
 @dataclass(frozen=True)
 class _Record:
     reading: CyclerReading
+    status: int
     link_failed: bool
     temperatures: tuple[float, ...]
 
 
-class Arbin(CyclerWithInputs):
+class Arbin(CyclerWithInputs, Stoppable):
     def __init__(self, settings: ArbinSettings, links: Links) -> None:
         login = settings.username.encode(), settings.password().encode()
         if max(map(len, login)) > 32:
@@ -58,6 +63,14 @@ class Arbin(CyclerWithInputs):
                 f"channel {self._channel} has {len(temperatures)} temperatures; map one in MITS"
             )
         return temperatures[int(which) - 1]
+
+    async def switch_off(self) -> None:
+        request = struct.pack("<I102x", self._channel - 1)  # a zero after the channel: not all of them
+        stop = partial(_call, command=_STOP, arguments=request, reply_command=_STOP_REPLY)
+        result = (await self._link.talk(request, stop, urgent=True))[24:25]
+        if (status := (await self._record(0)).status) not in _OFF_STATUSES:
+            why = _STOP_REFUSALS.get(int.from_bytes(result), f"its status is {status}")
+            raise InstrumentError(f"channel {self._channel} has not stopped: {why}")
 
     async def _record(self, extras: int) -> _Record:
         index = self._channel - 1
@@ -117,7 +130,7 @@ def _find_record(reply: bytes, index: int) -> _Record:
     for _ in range(int.from_bytes(reply[20:24], "little")):
         if start + _RECORD_BYTES > len(reply):
             raise LinkError("the reply ends in the middle of a channel")
-        channel, _, link_failed, voltage_v, current_a, *aux_counts, can, smbus = _RECORD.unpack_from(
+        channel, status, link_failed, voltage_v, current_a, *aux_counts, can, smbus = _RECORD.unpack_from(
             reply, start
         )
         aux_start, start = start + _RECORD_BYTES, start + _RECORD_BYTES + _AUX_BYTES * sum(aux_counts)
@@ -127,7 +140,7 @@ def _find_record(reply: bytes, index: int) -> _Record:
             values = struct.unpack_from(
                 f"<{2 * aux_counts[1]}f", reply, aux_start + _AUX_BYTES * aux_counts[0]
             )
-            return _Record(CyclerReading(current_a, voltage_v), bool(link_failed), values[::2])
+            return _Record(CyclerReading(current_a, voltage_v), status, bool(link_failed), values[::2])
         if can or smbus:
             raise InstrumentError(
                 f"channel {channel + 1} has CAN or SMBus data, which hides the channels after it"

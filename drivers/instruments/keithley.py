@@ -2,12 +2,15 @@
 
 import asyncio
 import math
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
+from drivers.control import OutputOffError, RefusedError, Setpoint, Source, Window
 from drivers.instruments import scpi_syntax as scpi
-from drivers.interfaces import Cycler, CyclerReading, InstrumentError
+from drivers.instruments.keithley_source import SWITCH_OFF, Output, is_on
+from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect
 from drivers.links.pool import Links
 from drivers.links.port import garbled
@@ -20,14 +23,16 @@ _POLL_S = 0.05
 
 class KeithleySettings(VisaSettings):
     buffer: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,30}$")] = "defbuffer1"
+    four_wire: bool | None = None
 
 
-class Keithley(Cycler):
+class Keithley(Source):
     def __init__(self, settings: KeithleySettings, links: Links) -> None:
         self._link = links.to(settings.link_port(), settings.timeout_s, Dialect(_greet, scpi.CURE), Keithley)
         self._settings = settings
         self._source = ""
         self._seen: str | None = None  # the newest stored reading
+        self._output = Output(settings.four_wire)
 
     async def identify(self) -> str:
         return await self._link.connect()
@@ -35,11 +40,31 @@ class Keithley(Cycler):
     async def read(self) -> CyclerReading:
         return await self._link.talk(Keithley, self._measure)
 
+    async def prepare(self, window: Window, *, take_over: bool) -> None:
+        async def converse(wire: Wire) -> None:
+            if await _is_busy(wire):
+                if not take_over:
+                    raise RefusedError("it is running a trigger model; end that, or take over with --arm")
+                await wire.send(b"ABOR\n")
+            await self._output.prepare(window, wire)
+
+        await self._link.talk(window, converse)
+
+    async def apply(self, setpoint: Setpoint) -> None:
+        await self._link.talk(setpoint, partial(self._output.apply, setpoint))
+
+    async def switch_off(self) -> None:
+        async def converse(wire: Wire) -> None:
+            await wire.send(b"ABOR\n")  # a trigger model could switch the output on again
+            await self._output.switch_off(wire)
+
+        await self._link.talk(SWITCH_OFF, converse, urgent=True, first_words=SWITCH_OFF.encode())
+
     async def _measure(self, wire: Wire) -> CyclerReading:
         source = await _source(wire)
         if source != self._source:  # what is stored so far has its volts and amps the other way round
             self._source, self._seen = source, None
-        if (await wire.query("TRIG:STAT?")).upper().startswith(_BUSY_STATES):
+        if await _is_busy(wire):
             reply = await self._newly_stored(wire)
         else:
             reply, self._seen = await wire.query('READ? "defbuffer1", SOUR, READ, REL'), None
@@ -67,10 +92,14 @@ class Keithley(Cycler):
         )
 
 
+async def _is_busy(wire: Wire) -> bool:
+    return (await wire.query("TRIG:STAT?")).upper().startswith(_BUSY_STATES)
+
+
 async def _source(wire: Wire) -> str:
     """VOLT or CURR, if a reading would be the cell's. Whoever runs the test can change this at any time."""
-    if await scpi.choice(wire, "OUTP?", "0", "1") == "0":
-        raise InstrumentError("its output is off, so it may not see the cell; source 0 A to read one at rest")
+    if not await is_on(wire):
+        raise OutputOffError("its output is off, so it may not see the cell; source 0 A to read one at rest")
     source = await scpi.choice(wire, "SOUR:FUNC?", "VOLT", "CURR")
     other, unit = ("CURR", "AMP") if source == "VOLT" else ("VOLT", "VOLT")
     sensed = await scpi.choice(wire, "SENS:FUNC?", "VOLT:DC", "CURR:DC", "RES", "NONE")

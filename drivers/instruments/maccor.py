@@ -1,23 +1,32 @@
 """Maccor cyclers, through MacNet's JSON-RPC port."""
 
-import json
+import asyncio
+import math
+from contextlib import suppress
 from typing import Any
 
+from drivers.control import RefusedError, Setpoint, Source, Window
+from drivers.instruments.macnet import Function, call, number
 from drivers.instruments.temperature import CyclerWithInputs, celsius
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect, no_greeting
 from drivers.links.pool import Links
-from drivers.links.port import garbled
 from drivers.links.settings import Ordinal, PortNumber, TcpSettings, Timeout
-from drivers.links.wire import Framing, Wire
-from drivers.sentinels import OVERLOAD
 
 _SYSTEM_INFO, _AUX_VALUES, _AUX_UNITS, _STATUS = (1, 2), (4, 4), (4, 5), (4, 7)
+_RESET, _START_DIRECT, _SET_OUTPUT, _SET_SAFETY = (6, 5), (6, 7), (6, 8), (6, 10)
 # By RF1, which says what the channel is doing.
 _DISCHARGING = (2, 9, 20)
 _CHARGING_OR_IDLE = (1, 8, 19, 0, 3, 4, 5, 7, 29, 30, 31)
 _NEGLIGIBLE_A = 1e-3
 _DEAD_STATES = {6: "is not available", 9: "has lost power", 10: "has no controller", 18: "is not available"}
+# By Stat: available and selected; then also suspended, completed, in trouble and shut down.
+_FREE_STATES = (0, 1)
+_OFF_STATES = (*_FREE_STATES, 3, 4, 5, 11)
+_RANGE_TOPS_A = (150e-6, 5e-3, 0.15)
+_UNLIMITED_W = 1e6  # a value past the channel's range disables that bound
+_COMMAND_SPACING_S = 0.11
+_WATCHDOG_FEED_S = 0.5
 _DIALECT = Dialect(no_greeting, "check the host and the port, and that MacNet is switched on in MacTest")
 
 
@@ -27,19 +36,21 @@ class MaccorSettings(TcpSettings):
     channel: Ordinal
 
 
-class Maccor(CyclerWithInputs):
+class Maccor(CyclerWithInputs, Source):
     def __init__(self, settings: MaccorSettings, links: Links) -> None:
         self._link = links.to(settings.link_port(), settings.timeout_s, _DIALECT)
         self._channel = settings.channel
+        self._applied: Setpoint | None = None
+        self._applied_s, self._resting_v = -math.inf, math.nan
 
     async def identify(self) -> str:
-        channels = _number((await self._call(_SYSTEM_INFO)).get("TestChannels"))
+        channels = number((await call(self._link, _SYSTEM_INFO)).get("TestChannels"))
         return f"Maccor MacNet, channel {self._channel} of {channels:g}"
 
     async def read(self) -> CyclerReading:
-        status = await self._call(_STATUS, Chan=self._channel - 1)
+        status = await self._call(_STATUS)
         state, mode, current_a, voltage_v = (
-            _number(status.get(k)) for k in ("Stat", "RF1", "Current", "Voltage")
+            number(status.get(k)) for k in ("Stat", "RF1", "Current", "Voltage")
         )
         if state in _DEAD_STATES:
             raise InstrumentError(f"channel {self._channel} {_DEAD_STATES[int(state)]}")
@@ -53,54 +64,73 @@ class Maccor(CyclerWithInputs):
         return CyclerReading(current_a, voltage_v)
 
     async def read_input_c(self, which: int | str) -> float:
-        units = (await self._call(_AUX_UNITS, Chan=self._channel - 1)).get("AuxUnit")
-        values = (await self._call(_AUX_VALUES, Chan=self._channel - 1)).get("AuxValues")
+        units = (await self._call(_AUX_UNITS)).get("AuxUnit")
+        values = (await self._call(_AUX_VALUES)).get("AuxValues")
         if not (
             isinstance(units, list)
             and isinstance(values, list)
             and int(which) <= min(len(units), len(values))
         ):
             raise InstrumentError(f"channel {self._channel} has no aux input {which}; assign one in MacTest")
-        return celsius(_number(values[int(which) - 1]), str(units[int(which) - 1]))
+        return celsius(number(values[int(which) - 1]), str(units[int(which) - 1]))
 
-    async def _call(self, function: tuple[int, int], **arguments: int) -> dict[str, Any]:
-        params = {"FClass": function[0], "FNum": function[1], **arguments}
-        call = {"jsonrpc": "2.0", "method": "MacNet", "params": params, "id": 1987}
-        request = json.dumps(call, separators=(",", ":")).encode()
+    async def prepare(self, window: Window, *, take_over: bool) -> None:
+        if await self._state() not in _FREE_STATES:
+            if not take_over:
+                raise RefusedError(f"channel {self._channel} holds a test; reset it, or take over with --arm")
+            await self._call(_RESET)
+        limits = {
+            "VSafeMax": window.max_voltage_v,
+            "VSafeMin": window.min_voltage_v,
+            "ISafeChg": window.max_charge_a,
+            "ISafeDis": window.max_discharge_a,
+            "PBatSafeChg": window.max_voltage_v * window.max_charge_a,
+            "PBatSafeDis": window.max_voltage_v * window.max_discharge_a,
+        }
+        echoed = await self._call(_SET_SAFETY, **limits)
+        for key, value in limits.items():
+            if not math.isclose(number(echoed.get(key, 0)), value, rel_tol=1e-3):
+                raise RefusedError(f"{_SET_SAFETY} {key} {value:g} reads back as {echoed.get(key)}")
+        self._applied, self._resting_v = None, window.max_voltage_v
 
-        async def ask(wire: Wire) -> dict[str, Any]:
-            frame = await wire.ask(request, FRAMING)
-            reply = json.loads(frame.decode("latin-1"))
-            if "error" in reply:
-                error = reply["error"]
-                words = str(error.get("message") if isinstance(error, dict) else error)[:100]
-                raise InstrumentError(
-                    f"MacNet answers {words!a}; check that it has a channel {self._channel}"
-                )
-            result = reply.get("result")
-            if not isinstance(result, dict) or any(result.get(key) != value for key, value in params.items()):
-                raise garbled(frame)
-            return result
+    async def apply(self, setpoint: Setpoint) -> None:
+        now_s = asyncio.get_running_loop().time
+        if setpoint == self._applied and now_s() < self._applied_s + _WATCHDOG_FEED_S:
+            return
+        await asyncio.sleep(max(0.0, self._applied_s + _COMMAND_SPACING_S - now_s()))
+        amps = abs(setpoint.current_a)
+        # The JSON port is reported to ignore the rest mode, so a rest is a charge at 0 A.
+        output: dict[str, Any] = {
+            "Current": amps,
+            "Voltage": setpoint.voltage_v if amps else self._resting_v,
+            "Power": _UNLIMITED_W,
+            "Resistance": 0,
+            "CurrentRange": 1 + sum(amps >= top_a for top_a in _RANGE_TOPS_A),
+            "ChMode": "D" if setpoint.current_a < 0 else "C",
+        }
+        function = _SET_OUTPUT
+        # A start may have been carried out though its reply was lost.
+        if self._applied is None and await self._state() in _FREE_STATES:
+            function, output = (
+                _START_DIRECT,
+                output | {"TestName": "Random", "DataTime": 1, "DataV": 0, "DataI": 0},
+            )
+        try:
+            result = (await self._call(function, **output)).get("Result")
+        finally:
+            self._applied_s = now_s()
+        if result != "OK":
+            raise RefusedError(f"MacNet answers {str(result)[:100]!a} to {function}")
+        self._applied = setpoint
 
-        return await self._link.talk(request, ask)
+    async def switch_off(self) -> None:
+        with suppress(RefusedError):  # as a channel that is off already may do
+            await self._call(_RESET, urgent=True)
+        if (state := await self._state(urgent=True)) not in _OFF_STATES:
+            raise InstrumentError(f"channel {self._channel} is still in state {state:g} after a reset")
 
+    async def _state(self, *, urgent: bool = False) -> float:
+        return number((await self._call(_STATUS, urgent=urgent)).get("Stat"))
 
-def _number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < OVERLOAD:
-        raise InstrumentError(f"MacNet sent {str(value)[:20]!a} for a number")
-    return float(value)
-
-
-def _frame_length(data: bytes) -> int:
-    """A reply may span lines, so it ends where its JSON does."""
-    text = data.decode("latin-1")
-    start = len(text) - len(text.lstrip(" \t\r\n"))
-    if text[start : start + 1] not in ("", "{"):
-        raise garbled(data)
-    try:
-        return json.JSONDecoder().raw_decode(text, start)[1]
-    except (ValueError, RecursionError):
-        return 0
-
-
-FRAMING = Framing(_frame_length, 100_000)
+    async def _call(self, function: Function, **arguments: Any) -> dict[str, Any]:
+        return await call(self._link, function, Chan=self._channel - 1, **arguments)

@@ -4,6 +4,7 @@ import re
 from functools import partial
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, tostring
 
+from drivers.control import Stoppable
 from drivers.instruments.temperature import CyclerWithInputs
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect
@@ -15,6 +16,7 @@ from drivers.links.wire import Framing, Wire
 _HEAD = b'<?xml version="1.0" encoding="UTF-8" ?>'
 _END = b"\n\n#\r\n"
 _CURE = "check the host and the port, and that the API is switched on in BTS, under Help, Mode settings"
+_OFF_STATUSES = ("stop", "finish", "protect")
 
 _Place = tuple[str, str, str]  # device, unit and channel
 
@@ -27,7 +29,7 @@ class NewareSettings(TcpSettings, LoginSettings):
     channel: Ordinal
 
 
-class Neware(CyclerWithInputs):
+class Neware(CyclerWithInputs, Stoppable):
     usual_input = "auxtemp"
 
     def __init__(self, settings: NewareSettings, links: Links) -> None:
@@ -51,7 +53,24 @@ class Neware(CyclerWithInputs):
             raise InstrumentError(f"{which} reads exactly 0, as it does with no probe")
         return self._number(values, str(which))
 
+    async def switch_off(self) -> None:
+        async def stop(wire: Wire) -> str:
+            await _call(wire, "stop", self._listed("stop"))
+            return (await self._inquire(wire)).get("workstatus", "")
+
+        if (status := await self._link.talk(self._place, stop, urgent=True)) not in _OFF_STATUSES:
+            raise InstrumentError(f"channel {self._name} has not stopped: its status is {status[:20]!a}")
+
     async def _inquire(self, wire: Wire) -> dict[str, str]:
+        for record in (await _call(wire, "inquire", self._listed("inquire", aux="0", barcode="1"))).iter(
+            "inquire"
+        ):
+            if tuple(record.get("dev", "").split("-")[1:4]) == self._place:
+                return record.attrib
+        raise InstrumentError(f"its reply does not hold channel {self._name}")
+
+    def _listed(self, command: str, **options: str) -> Element:
+        """This channel, as a command's list names it."""
         listed = self._link.greeting
         if self._place not in listed:
             known = ", ".join("-".join(place) for place in list(listed)[:8])
@@ -60,11 +79,8 @@ class Neware(CyclerWithInputs):
         device, unit, channel = self._place
         address = {**listed[self._place], "devid": device, "subdevid": unit, "chlid": channel}
         wanted = Element("list", count="1")
-        SubElement(wanted, "inquire", address, aux="0", barcode="1").text = "true"
-        for record in (await _call(wire, "inquire", wanted)).iter("inquire"):
-            if tuple(record.get("dev", "").split("-")[1:4]) == self._place:
-                return record.attrib
-        raise InstrumentError(f"its reply does not hold channel {self._name}")
+        SubElement(wanted, command, address | options).text = "true"
+        return wanted
 
     def _number(self, values: dict[str, str], name: str) -> float:
         text = values.get(name, "")

@@ -44,10 +44,24 @@ class Link(Generic[_Greeting]):
         self._failure: InstrumentError | None = None
         self._wait_s = self._retry_at_s = 0.0
 
-    async def talk(self, subject: Hashable, conversation: Callable[[Wire], Awaitable[_Result]]) -> _Result:
-        """Callers with the same subject share one conversation, which goes on if they are cancelled."""
+    async def talk(
+        self,
+        subject: Hashable,
+        conversation: Callable[[Wire], Awaitable[_Result]],
+        *,
+        urgent: bool = False,
+        first_words: bytes = b"",
+    ) -> _Result:
+        """Callers with the same subject share one conversation, which goes on if they are cancelled.
+
+        An `urgent` one dials at once, however often that has failed. Its `first_words` go out on a new
+        connection before the greeting, for an instrument that hears us though we cannot hear it.
+        """
+        subject = subject, urgent
         if subject not in self._talks or self._talks[subject].done():
-            self._talks[subject] = asyncio.create_task(self._converse(conversation), name=f"{self.port} link")
+            self._talks[subject] = asyncio.create_task(
+                self._converse(conversation, urgent, first_words), name=f"{self.port} link"
+            )
             # Its callers may all have left, and then nobody else would look at its failure.
             self._talks[subject].add_done_callback(lambda task: task.cancelled() or task.exception())
         return await asyncio.shield(self._talks[subject])
@@ -62,14 +76,16 @@ class Link(Generic[_Greeting]):
         await asyncio.gather(*self._talks.values(), return_exceptions=True)
         await self._hang_up()
 
-    async def _converse(self, conversation: Callable[[Wire], Awaitable[_Result]]) -> _Result:
+    async def _converse(
+        self, conversation: Callable[[Wire], Awaitable[_Result]], urgent: bool, first_words: bytes
+    ) -> _Result:
         async with self._turn:
             await self._notice_hang_up()
             now_s = asyncio.get_running_loop().time
-            if self._wire is None and self._failure and now_s() < self._retry_at_s:
+            if self._wire is None and self._failure and now_s() < self._retry_at_s and not urgent:
                 raise self._failure.with_traceback(None)
             try:
-                self._wire = wire = self._wire or await self._dial()
+                self._wire = wire = self._wire or await self._dial(first_words)
                 result = await conversation(wire)
             except InstrumentError as error:
                 if isinstance(error, UnreachableError | SilenceError):
@@ -97,7 +113,7 @@ class Link(Generic[_Greeting]):
             except UnreachableError:
                 await self._hang_up()
 
-    async def _dial(self) -> Wire:
+    async def _dial(self, first_words: bytes) -> Wire:
         try:
             await asyncio.wait_for(self.port.open(self._timeout_s), max(self._timeout_s, _LEAST_OPENING_S))
         except TimeoutError:
@@ -105,6 +121,8 @@ class Link(Generic[_Greeting]):
         wire = Wire(self.port, self._timeout_s, self._dialect.pause_s)
         # A serial device knows nothing of our reopening the port, and may yet answer an old request.
         wire.unsettled = self._failure is not None and not self.port.recovers_by_reopening
+        if first_words:
+            await wire.send(first_words)
         self.greeting = await self._dialect.greet(wire)
         return wire
 

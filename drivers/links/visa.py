@@ -72,13 +72,15 @@ class VisaPort:
         await asyncio.shield(self._worker.call(self._close))
 
     def _open(self, timeout_s: float) -> None:
-        from pyvisa.constants import Parity, StopBits
+        from pyvisa.constants import VI_ATTR_TCPIP_NODELAY, Parity, StopBits
 
         with _loading:
             manager = _manager(self.library)
         timeout_ms = round(1000 * timeout_s)
         self._session = session = manager.open_resource(self.resource, open_timeout=timeout_ms)
         session.timeout, session.read_termination = timeout_ms, "\n"
+        with suppress(Exception):  # on a socket, a query behind a command would wait for its acknowledgement
+            session.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
         if self.resource.upper().startswith("ASRL"):
             session.baud_rate, session.data_bits = self.line.baud, self.line.data_bits
             session.parity = Parity[self.line.parity]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim_backends.emulators.counters import Counters
-from sim_backends.emulators.device import Device, Probes, Table
+from sim_backends.emulators.device import PoweredDevice, Probes, Table
 
 _CHANNELS, _CELL = 16, 5
 _HEAD = np.dtype([("token", "<u8"), ("length", "<u4"), ("command", "<u4"), ("zero", "<u4")])
@@ -12,7 +12,7 @@ _TOKEN = 0x11DDDDDDDDDDDDDD
 _STATUS_AT, _COMM_FAILURE_AT, _VOLTS_AT, _COUNTS_AT, _END_AT = 28, 30, 1701, 1749, 1777
 
 
-class Arbin(Device):
+class Arbin(PoweredDevice):
     medium = "tcp"
     password = ""
     sends_all_channels = True
@@ -48,6 +48,13 @@ class Arbin(Device):
             channels = [c for c in range(_CHANNELS) if self.sends_all_channels or c == asked]
             records = b"".join(self._record(channel, with_aux) for channel in channels)
             return _framed(0xEEBA0003, np.array(len(channels), "<u4").tobytes() + records)
+        elif head["command"] == 0xBB310001 and len(request) == 128 and self._logged_in:
+            channel, stop_all = int(np.frombuffer(request, "<u4", 1, 20)[0]), request[24]
+            self.heard("stop all" if stop_all else f"stop {channel}")
+            if stop_all or channel == _CELL:
+                self.switch_off()
+            result = 0x10 if channel >= _CHANNELS else 0x11 if self.fault == "stuck" else 0
+            return _framed(0xBB130001, request[20:24] + bytes([result]).ljust(102, b"\0"))
         else:
             self.heard(f"command {head['command']:#x}")
         return b""
@@ -67,6 +74,8 @@ class Arbin(Device):
             charged_ah, discharged_ah = self._counters.after(amps)
             frame[_COMM_FAILURE_AT] = self.sensor_open
         frame[24], frame[_STATUS_AT] = channel, 2 if amps > 0.02 else 3 if amps < -0.02 else 4
+        if channel == _CELL and not self.output_on:
+            frame[_STATUS_AT] = 0
         frame[_VOLTS_AT : _VOLTS_AT + 20] = np.array(
             [volts, amps, volts * amps, charged_ah, discharged_ah], "<f4"
         ).tobytes()

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from sim_backends.emulators import arbin, logfile, maccor, neware, scpi, serial_devices
+from sim_backends.emulators import arbin, keithley, logfile, maccor, neware, scpi, serial_devices
 from sim_backends.emulators.device import Device, Probes, Table
 from sim_backends.emulators.servers import FileServer, PtyServer, Server, TcpServer
 
 HAS_PTY = hasattr(os, "openpty")
 
 DEVICES: dict[str, Callable[[Probes], Device]] = {
-    "keithley": scpi.Keithley,
+    "keithley": keithley.Keithley,
     "arbin": arbin.Arbin,
     "neware": neware.Neware,
     "maccor": maccor.Maccor,

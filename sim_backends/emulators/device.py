@@ -6,17 +6,18 @@ from collections import deque
 from collections.abc import Callable
 from typing import ClassVar, Literal, Protocol
 
-Fault = Literal["silence", "late", "garbage", "split", "drop", "open"]
+Fault = Literal["silence", "late", "garbage", "split", "drop", "open", "stuck"]
 Table = dict[str, str | float | bool]
 
 
 class Probes(Protocol):
-    """What the sensors touch."""
+    """What the sensors and the power leads touch."""
 
     def current_a(self) -> float: ...
     def voltage_v(self) -> float: ...
     def temperature_c(self) -> float: ...
     def expansion_um(self) -> float: ...
+    def drive(self, voltage_v: float, least_a: float, most_a: float) -> None: ...
 
 
 class Device(ABC):
@@ -56,3 +57,14 @@ class Device(ABC):
     @property
     def sensor_open(self) -> bool:
         return self.fault == "open"
+
+
+class PoweredDevice(Device):
+    """A cycler. It starts in the middle of a test of its own."""
+
+    output_on = True
+
+    def switch_off(self) -> None:
+        if self.fault != "stuck":
+            self.output_on = False
+            self.probes.drive(0.0, 0.0, 0.0)

@@ -3,12 +3,12 @@
 import re
 
 from sim_backends.emulators.counters import Counters
-from sim_backends.emulators.device import Device, Probes, Table
+from sim_backends.emulators.device import PoweredDevice, Probes, Table
 
 _CHANNELS, _CELL = 8, "2"
 
 
-class Neware(Device):
+class Neware(PoweredDevice):
     medium = "tcp"
 
     def __init__(self, probes: Probes) -> None:
@@ -26,6 +26,7 @@ class Neware(Device):
         text = request.decode(errors="replace")
         command = "".join(re.findall(r"<cmd>(\w+)</cmd>", text)[:1])
         self.heard(command or "a broken message")
+        asked = [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in re.findall(f"<{command} [^>]*>", text)]
         if command == "connect":
             body = f"<result>{'ok' if '<password>neware</password>' in text else 'fail'}</result>"
         elif command == "getdevinfo":
@@ -34,8 +35,11 @@ class Neware(Device):
             )
             body = f'<middle count="{_CHANNELS}">\r\n'
             body += "\r\n".join(entry.format(n + 1) for n in range(_CHANNELS)) + "\r\n</middle>"
+        elif command == "stop":
+            if any((a.get("devid"), a.get("subdevid"), a.get("chlid")) == ("21", "1", _CELL) for a in asked):
+                self.switch_off()
+            body = f'<list count="1"><stop>{"false" if self.fault == "stuck" else "ok"}</stop></list>'
         elif command == "inquire":
-            asked = [dict(re.findall(r'(\w+)="([^"]*)"', tag)) for tag in re.findall("<inquire [^>]*>", text)]
             body = f'<list count="{len(asked)}">\r\n{"".join(map(self._status, asked))}</list>'
         else:
             return b""
@@ -51,7 +55,8 @@ class Neware(Device):
             volts, degrees_c = ("--", "0") if self.sensor_open else (volts, degrees_c)
             values = (
                 f'step_id="1" step_type="{"cccv" if amps > 0.02 else "dc" if amps < -0.02 else "rest"}" '
-                f'workstatus="working" current="{amps:.4f}" voltage="{volts}" '
+                f'workstatus="{"working" if self.output_on else "stop"}" '
+                f'current="{amps:.4f}" voltage="{volts}" '
                 f'capacity="{max(self._counters.after(amps)):.3f}" auxtemp="{degrees_c}"'
             )
         return f'<inquire dev="{"-".join(place)}" {values} />\r\n'
