@@ -1,6 +1,7 @@
 """`umich-5ah` in PyBaMM's full-order model, which shares none of our code. Needs the `benchmark` extra."""
 
 import os
+from functools import cache
 
 os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 
@@ -13,10 +14,10 @@ from estimator import Model, Sample, load_cell
 
 _GRAPHITE_STRAIN = ([0, 0.12, 0.18, 0.24, 0.5, 1], [0, 0.02406, 0.033568, 0.043668, 0.05583, 0.130635])
 _SHELLS = 24
-_ANODE = "Negative electrode surface potential difference at separator interface [V]"
+ANODE = "Negative electrode surface potential difference at separator interface [V]"
 
 
-def simulation(soc, ambient_c, ageing, **options):
+def simulation(soc, ambient_c, ageing, operating_mode="current", **options):
     """Our model only says where this SOC lies in each electrode."""
     start = Model(load_cell(), soc, ageing=ageing).step(0, 0)
     values = pybamm.ParameterValues("Mohtat2020")
@@ -33,7 +34,12 @@ def simulation(soc, ambient_c, ageing, **options):
     values["Positive electrode OCP entropic change [V.K-1]"] = 0
     values["Contact resistance [Ohm]"] = ageing.extra_resistance_ohm
     model = pybamm.lithium_ion.DFN(
-        {"thermal": "lumped", "contact resistance": "true", "heat of mixing": "false"}
+        {
+            "thermal": "lumped",
+            "contact resistance": "true",
+            "heat of mixing": "false",
+            "operating mode": operating_mode,
+        }
     )
     return pybamm.Simulation(model, parameter_values=values, **options)
 
@@ -48,6 +54,16 @@ def swelling_um(solution, ageing):
     neg = np.interp(in_equal_shells("Negative", 2.5e-6), *_GRAPHITE_STRAIN).mean(axis=(0, 1))
     pos = -0.011 * (1 - in_equal_shells("Positive", 3.5e-6)).mean(axis=(0, 1))
     return 30 * (0.61 * 62 * (1 - ageing.lam_neg) * neg + 0.445 * 67 * (1 - ageing.lam_pos) * pos)
+
+
+@cache
+def _neg_window(ageing):
+    return [Model(load_cell(), end, ageing=ageing).step(0, 0).neg_average for end in (0, 1)]
+
+
+def soc_of(solution, ageing):
+    empty, full = _neg_window(ageing)
+    return (solution["Average negative particle stoichiometry"].entries - empty) / (full - empty)
 
 
 def full_order_run(steps, soc, ambient_c, ageing, *, seed=0, zero_um=0.0, gain=1.0, bias_a=0.0):
@@ -66,14 +82,16 @@ def full_order_run(steps, soc, ambient_c, ageing, *, seed=0, zero_um=0.0, gain=1
         [bias_a - logged("Current [A]"), logged("Voltage [V]"), temperature_c, expansion_um]
     )
     readings += np.random.default_rng(seed).normal(0, (1e-3, 1e-3, 0.05, 1), readings.shape)
-    empty, full = (Model(load_cell(), end, ageing=ageing) for end in (0, 1))
-    x_empty, x_full = empty.step(0, 0).neg_average, full.step(0, 0).neg_average
     truth = {
         "time_s": time_s,
-        "soc": (logged("Average negative particle stoichiometry") - x_empty) / (x_full - x_empty),
+        "soc": logged(soc_of(solution, ageing)),
         "neg_surface": logged("X-averaged negative particle surface stoichiometry"),
         "pos_surface": logged("X-averaged positive particle surface stoichiometry"),
-        "anode_potential_v": logged(_ANODE),
+        "anode_potential_v": logged(ANODE),
     }
     samples = [Sample(*row) for row in np.column_stack([time_s, readings]).tolist()]
-    return Run(samples, np.rec.fromarrays(truth.values(), names=list(truth)), empty.health)
+    return Run(
+        samples,
+        np.rec.fromarrays(truth.values(), names=list(truth)),
+        Model(load_cell(), 0, ageing=ageing).health,
+    )

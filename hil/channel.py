@@ -1,26 +1,43 @@
-"""One cell's loop, the same live and replayed: measurements in, reports out."""
+"""One cell's loop, the same live and replayed: measurements in, reports and notices out."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import aclosing
-from dataclasses import dataclass
+from contextlib import aclosing, suppress
 
-from estimator import Observer
-from hil.reports import Listener, Measurement, Report
+from estimator import Event
+from hil.control.supervisor import Supervisor
+from hil.estimation import Estimation
+from hil.reports import ControlState, Listener, Measurement, Notice
 
 _MOST_WAITING = 500
 _MOST_WAITING_IN_REAL_TIME = 100_000
 
 
-@dataclass(frozen=True)
 class Channel:
-    name: str
-    description: dict[str, str | float | None]
-    observer: Observer
-    measurements: AsyncGenerator[Measurement, None]
-    paced_by_us: bool = True
-    """Simulated and replayed time waits for the observer and the broker. Real time cannot."""
+    """Simulated and replayed time is `paced_by_us`: it waits for what is downstream. Real time cannot."""
+
+    def __init__(
+        self,
+        name: str,
+        description: dict[str, str | float | None],
+        estimation: Estimation,
+        measurements: AsyncGenerator[Measurement, None],
+        supervisor: Supervisor | None = None,
+        *,
+        paced_by_us: bool = True,
+        takes_commands: bool = False,
+    ) -> None:
+        self.takes_commands = takes_commands
+        self.name, self.description, self.supervisor = name, description, supervisor
+        self._estimation, self._measurements, self._paced_by_us = estimation, measurements, paced_by_us
+        self._waiting = asyncio.Queue[Measurement | None](
+            _MOST_WAITING if paced_by_us else _MOST_WAITING_IN_REAL_TIME
+        )
+        self._listeners: Sequence[Listener] = ()
+        self._time_s = 0.0
+        self._state: ControlState | None = None
 
     async def run(
         self,
@@ -28,50 +45,88 @@ class Channel:
         stop: asyncio.Event,
         room_downstream: Callable[[], Awaitable[None]],
     ) -> None:
-        """Until the measurements end or `stop` is set. Whatever was measured by then is still reported."""
-        waiting = asyncio.Queue[Measurement | None](
-            _MOST_WAITING if self.paced_by_us else _MOST_WAITING_IN_REAL_TIME
-        )
+        """Until the measurements or the protocol end, or `stop` is set. All that was measured is reported."""
+        self._listeners, supervisor = listeners, self.supervisor
         async with asyncio.TaskGroup() as tasks:
-            sampling = tasks.create_task(self._sample(waiting, room_downstream), name=f"{self.name} sampling")
-            stopping = tasks.create_task(stop.wait())
-            tasks.create_task(self._estimate(waiting, listeners), name=f"{self.name} estimation")
-            await asyncio.wait([sampling, stopping], return_when=asyncio.FIRST_COMPLETED)
-            sampling.cancel()
-            stopping.cancel()
-            await waiting.put(None)
+            sampling = tasks.create_task(self._sample(room_downstream), name=f"{self.name} sampling")
+            tasks.create_task(self._estimate(), name=f"{self.name} estimation")
+            ends = [tasks.create_task(end.wait()) for end in (stop, supervisor and supervisor.ended) if end]
+            try:
+                await asyncio.wait([sampling, *ends], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                # A real cell is still sampled while its cycler refuses to switch off.
+                if self._paced_by_us or not (supervisor and supervisor.has_started):
+                    sampling.cancel()
+                if supervisor:
+                    await supervisor.finish()
+            for task in (sampling, *ends):
+                task.cancel()
+            await self._waiting.put(None)
 
-    async def _sample(
-        self, waiting: asyncio.Queue[Measurement | None], room_downstream: Callable[[], Awaitable[None]]
-    ) -> None:
-        async with aclosing(self.measurements) as measurements:
+    def tell(self, event: Event | None) -> None:
+        """Of an event, if there is one, and of the supervisor's state if that has changed."""
+        if event:
+            self._notify(event, self._time_s, time.time())
+        if self.supervisor and self.supervisor.state != self._state:
+            self._state = self.supervisor.state
+            self._notify(self._state, self._time_s, time.time())
+
+    def _notify(self, content: Event | ControlState, time_s: float, unix_time_s: float) -> None:
+        for listener in self._listeners:
+            listener.on_notice(Notice(self.name, time_s, unix_time_s, content))
+
+    async def _sample(self, room_downstream: Callable[[], Awaitable[None]]) -> None:
+        supervisor = self.supervisor
+        async with aclosing(self._measurements) as measurements:
+            if supervisor:
+                await supervisor.start(self.tell)
+                if supervisor.ended.is_set():
+                    return
             async for measurement in measurements:
-                await waiting.put(measurement)
-                if self.paced_by_us:
+                self._time_s = measurement.time_s
+                for event in measurement.events:
+                    self._notify(event, measurement.time_s, measurement.unix_time_s)
+                if supervisor:
+                    supervisor.watch(measurement)
+                if self._paced_by_us:
+                    await self._waiting.put(measurement)
+                else:
+                    with suppress(asyncio.QueueFull):
+                        self._waiting.put_nowait(measurement)
+                if supervisor:
+                    await supervisor.steer(measurement, wait=self._paced_by_us)
+                if self._paced_by_us:
+                    if supervisor and supervisor.ended.is_set():
+                        return
                     await room_downstream()
 
-    async def _estimate(
-        self, waiting: asyncio.Queue[Measurement | None], listeners: Sequence[Listener]
-    ) -> None:
+    async def _estimate(self) -> None:
         # The observer has a thread of its own, so that its slow work never delays a reading.
-        with ThreadPoolExecutor(1, f"{self.name} observer") as thread:
+        thread, waiting = ThreadPoolExecutor(1, f"{self.name} observer"), self._waiting
+        try:
             while True:
-                batch = [
-                    await waiting.get(),
-                    *(waiting.get_nowait() for _ in range(min(waiting.qsize(), _MOST_WAITING))),
-                ]
-                for report in await asyncio.get_running_loop().run_in_executor(thread, self._observe, batch):
-                    for listener in listeners:
-                        listener(report)
+                batch = [await waiting.get()]
+                batch += (waiting.get_nowait() for _ in range(min(waiting.qsize(), _MOST_WAITING)))
+                await self._observe(thread, [measurement for measurement in batch if measurement])
                 if batch[-1] is None:
                     return
+        finally:
+            thread.shutdown(wait=False)
 
-    def _observe(self, batch: list[Measurement | None]) -> list[Report]:
-        observer, reports = self.observer, []
-        for measurement in filter(None, batch):
-            estimate = observer.step(measurement.sample)
-            events = [*measurement.events, *observer.take_events()]
-            reports.append(
-                Report(self.name, measurement, estimate, observer.health, observer.readings_set_aside, events)
-            )
-        return reports
+    async def _observe(self, thread: ThreadPoolExecutor, batch: list[Measurement]) -> None:
+        estimation, supervisor = self._estimation, self.supervisor
+        had_failed = estimation.failure
+        results = await asyncio.get_running_loop().run_in_executor(
+            thread, estimation.observe, self.name, batch
+        )
+        if (error := estimation.failure) and not had_failed:
+            if not supervisor:
+                raise error
+            supervisor.fail("observer_failed", f"the observer failed with {type(error).__name__}: {error}")
+        for report, events in results:
+            for listener in self._listeners:
+                listener.on_report(report)
+            for event in events:
+                self._notify(event, report.measurement.time_s, report.measurement.unix_time_s)
+        if supervisor and results:
+            supervisor.take_report(results[-1][0])

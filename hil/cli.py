@@ -97,6 +97,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--duration", type=positive, default=math.inf, metavar="S", help="end after S bench seconds"
     )
+    run.add_argument(
+        "--arm", action="store_true", help="clear a latched trip, and let a restarted run drive a real cycler"
+    )
 
     init = command("init", "write a commented config", "--cycler arbin --gauge keyence")
     init.add_argument("config", nargs="?", type=Path, metavar="BENCH.toml", help="default: bench.toml")
@@ -127,7 +130,10 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="ROLE:KIND[:FROM_S[:TO_S]]",
-        help="KIND is silence, late, garbage, split, drop or open; may be repeated",
+        help="KIND is silence, late, garbage, split, drop, open or stuck; may be repeated",
+    )
+    emulate.add_argument(
+        "--idle", action="store_true", help="start with the cycler's output off, for control"
     )
     emulate.add_argument("--log", type=Path, metavar="FILE", help="append every request that arrives")
 

@@ -1,5 +1,6 @@
 """A bench's TOML config, checked in full before anything starts."""
 
+import math
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, cast
@@ -7,10 +8,12 @@ from typing import Annotated, Any, Self, TypeVar, cast
 from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from drivers.catalogue import DRIVERS, SIMULATED, settings_class
-from drivers.roles import Role, RoleSettings
+from drivers.control import Source, Stoppable
+from drivers.roles import CyclerSettings, Role, RoleSettings
 from drivers.settings import Settings
 from drivers.text_files import encoding_of
 from estimator.cells.document import builtin_names
+from hil.control.settings import ControlSettings, FastChargeSettings, LimitSettings
 from hil.errors import InputError
 from hil.mqtt.settings import MqttSettings
 from hil.mqtt.topics import check_level
@@ -20,6 +23,7 @@ from sim_backends import SimSettings
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
 FORMAT_VERSION = 1
 _LARGEST_BYTES = 1_000_000
+_PLACE_KEYS = ("resource", "host", "port", "channel")
 
 _Name = Annotated[str, AfterValidator(check_level)]
 _Table = TypeVar("_Table", bound=Settings)
@@ -31,6 +35,9 @@ class ChannelSettings(Settings):
     cycler: RoleSettings
     gauge: RoleSettings | None = None
     thermocouple: RoleSettings | None = None
+    limits: LimitSettings = LimitSettings()
+    control: ControlSettings | None = None
+    fast_charge: FastChargeSettings | None = None
     sim: SimSettings = SimSettings()
 
     @field_validator("cell")
@@ -48,6 +55,44 @@ class ChannelSettings(Settings):
                 f"should be a table with a driver: one of {', '.join(DRIVERS[role])} or {SIMULATED}"
             )
         return settings_class(role, table["driver"]).model_validate(table, context=info.context)
+
+    @model_validator(mode="after")
+    def _may_act_as_it_says(self) -> Self:
+        protocol, limits = self.protocol, self.limits
+        limits.check_against(self.instruments, all_needed=protocol is not None)
+        for key, wanted, kind in (
+            ("control", protocol, Source),
+            ("limits.stop_cycler", limits.stop_cycler, Stoppable),
+        ):
+            able = [name for name, (_, made) in DRIVERS["cycler"].items() if issubclass(made, kind)]
+            if wanted and self.cycler.driver not in (*able, SIMULATED):
+                raise ValueError(f"{key} needs one of these cyclers: {', '.join(able)} or {SIMULATED}")
+        if self.fast_charge and self.observer.name != "adaptive":
+            raise ValueError('fast_charge needs observer.name = "adaptive", which knows its uncertainty')
+        if self.fast_charge and self.fast_charge.max_current_a >= (limits.max_charge_a or math.inf):
+            raise ValueError("fast_charge.max_current_a must be below limits.max_charge_a")
+        if protocol and not self.fast_charge and any(step.kind == "fast" for step in protocol.written()):
+            raise ValueError(
+                f"Fast charge needs a fast_charge table: {', '.join(FastChargeSettings.model_fields)}"
+            )
+        if (protocol or limits.stop_cycler) and self.cycler.driver != SIMULATED:
+            self._check_real_instruments()
+        return self
+
+    def _check_real_instruments(self) -> None:
+        for role, table in self.instruments.items():
+            if table.driver == SIMULATED:
+                raise ValueError(
+                    f"a simulated {role} cannot protect a real cell; remove it, or name a real one"
+                )
+        for key in CyclerSettings.model_fields.keys() - RoleSettings.model_fields if self.protocol else ():
+            if getattr(self.cycler, key) != CyclerSettings.model_fields[key].default:
+                raise ValueError(f"under control, readings must mean what set-points do; remove cycler.{key}")
+
+    @property
+    def protocol(self) -> ControlSettings | None:
+        """None where the channel only monitors."""
+        return self.control if self.control and self.control.enabled else None
 
     @property
     def instruments(self) -> dict[Role, RoleSettings]:
@@ -88,6 +133,23 @@ class Config(Settings):
         for name, channel in self.channels.items():
             if channel.observer.gap_s < 1.5 * self.bench.period_s:
                 raise ValueError(f"channels.{name}.observer.gap_s must be at least 1.5 times bench.period_s")
+            slowest_s = max(self.bench.period_s, channel.cycler.period_s or 0)
+            if (channel.limits.max_silence_s or math.inf) < 2 * slowest_s:
+                raise ValueError(f"channels.{name}.limits.max_silence_s must be at least two periods")
+        return self
+
+    @model_validator(mode="after")
+    def _a_driven_cycler_has_one_cell(self) -> Self:
+        places = {
+            name: (channel.cycler.driver, *(getattr(channel.cycler, key, None) for key in _PLACE_KEYS))
+            for name, channel in self.channels.items()
+        }
+        for name, place in places.items():
+            twins = [other for other in places if places[other] == place and other != name]
+            if twins and place[0] != SIMULATED and self.channels[name].protocol:
+                raise ValueError(
+                    f"channels.{name} drives the cycler channel that channels.{twins[0]} also names"
+                )
         return self
 
 

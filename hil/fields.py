@@ -12,6 +12,6 @@ _UNIT_BY_ENDING = {"a": "A", "ah": "Ah", "c": "degC", "ohm": "ohm", "s": "s", "u
 
 UNITS = {
     name: _UNIT_BY_ENDING.get(name.removesuffix("_sd").rpartition("_")[2], "1")
-    for name in ("unix_time_s", "time_s", *SAMPLE_FIELDS, *ESTIMATE_FIELDS, *HEALTH_FIELDS)
+    for name in ("unix_time_s", "time_s", *SAMPLE_FIELDS, *ESTIMATE_FIELDS, "charge_limit_a", *HEALTH_FIELDS)
     if name != "quality"
 }

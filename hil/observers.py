@@ -57,6 +57,7 @@ class ObserverSettings(Settings):
         observer = self.build(cell)
         for time_s in (0, 1, 2 * self.gap_s + 2):
             observer.step(Sample(time_s, 0, (cell.min_voltage_v + cell.max_voltage_v) / 2, 25, 0))
+        observer.charge_limit_a(1, anode_margin_v=0)
 
 
 def cell_named(name: str, where: str) -> Cell:

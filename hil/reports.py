@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal
 
 from estimator import Estimate, Event, Health, Sample
 
@@ -16,6 +16,8 @@ class Measurement:
     sample: Sample
     events: Sequence[Event] = ()
     truth: Mapping[str, float] | None = None
+    output_off: bool = False
+    """The cycler has said that this is why it gives no reading."""
 
 
 @dataclass(slots=True)
@@ -25,9 +27,35 @@ class Report:
     estimate: Estimate
     health: Health
     readings_set_aside: int
-    events: Sequence[Event]
+    charge_limit_a: float | None = None
 
 
-class Listener(Protocol):
-    def __call__(self, report: Report, /) -> None:
-        """Take a report, without waiting for anything."""
+@dataclass(frozen=True)
+class ControlState:
+    mode: Literal["monitoring", "running", "paused", "ended", "stopped", "tripped", "failed"]
+    step: str | None = None
+    step_number: int | None = None
+    step_count: int | None = None
+    trip: str | None = None
+    output: Literal["on", "off", "unknown"] | None = None
+    """None unless we have switched it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """An event, or a new state. It does not wait for the observer."""
+
+    channel: str
+    time_s: float
+    unix_time_s: float
+    content: Event | ControlState
+
+
+class Listener:
+    """None of its methods may wait for anything."""
+
+    def on_report(self, report: Report) -> None:
+        pass
+
+    def on_notice(self, notice: Notice) -> None:
+        pass

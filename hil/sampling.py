@@ -45,7 +45,8 @@ async def measurements(rig: Rig, period_s: float, duration_s: float) -> AsyncGen
             cycler = readings["cycler"]
             current_a, voltage_v = (cycler.current_a, cycler.voltage_v) if cycler else (None, None)
             sample = Sample(time_s, current_a, voltage_v, readings.get("thermocouple"), readings.get("gauge"))
-            yield Measurement(seq, time_s, unix_time_s, sample, events, rig.truth() if rig.truth else None)
+            truth = rig.truth() if rig.truth else None
+            yield Measurement(seq, time_s, unix_time_s, sample, events, truth, rig.sensors[0].output_off)
             events, tick = [], tick + 1
     finally:
         await asyncio.gather(*(sensor.close() for sensor in rig.sensors))

@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from drivers import Instrument, InstrumentError
+from drivers.control import OutputOffError
 from drivers.roles import Role, RoleSettings
 from estimator import Event
 from hil.clock import Clock
@@ -44,6 +45,7 @@ class Sensor:
         self._reading: Any = None
         self._stamp_s, self._unused = -math.inf, False
         self._readings_until_back = 0
+        self.output_off = False
         self._events: list[Event] = []
 
     def ask(self, tick_s: float) -> None:
@@ -86,6 +88,7 @@ class Sensor:
             reading = await corrected_reading(self.instrument, self._settings)
         except InstrumentError as error:
             self._lose(str(error))
+            self.output_off = isinstance(error, OutputOffError)
             return
         finally:
             self.task = None
@@ -93,7 +96,7 @@ class Sensor:
         self._latencies_s.append(now_s - self._asked_s)
         # A reply may have been measured as early as it was asked for.
         self._stamp_s = now_s if self.instrument.sets_own_pace else self._asked_s
-        self._reading, self._unused = reading, True
+        self._reading, self._unused, self.output_off = reading, True, False
         if self._readings_until_back and now_s - self._stamp_s <= self._max_age_s:
             self._readings_until_back -= 1
             if not self._readings_until_back:

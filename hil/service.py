@@ -2,11 +2,15 @@
 
 import asyncio
 import signal
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+from estimator import Event
 from hil.channel import Channel
+from hil.errors import RunError
+from hil.mqtt.commands import command_in
 from hil.mqtt.messages import Messenger
 from hil.mqtt.publisher import Publisher
 from hil.reports import Listener
@@ -31,20 +35,56 @@ async def run_channels(
     publisher: Publisher | None,
     stop: asyncio.Event,
 ) -> None:
+    """One channel's fault leaves the others running, and is raised once they have all ended."""
     if publisher is None:
-        async with asyncio.TaskGroup() as tasks:
-            for channel in channels:
-                tasks.create_task(channel.run(listeners, stop, _always_room))
+        await _run_all(channels, listeners, stop, _always_room)
         return
+    for channel in channels:
+        if channel.takes_commands:
+            publisher.subscribe(f"{channel.name}/command", partial(_obey, channel))
     async with publisher:
         messenger = Messenger(publisher)
+        for channel in channels:
+            messenger.describe(channel.name, channel.description)
         try:
-            async with asyncio.TaskGroup() as tasks:
-                for channel in channels:
-                    messenger.describe(channel.name, channel.description)
-                    tasks.create_task(channel.run([messenger, *listeners], stop, publisher.room))
+            await _run_all(channels, [messenger, *listeners], stop, publisher.room)
         finally:
             messenger.finish()
+
+
+async def _run_all(
+    channels: Sequence[Channel],
+    listeners: Sequence[Listener],
+    stop: asyncio.Event,
+    room: Callable[[], Awaitable[None]],
+) -> None:
+    async def run(channel: Channel) -> None:
+        try:
+            await channel.run(listeners, stop, room)
+        except* Exception as errors:
+            error = errors.exceptions[0]
+            if channel.supervisor:
+                channel.supervisor.fail("channel_failed", f"{type(error).__name__}: {error}")
+            crashes.append(error)
+
+    crashes: list[Exception] = []
+    async with asyncio.TaskGroup() as tasks:
+        for channel in channels:
+            tasks.create_task(run(channel), name=channel.name)
+    if crashes:
+        raise crashes[0]
+    failures = [
+        f"{c.name}: {c.supervisor.failure}" for c in channels if c.supervisor and c.supervisor.failure
+    ]
+    if failures:
+        raise RunError(failures[0] + (f" (and {len(failures) - 1} more channels)" if failures[1:] else ""))
+
+
+def _obey(channel: Channel, payload: bytes, retained: bool) -> None:
+    if retained:
+        channel.tell(Event("warning", "command_refused", "a retained command may be old, so it is ignored"))
+    elif channel.supervisor and payload:  # an empty one only clears what was retained
+        channel.supervisor.command(command_in(payload))
 
 
 async def _always_room() -> None:

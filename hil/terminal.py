@@ -4,17 +4,21 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler, QueueListener
+from queue import SimpleQueue
 
 from rich.console import Console
 from rich.live import Live
 from rich.progress import Progress
 from rich.text import Text
 
-from hil.reports import Listener, Report
+from estimator import Event
+from hil.reports import Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
 _LOG_STATUS_EVERY_S = 10.0
+_MOST_UNWRITTEN_LINES = 10_000
 _COLOURS = {"converging": "yellow", "ok": "green", "degraded": "yellow", "mismatch": "red"}
 _LEVEL_COLOURS = {logging.WARNING: "yellow", logging.ERROR: "red"}
 
@@ -24,16 +28,31 @@ console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 
 class _ConsoleHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        console.print(self.format(record), style=_LEVEL_COLOURS.get(record.levelno))
+        with suppress(OSError, SystemExit):  # rich exits on a broken pipe
+            console.print(self.format(record), style=_LEVEL_COLOURS.get(record.levelno))
 
 
-def start_logging() -> None:
-    handler = _ConsoleHandler()
+class _DroppingQueueHandler(QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        if self.queue.qsize() < _MOST_UNWRITTEN_LINES:  # type: ignore[attr-defined]
+            super().enqueue(record)
+
+
+@contextmanager
+def logging_to_console() -> Iterator[None]:
+    """From a thread, because a full pipe, or text selected in a Windows console, blocks whoever writes."""
+    handler, lines = _ConsoleHandler(), SimpleQueue[logging.LogRecord]()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    logging.getLogger("hil").handlers = [handler]
+    logging.getLogger("hil").handlers = [_DroppingQueueHandler(lines)]
     logging.getLogger("hil").setLevel(logging.INFO)
     # The MQTT client logs failures that the publisher already explains.
-    logging.getLogger("mqtt").addHandler(logging.NullHandler())
+    logging.getLogger("mqtt").handlers = [logging.NullHandler()]
+    writer = QueueListener(lines, handler)
+    writer.start()
+    try:
+        yield
+    finally:
+        writer.stop()
 
 
 @contextmanager
@@ -47,35 +66,43 @@ def progress_bars() -> Progress:
     return Progress(console=console, transient=True, disable=not console.is_terminal)
 
 
-def log_events(report: Report) -> None:
-    for event in report.events:
-        level = logging.getLevelNamesMapping()[event.level.upper()]
-        _log.log(level, "%s at %.0f s: %s", report.channel, report.measurement.time_s, event.message)
+class EventLog(Listener):
+    def on_notice(self, notice: Notice) -> None:
+        if isinstance(event := notice.content, Event):
+            level = logging.getLevelNamesMapping()[event.level.upper()]
+            _log.log(level, "%s at %.0f s: %s", notice.channel, notice.time_s, event.message)
+
+
+class _StatusLog(Listener):
+    def __init__(self) -> None:
+        self._due_s: dict[str, float] = {}
+
+    def on_report(self, report: Report) -> None:
+        if time.monotonic() >= self._due_s.get(report.channel, 0.0):
+            self._due_s[report.channel] = time.monotonic() + _LOG_STATUS_EVERY_S
+            _log.info("%s", _status(report, "  ").plain)
+
+
+class _LiveStatus(Listener):
+    def __init__(self) -> None:
+        self._latest: dict[str, Report] = {}
+
+    def on_report(self, report: Report) -> None:
+        self._latest[report.channel] = report
+
+    def rendered(self) -> Text:
+        reports = list(self._latest.values())
+        return Text("\n").join(_status(report, "\n  " if len(reports) <= 4 else "  ") for report in reports)
 
 
 @contextmanager
 def status_display() -> Iterator[Listener]:
-    latest: dict[str, Report] = {}
-    due_s: dict[str, float] = {}
-
-    def remember(report: Report) -> None:
-        latest[report.channel] = report
-
-    def log_when_due(report: Report) -> None:
-        if time.monotonic() >= due_s.get(report.channel, 0.0):
-            due_s[report.channel] = time.monotonic() + _LOG_STATUS_EVERY_S
-            _log.info("%s", _status(report, "  ").plain)
-
     if not sys.stderr.isatty():
-        yield log_when_due
+        yield _StatusLog()
         return
-
-    def rendered() -> Text:
-        reports = list(latest.values())
-        return Text("\n").join(_status(report, "\n  " if len(reports) <= 4 else "  ") for report in reports)
-
-    with Live(console=console, get_renderable=rendered):
-        yield remember
+    status = _LiveStatus()
+    with Live(console=console, get_renderable=status.rendered):
+        yield status
 
 
 def _status(report: Report, separator: str) -> Text:

@@ -10,6 +10,7 @@ from typing import Any
 import aiomqtt
 
 from drivers import Instrument, InstrumentError
+from drivers.control import OutputOffError
 from drivers.links.pool import Links, NotSetUpError
 from drivers.links.port import Bus, UnreachableError
 from drivers.links.serial_port import visible_serial_ports
@@ -63,7 +64,12 @@ async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
         return await asyncio.gather(
             *(
                 _try_instrument(
-                    f"{name} {role}", role, built[name].by_role[role], table, config.bench.period_s
+                    f"{name} {role}",
+                    role,
+                    built[name].by_role[role],
+                    table,
+                    config.bench.period_s,
+                    bool(channel.protocol),
                 )
                 for name, channel in config.channels.items()
                 for role, table in channel.instruments.items()
@@ -73,7 +79,12 @@ async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
 
 
 async def _try_instrument(
-    subject: str, role: Role, instrument: Instrument[Any], settings: RoleSettings, period_s: float
+    subject: str,
+    role: Role,
+    instrument: Instrument[Any],
+    settings: RoleSettings,
+    period_s: float,
+    driven: bool,
 ) -> _Finding:
     identity = settings.driver
     try:
@@ -84,6 +95,8 @@ async def _try_instrument(
     except NotSetUpError as error:
         return _Finding(subject, f"{identity}: no reading yet, as {error}")
     except Exception as error:
+        if driven and isinstance(error, OutputOffError):
+            return _Finding(subject, f"{identity}: no reading yet, as its output is off until the run starts")
         cause = error if isinstance(error, InstrumentError) else f"its driver failed with {error!r}"
         bus = error.bus if isinstance(error, UnreachableError) else None
         return _Finding(subject, f"{identity}: {cause}", False, bus)

@@ -19,7 +19,7 @@ from hil.roles import chosen_drivers
 from hil.service import until_stopped
 from sim_backends import SimulatedCell
 from sim_backends.emulators.bench import HAS_PTY, EmulatedBench, emulated
-from sim_backends.emulators.device import Fault
+from sim_backends.emulators.device import Fault, PoweredDevice
 
 _MARK = "# Written by swellbench emulate, and good only while that runs.\n"
 
@@ -47,6 +47,8 @@ def main(arguments: Namespace) -> None:
         async with emulated(drivers, cell, pty=HAS_PTY and arguments.serial != "socket") as bench:
             for role, device in reversed(bench.devices.items()):
                 device.on_request = partial(_note, log, clock, role) if log else None
+            if arguments.idle and isinstance(cycler := bench.devices["cycler"], PoweredDevice):
+                cycler.switch_off()
             for fault in faults:
                 _schedule(bench, fault)
             with replacing(arguments.config) as draft:

@@ -11,6 +11,7 @@ from hil import terminal
 from hil.channel import Channel
 from hil.config import checked
 from hil.errors import InputError, RunError
+from hil.estimation import Estimation
 from hil.log_options import describe, open_logs
 from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import MqttSettings
@@ -33,9 +34,9 @@ def main(arguments: Namespace) -> None:
             mqtt.broker_at(arguments.broker, "--broker"), f"{mqtt.prefix}/replay", required=True
         )
     summary = Summary()
-    listeners: list[Listener] = [terminal.log_events, summary]
-    terminal.start_logging()
+    listeners: list[Listener] = [terminal.EventLog(), summary]
     with ExitStack() as stack:
+        stack.enter_context(terminal.logging_to_console())
         log = stack.enter_context(open_logs([arguments.log], arguments)[0])
         _check_size(log, cell)
         if arguments.out:
@@ -48,7 +49,9 @@ def main(arguments: Namespace) -> None:
         progress = stack.enter_context(terminal.progress_bars())
         bar = progress.add_task("Replaying", total=1)
         source = measurements(log, lambda fraction: progress.update(bar, completed=fraction))
-        channel = Channel("cell1", _description(log, cell.name, settings.name), settings.build(cell), source)
+        channel = Channel(
+            "cell1", _description(log, cell.name, settings.name), Estimation(settings.build(cell)), source
+        )
         if until_stopped(partial(run_channels, [channel], listeners, publisher)):
             raise RunError("interrupted; no file was written")
 

@@ -11,6 +11,7 @@ from drivers.links.pool import Links
 from hil import terminal
 from hil.bench import build_channels
 from hil.config import DEFAULT_BENCH, load_config
+from hil.control.latch import Latch
 from hil.errors import InputError
 from hil.mqtt.embedded import HOST, embedded_broker
 from hil.mqtt.publisher import Publisher
@@ -24,13 +25,18 @@ def main(arguments: Namespace) -> None:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
     broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
     root, links = f"{config.mqtt.prefix}/{config.bench.name}", Links()
-    terminal.start_logging()
-    with terminal.loading_model():
-        channels = build_channels(config, links, arguments.speed or config.bench.speed, arguments.duration)
+    latch = Latch(
+        [arguments.config.with_suffix(".latch.json")] if arguments.config else [], arm=arguments.arm
+    )
     with ExitStack() as stack:
+        stack.enter_context(terminal.logging_to_console())
+        with terminal.loading_model():
+            channels = build_channels(
+                config, links, latch, arguments.speed or config.bench.speed, arguments.duration
+            )
         broker = broker or Broker(HOST, stack.enter_context(embedded_broker()))
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, root)}", flush=True)
-        listeners = [terminal.log_events, stack.enter_context(terminal.status_display())]
+        listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
         publisher = Publisher(broker, root)
 
         async def work(stop: asyncio.Event) -> None:

@@ -32,6 +32,7 @@ def new_client(
         keepalive=_KEEPALIVE_S,
         timeout=timeout_s,
         max_inflight_messages=0,
+        max_queued_incoming_messages=1000,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     client.pending_calls_threshold = sys.maxsize

@@ -5,7 +5,7 @@ import logging
 import random
 import socket
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from typing import NamedTuple, Self
@@ -47,6 +47,7 @@ class Publisher:
         )
         self._queue = deque[_Message]()
         self._retained: dict[str, _Message] = {}
+        self._handlers: dict[str, Callable[[bytes, bool], None]] = {}
         self._dropped = 0
         self._connected = self._closing = False
         self._work, self._room, self._tried = asyncio.Event(), asyncio.Event(), asyncio.Event()
@@ -61,6 +62,10 @@ class Publisher:
             self._retained[subtopic] = message
         self._queue.append(message)
         self._work.set()
+
+    def subscribe(self, subtopic: str, handler: Callable[[bytes, bool], None]) -> None:
+        """Before it is entered. The handler gets each payload, and whether the broker had retained it."""
+        self._handlers[f"{self._root}/{subtopic}"] = handler
 
     async def room(self) -> None:
         """Where time is simulated, this keeps it from outrunning a broker that is there."""
@@ -125,10 +130,11 @@ class Publisher:
                     _log.info("connected to %s; %d messages dropped so far", self._broker, self._dropped)
                 self._connected = True
                 await _publish(client, [self._online, *self._retained.values()])
+                if self._handlers:
+                    await client.subscribe([(topic, 1) for topic in self._handlers])
                 self._tried.set()
                 async with asyncio.TaskGroup() as tasks:
-                    # Nothing is subscribed: this only raises, as soon as the link drops.
-                    watching = tasks.create_task(client.messages.__anext__())
+                    watching = tasks.create_task(self._listen(client))
                     await self._drain(client)
                     watching.cancel()
             finally:
@@ -137,6 +143,12 @@ class Publisher:
                     await client.publish(
                         self._offline.topic, self._offline.payload, 1, True, timeout=_FAREWELL_S
                     )
+
+    async def _listen(self, client: aiomqtt.Client) -> None:
+        """Also raises as soon as the link drops."""
+        async for message in client.messages:
+            if handler := self._handlers.get(message.topic.value):
+                handler(bytes(message.payload), message.retain)
 
     async def _drain(self, client: aiomqtt.Client) -> None:
         while self._queue or not self._closing:

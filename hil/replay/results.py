@@ -8,14 +8,14 @@ from typing import TextIO
 
 from estimator import Health
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS
-from hil.reports import Report
+from hil.reports import Listener, Report
 from hil.terminal import with_deviation
 
 _SETTLING_S = 600.0
 _estimate_values, _health_values = attrgetter(*ESTIMATE_FIELDS), attrgetter(*HEALTH_FIELDS)
 
 
-class EstimateTable:
+class EstimateTable(Listener):
     """Writes a CSV row for each report. What is unknown is left empty."""
 
     def __init__(self, file: TextIO) -> None:
@@ -24,7 +24,7 @@ class EstimateTable:
         self._health_cells = ""
         file.write(",".join(("time_s", *ESTIMATE_FIELDS, *HEALTH_FIELDS)) + "\n")
 
-    def __call__(self, report: Report) -> None:
+    def on_report(self, report: Report) -> None:
         if report.health is not self._health:
             self._health, self._health_cells = report.health, _cells(_health_values(report.health))
         *numbers, quality = _estimate_values(report.estimate)
@@ -56,13 +56,13 @@ class _Residual:
         return f"{factor * rms:.2f} {unit} RMS, {factor * self._largest:.1f} at most"
 
 
-class Summary:
+class Summary(Listener):
     def __init__(self) -> None:
         self.last: Report | None = None
         self._qualities = Counter[str]()
         self._voltage, self._expansion = (_Residual(), _Residual()), (_Residual(), _Residual())
 
-    def __call__(self, report: Report) -> None:
+    def on_report(self, report: Report) -> None:
         self.last = report
         sample, estimate = report.measurement.sample, report.estimate
         self._qualities[estimate.quality] += 1

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.closed_loop import Transcript
 from benchmarks.data import column
 from drivers import Cycler, CyclerReading, Gauge, InstrumentError
 from drivers.links.pool import Links
@@ -18,6 +19,7 @@ from hil.bench import build_instruments
 from hil.channel import Channel
 from hil.clock import RealClock, SimulatedClock
 from hil.config import ChannelSettings
+from hil.estimation import Estimation
 from hil.sampling import Rig, measurements
 from hil.sensor import Sensor
 from sim_backends import SimSettings, SimulatedCell
@@ -131,7 +133,8 @@ async def test_a_stalled_pc_skips_the_samples_that_it_missed():
 
 
 async def test_sampling_waits_for_neither_the_observer_nor_the_broker(cell):
-    gauge_done, reports = asyncio.Event(), []
+    gauge_done, transcript = asyncio.Event(), Transcript()
+    reports = transcript.reports
 
     class StuckObserver(VoltageObserver):
         def step(self, sample):
@@ -144,8 +147,10 @@ async def test_sampling_waits_for_neither_the_observer_nor_the_broker(cell):
         return 0.0
 
     rig = local_rig(RealClock(), 0.01, ScriptedGauge(*range(20), *[last_reading] * 200))
-    channel = Channel("cell1", {}, StuckObserver(cell), measurements(rig, 0.01, 1), paced_by_us=False)
-    await channel.run([reports.append], asyncio.Event(), asyncio.Event().wait)
+    channel = Channel(
+        "cell1", {}, Estimation(StuckObserver(cell)), measurements(rig, 0.01, 1), paced_by_us=False
+    )
+    await channel.run([transcript], asyncio.Event(), asyncio.Event().wait)
     assert [report.measurement.seq for report in reports] == list(range(len(reports)))
     assert len(reports) > 20
 

@@ -81,6 +81,9 @@ class Mosquitto:
     def subscriber(self):
         return Subscriber(self.port)
 
+    def publish(self, topic, payload, *options):
+        subprocess.run(_client("mosquitto_pub", self.port, "-t", topic, "-m", payload, *options), check=True)
+
     def retained(self, topic):
         """What a subscriber that joins now is told, or None."""
         command = _client("mosquitto_sub", self.port, "-t", topic, "--retained-only", "-C", "1", "-W", "1")

@@ -1,0 +1,58 @@
+"""How hard the cell may be charged now, and a warning when its anode nears plating."""
+
+import math
+
+from estimator import Cell, Estimate, Event, Observer
+from hil.control.settings import FastChargeSettings, LimitSettings
+
+# So that noise on a reading does not trip the limit that a charge is steering along.
+_ROOM_V, _ROOM_K = 0.02, 1.0
+_HORIZON_PERIODS = 2
+_USUAL_MOST_C_RATE, _USUAL_SAFE_C_RATE, _USUAL_MARGIN_V = 3.0, 0.2, 0.02
+_WARN_BELOW_V, _CLEAR_ABOVE_V = 0.01, 0.03
+
+
+class ChargeLimit:
+    def __init__(
+        self, cell: Cell, settings: FastChargeSettings | None, limits: LimitSettings, period_s: float
+    ) -> None:
+        most_a = min(_USUAL_MOST_C_RATE * cell.nominal_capacity_ah, limits.max_charge_a or math.inf)
+        self.settings = settings or FastChargeSettings(
+            max_current_a=most_a,
+            anode_margin_v=_USUAL_MARGIN_V,
+            safe_current_a=min(_USUAL_SAFE_C_RATE * cell.nominal_capacity_ah, most_a),
+        )
+        self.ceiling_v = min(cell.max_voltage_v, (limits.max_voltage_v or math.inf) - _ROOM_V)
+        self._hottest_c = math.inf if limits.max_temperature_c is None else limits.max_temperature_c - _ROOM_K
+        self._horizon_s = _HORIZON_PERIODS * period_s
+
+    def __call__(self, observer: Observer, estimate: Estimate) -> float | None:
+        limit_a = observer.charge_limit_a(
+            self.settings.max_current_a,
+            anode_margin_v=self.settings.anode_margin_v,
+            horizon_s=self._horizon_s,
+            max_voltage_v=self.ceiling_v,
+            max_temperature_c=self._hottest_c,
+        )
+        return (
+            limit_a
+            if limit_a is None or estimate.quality == "ok"
+            else min(limit_a, self.settings.safe_current_a)
+        )
+
+
+class PlatingWatch:
+    """Warns once for each approach."""
+
+    def __init__(self) -> None:
+        self._warned = False
+
+    def events(self, estimate: Estimate) -> list[Event]:
+        anode_v, sd_v = estimate.anode_potential_v, estimate.anode_potential_v_sd
+        if anode_v is None or (anode_v < _CLEAR_ABOVE_V if self._warned else anode_v >= _WARN_BELOW_V):
+            return []
+        self._warned = not self._warned
+        shown = f"the anode is at {1000 * anode_v:.0f}{f' +/- {1000 * sd_v:.0f}' if sd_v else ''} mV"
+        if self._warned:
+            return [Event("warning", "plating_risk", f"{shown}, and lithium can plate below 0")]
+        return [Event("info", "plating_risk_over", shown)]

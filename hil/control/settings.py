@@ -1,0 +1,68 @@
+"""A channel's `limits`, `control` and `fast_charge` tables."""
+
+from collections.abc import Collection
+from typing import Annotated, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from drivers.control import Window
+from drivers.protocols.sequence import Steps
+from drivers.roles import Role
+from drivers.settings import Settings
+
+_KEYS_BY_ROLE: dict[Role, tuple[str, ...]] = {
+    "cycler": ("min_voltage_v", "max_voltage_v", "max_charge_a", "max_discharge_a", "max_silence_s"),
+    "thermocouple": ("min_temperature_c", "max_temperature_c"),
+    "gauge": ("max_expansion_um", "max_expansion_um_per_min"),
+}
+
+
+class LimitSettings(Settings):
+    min_voltage_v: PositiveFloat | None = None
+    max_voltage_v: PositiveFloat | None = None
+    max_charge_a: PositiveFloat | None = None
+    max_discharge_a: PositiveFloat | None = None
+    min_temperature_c: float | None = None
+    max_temperature_c: float | None = None
+    max_expansion_um: PositiveFloat | None = None
+    max_expansion_um_per_min: PositiveFloat | None = None
+    max_silence_s: PositiveFloat | None = None
+    stop_cycler: bool = False
+
+    @model_validator(mode="after")
+    def _windows_are_open(self) -> Self:
+        for quantity in ("voltage_v", "temperature_c"):
+            least, most = getattr(self, f"min_{quantity}"), getattr(self, f"max_{quantity}")
+            if least is not None and most is not None and least >= most:
+                raise ValueError(f"min_{quantity} must be below max_{quantity}")
+        return self
+
+    def check_against(self, roles: Collection[Role], *, all_needed: bool) -> None:
+        for role, keys in _KEYS_BY_ROLE.items():
+            stated = [key for key in keys if getattr(self, key) is not None]
+            if stated and role not in roles:
+                raise ValueError(f"limits.{stated[0]} needs a {role}, and the channel has none")
+        missing = [key for role in roles for key in _KEYS_BY_ROLE[role] if getattr(self, key) is None]
+        if all_needed and missing:
+            raise ValueError(f"control needs every limit; add to limits: {', '.join(missing)}")
+
+    def window(self) -> Window:
+        """Only where every limit is stated."""
+        return Window(*(getattr(self, key) for key in _KEYS_BY_ROLE["cycler"][:4]))
+
+
+class ControlSettings(Steps):
+    enabled: bool
+    mqtt_commands: bool = False
+
+
+class FastChargeSettings(Settings):
+    max_current_a: PositiveFloat
+    anode_margin_v: Annotated[float, Field(ge=0, le=0.2)]
+    safe_current_a: NonNegativeFloat
+
+    @model_validator(mode="after")
+    def _safe_is_lower(self) -> Self:
+        if self.safe_current_a > self.max_current_a:
+            raise ValueError("safe_current_a must not be above max_current_a")
+        return self
