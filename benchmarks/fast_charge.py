@@ -32,7 +32,7 @@ def closed_loop(ageing, ambient_c, observer):
     def instruments(clock):
         cell = FullOrderCell(_FROM_SOC, ambient_c, ageing, EXAMPLE.sim.expansion_zero_um, clock.now_s)
         kinds = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
-        return Instruments(load_cell(), {role: kind(cell) for role, kind in kinds.items()}, cell.truth)
+        return Instruments(load_cell(), {role: kind(cell) for role, kind in kinds.items()}, cell)
 
     settings = EXAMPLE.model_copy(
         update={"limits": EXAMPLE.limits.model_copy(update={"min_temperature_c": -5})}

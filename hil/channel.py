@@ -1,18 +1,34 @@
 """One cell's loop, the same live and replayed: measurements in, reports and notices out."""
 
 import asyncio
+import logging
 import time
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing, suppress
+from dataclasses import dataclass
 
 from estimator import Event
 from hil.control.supervisor import Supervisor
-from hil.estimation import Estimation
+from hil.estimation import Estimation, Result
+from hil.recording.resume import Past
 from hil.reports import ControlState, Listener, Measurement, Notice
 
 _MOST_WAITING = 500
 _MOST_WAITING_IN_REAL_TIME = 100_000
+
+
+@dataclass(frozen=True)
+class Live:
+    """What a live channel has, and a replayed one has not."""
+
+    supervisor: Supervisor
+    takes_commands: bool
+    past: Past
+    lessons: Iterable[Measurement]
+    """That bring the observer up to date."""
+    progress: Callable[[], dict[str, object]]
+    """What a later start needs, to go on from here."""
 
 
 class Channel:
@@ -24,19 +40,19 @@ class Channel:
         description: dict[str, str | float | None],
         estimation: Estimation,
         measurements: AsyncGenerator[Measurement, None],
-        supervisor: Supervisor | None = None,
+        live: Live | None = None,
         *,
         paced_by_us: bool = True,
-        takes_commands: bool = False,
     ) -> None:
-        self.takes_commands = takes_commands
-        self.name, self.description, self.supervisor = name, description, supervisor
+        self.name, self.description, self.live = name, description, live
+        self.supervisor = live.supervisor if live else None
+        past = live.past if live else Past()
         self._estimation, self._measurements, self._paced_by_us = estimation, measurements, paced_by_us
         self._waiting = asyncio.Queue[Measurement | None](
             _MOST_WAITING if paced_by_us else _MOST_WAITING_IN_REAL_TIME
         )
-        self._listeners: Sequence[Listener] = ()
-        self._time_s = 0.0
+        self.listeners: Sequence[Listener] = ()
+        self._time_s, self._event_seq = past.last.time_s if past.last else 0.0, past.last_event_seq
         self._state: ControlState | None = None
 
     async def run(
@@ -46,7 +62,7 @@ class Channel:
         room_downstream: Callable[[], Awaitable[None]],
     ) -> None:
         """Until the measurements or the protocol end, or `stop` is set. All that was measured is reported."""
-        self._listeners, supervisor = listeners, self.supervisor
+        self.listeners, supervisor = listeners, self.supervisor
         async with asyncio.TaskGroup() as tasks:
             sampling = tasks.create_task(self._sample(room_downstream), name=f"{self.name} sampling")
             tasks.create_task(self._estimate(), name=f"{self.name} estimation")
@@ -72,8 +88,12 @@ class Channel:
             self._notify(self._state, self._time_s, time.time())
 
     def _notify(self, content: Event | ControlState, time_s: float, unix_time_s: float) -> None:
-        for listener in self._listeners:
-            listener.on_notice(Notice(self.name, time_s, unix_time_s, content))
+        self._event_seq += isinstance(content, Event)
+        for listener in self.listeners:
+            try:
+                listener.on_notice(Notice(self.name, time_s, unix_time_s, content, self._event_seq))
+            except Exception:  # whoever tells may be in the middle of switching an output off
+                logging.getLogger(__name__).exception("%s: an event was lost: %s", self.name, content)
 
     async def _sample(self, room_downstream: Callable[[], Awaitable[None]]) -> None:
         supervisor = self.supervisor
@@ -88,6 +108,8 @@ class Channel:
                     self._notify(event, measurement.time_s, measurement.unix_time_s)
                 if supervisor:
                     supervisor.watch(measurement)
+                    for listener in self.listeners:
+                        listener.on_measurement(self.name, measurement)
                 if self._paced_by_us:
                     await self._waiting.put(measurement)
                 else:
@@ -104,29 +126,35 @@ class Channel:
         # The observer has a thread of its own, so that its slow work never delays a reading.
         thread, waiting = ThreadPoolExecutor(1, f"{self.name} observer"), self._waiting
         try:
+            if self.live and self.live.past.last:
+                await self._report(
+                    thread, self._estimation.learn, self.live.lessons, self.live.past.last_estimate_seq
+                )
             while True:
                 batch = [await waiting.get()]
                 batch += (waiting.get_nowait() for _ in range(min(waiting.qsize(), _MOST_WAITING)))
-                await self._observe(thread, [measurement for measurement in batch if measurement])
+                results = await self._report(thread, self._estimation.observe, list(filter(None, batch)))
+                if self.supervisor and results:
+                    self.supervisor.take_report(results[-1][0])
                 if batch[-1] is None:
                     return
         finally:
             thread.shutdown(wait=False)
 
-    async def _observe(self, thread: ThreadPoolExecutor, batch: list[Measurement]) -> None:
-        estimation, supervisor = self._estimation, self.supervisor
-        had_failed = estimation.failure
-        results = await asyncio.get_running_loop().run_in_executor(
-            thread, estimation.observe, self.name, batch
-        )
-        if (error := estimation.failure) and not had_failed:
-            if not supervisor:
+    async def _report(
+        self, thread: ThreadPoolExecutor, work: Callable[..., list[Result]], *arguments: object
+    ) -> list[Result]:
+        had_failed = self._estimation.failure
+        results = await asyncio.get_running_loop().run_in_executor(thread, work, *arguments)
+        if (error := self._estimation.failure) and not had_failed:
+            if not self.supervisor:
                 raise error
-            supervisor.fail("observer_failed", f"the observer failed with {type(error).__name__}: {error}")
+            self.supervisor.fail(
+                "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
+            )
         for report, events in results:
-            for listener in self._listeners:
+            for listener in self.listeners:
                 listener.on_report(report)
             for event in events:
                 self._notify(event, report.measurement.time_s, report.measurement.unix_time_s)
-        if supervisor and results:
-            supervisor.take_report(results[-1][0])
+        return results

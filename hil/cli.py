@@ -16,6 +16,8 @@ _BROKER_HELP = (
     "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
 )
 
+_CHANNEL_HELP = "which one, of a run that has several"
+
 _DRIVER_NAMES = {
     "cycler": "keithley, arbin, neware, maccor, scpi or logfile",
     "gauge": "keyence, mitutoyo, daq, line or none",
@@ -98,6 +100,12 @@ def _parser() -> argparse.ArgumentParser:
         "--duration", type=positive, default=math.inf, metavar="S", help="end after S bench seconds"
     )
     run.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="record here, continuing any run there (default: a new one in runs/)",
+    )
+    run.add_argument(
         "--arm", action="store_true", help="clear a latched trip, and let a restarted run drive a real cycler"
     )
 
@@ -138,10 +146,11 @@ def _parser() -> argparse.ArgumentParser:
     emulate.add_argument("--log", type=Path, metavar="FILE", help="append every request that arrives")
 
     replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
-    replay.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")
     replay.add_argument(
-        "--cell", default="umich-5ah", help="a BPX file or a built-in name (default: %(default)s)"
+        "log", type=Path, metavar="LOG", help="a cycler's export, any table, or a run's folder"
     )
+    replay.add_argument("--channel", metavar="NAME", help=_CHANNEL_HELP)
+    replay.add_argument("--cell", help="a BPX file or a built-in name (default: the run's, or umich-5ah)")
     replay.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     replay.add_argument(
         "--soc", type=finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
@@ -154,6 +163,13 @@ def _parser() -> argparse.ArgumentParser:
     replay.add_argument("--out", type=Path, metavar="FILE.csv", help="write the estimates here")
     replay.add_argument("--broker", metavar="URL", help=f"publish every row to {_BROKER_HELP}")
     add_log_options(replay)
+
+    export = command(
+        "export", "write a recorded channel as BDF CSV, with its estimates", "runs/rig3 --out cell1.csv"
+    )
+    export.add_argument("run", type=Path, metavar="RUN_DIR")
+    export.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="write it here")
+    export.add_argument("--channel", metavar="NAME", help=_CHANNEL_HELP)
 
     convert = command("convert", "write a log as BDF CSV, as replay reads it", "export.txt --out cycle.csv")
     convert.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")

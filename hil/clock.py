@@ -1,6 +1,7 @@
 """Bench time, in seconds since the run began."""
 
 import asyncio
+import math
 import sys
 import time
 from collections.abc import Collection
@@ -24,8 +25,8 @@ class SimulatedClock:
 
     waits_for_us = True
 
-    def __init__(self, speed: float) -> None:
-        self._speed = speed
+    def __init__(self, speed: float, delay_s: float = 0.0) -> None:
+        self._speed, self._delay_s = speed, delay_s if speed < math.inf else 0.0
         self._now_s = 0.0
         self._began_s: float | None = None
 
@@ -34,7 +35,7 @@ class SimulatedClock:
 
     async def sleep_until(self, time_s: float) -> None:
         if self._began_s is None:
-            self._began_s = time.monotonic()
+            self._began_s = time.monotonic() + self._delay_s
         await asyncio.sleep(self._began_s + time_s / self._speed - time.monotonic())
         self._now_s = time_s
 

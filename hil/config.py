@@ -5,7 +5,15 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, cast
 
-from pydantic import AfterValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from drivers.catalogue import DRIVERS, SIMULATED, settings_class
 from drivers.control import Source, Stoppable
@@ -115,6 +123,16 @@ class Config(Settings):
     bench: BenchSettings = BenchSettings()
     mqtt: MqttSettings = MqttSettings()
     channels: Annotated[dict[_Name, ChannelSettings], Field(min_length=1, max_length=256)]
+    _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def as_written(self) -> dict[str, Any]:
+        return self._as_written
+
+    @property
+    def root(self) -> str:
+        """Of its topics."""
+        return f"{self.mqtt.prefix}/{self.bench.name}"
 
     @property
     def simulated(self) -> bool:
@@ -133,9 +151,13 @@ class Config(Settings):
         for name, channel in self.channels.items():
             if channel.observer.gap_s < 1.5 * self.bench.period_s:
                 raise ValueError(f"channels.{name}.observer.gap_s must be at least 1.5 times bench.period_s")
-            slowest_s = max(self.bench.period_s, channel.cycler.period_s or 0)
+            slowest_s = max(
+                self.bench.period_s, *(table.period_s or 0 for table in channel.instruments.values())
+            )
             if (channel.limits.max_silence_s or math.inf) < 2 * slowest_s:
-                raise ValueError(f"channels.{name}.limits.max_silence_s must be at least two periods")
+                raise ValueError(
+                    f"channels.{name}.limits.max_silence_s must be two periods of each instrument"
+                )
         return self
 
     @model_validator(mode="after")
@@ -166,7 +188,9 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: not valid TOML: {error}") from error
     if table.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(f"{path}: this swellbench reads only version = {FORMAT_VERSION}; upgrade it")
-    return checked(Config, table, f"{path}: ", folder=path.parent)
+    config = checked(Config, table, f"{path}: ", folder=path.parent)
+    config.as_written.update(table)
+    return config
 
 
 def checked(kind: type[_Table], table: dict[str, Any], where: str, folder: Path = Path()) -> _Table:

@@ -1,32 +1,82 @@
 """The work of a channel's observer thread."""
 
-from collections.abc import Sequence
+import math
+import zlib
+from collections.abc import Iterable, Sequence
 
 from estimator import Estimate, Event, Health, Observer
+from estimator.observers.snapshot import snapshot_of
 from hil.control.charge_limit import ChargeLimit, PlatingWatch
 from hil.reports import Measurement, Report
+
+_HEALTH_EVERY_S = 60.0
+_SNAPSHOT_EVERY_SAMPLES = 3000
+
+Result = tuple[Report, list[Event]]
 
 
 class Estimation:
     """After a `failure` it reports that nothing is known, so that the readings still get through."""
 
-    def __init__(self, observer: Observer, charge_limit: ChargeLimit | None = None) -> None:
-        self.observer, self._charge_limit, self._plating = observer, charge_limit, PlatingWatch()
+    def __init__(
+        self,
+        channel: str,
+        observer: Observer,
+        charge_limit: ChargeLimit | None = None,
+        *,
+        recorded: bool = False,
+    ) -> None:
+        self._channel, self._observer, self._charge_limit = channel, observer, charge_limit
+        self._plating = PlatingWatch()
+        self._health, self._health_due_s = Health(), -math.inf
+        # Channels take their snapshots at different samples.
+        self._snapshot_phase = zlib.crc32(channel.encode()) % _SNAPSHOT_EVERY_SAMPLES if recorded else None
         self.failure: Exception | None = None
 
-    def observe(self, channel: str, batch: Sequence[Measurement]) -> list[tuple[Report, list[Event]]]:
-        results: list[tuple[Report, list[Event]]] = []
+    def learn(self, lessons: Iterable[Measurement], reported_seq: int) -> list[Result]:
+        """From a recording. Gives the results of the samples that an earlier start had not got to."""
+        results = []
         try:
-            for measurement in () if self.failure else batch:
-                results.append(self._step(channel, measurement))
+            for measurement in lessons:
+                if measurement.seq > reported_seq:
+                    results.append(self._result(measurement))
+                else:
+                    self._plating.events(self._step(measurement))
+                    self._observer.take_events()
         except Exception as error:
             self.failure = error
-        unknown = Estimate("degraded"), Health(), self.observer.readings_set_aside
-        return results + [(Report(channel, rest, *unknown), []) for rest in batch[len(results) :]]
+        return results
 
-    def _step(self, channel: str, measurement: Measurement) -> tuple[Report, list[Event]]:
-        observer = self.observer
-        estimate = observer.step(measurement.sample)
-        limit_a = self._charge_limit(observer, estimate) if self._charge_limit else None
-        report = Report(channel, measurement, estimate, observer.health, observer.readings_set_aside, limit_a)
+    def observe(self, batch: Sequence[Measurement]) -> list[Result]:
+        results: list[Result] = []
+        try:
+            for measurement in () if self.failure else batch:
+                results.append(self._result(measurement))
+        except Exception as error:
+            self.failure = error
+        for measurement in batch[len(results) :]:
+            results.append((self._report(measurement, Estimate("degraded"), Health()), []))
+        return results
+
+    def _step(self, measurement: Measurement) -> Estimate:
+        if measurement.resumed:
+            self._observer.mark_gap()
+        return self._observer.step(measurement.sample)
+
+    def _result(self, measurement: Measurement) -> Result:
+        observer, estimate = self._observer, self._step(measurement)
+        report = self._report(measurement, estimate, observer.health)
+        if self._charge_limit:
+            report.charge_limit_a = self._charge_limit(observer, estimate)
+        if measurement.seq % _SNAPSHOT_EVERY_SAMPLES == self._snapshot_phase:
+            report.snapshot = snapshot_of(observer)
         return report, observer.take_events() + self._plating.events(estimate)
+
+    def _report(self, measurement: Measurement, estimate: Estimate, health: Health) -> Report:
+        is_new = measurement.time_s >= self._health_due_s or (
+            health is not self._health and health != self._health
+        )
+        if is_new:
+            self._health, self._health_due_s = health, measurement.time_s + _HEALTH_EVERY_S
+        set_aside = self._observer.readings_set_aside
+        return Report(self._channel, measurement, estimate, self._health, set_aside, None, is_new)

@@ -7,6 +7,7 @@ from estimator import Estimate, Health, Sample
 SAMPLE_FIELDS = tuple(field.name for field in fields(Sample) if field.name != "time_s")
 ESTIMATE_FIELDS = (*(field.name for field in fields(Estimate) if field.name != "quality"), "quality")
 HEALTH_FIELDS = tuple(field.name for field in fields(Health))
+TRUTH_FIELDS = tuple(name for name in (*ESTIMATE_FIELDS[:-1], *HEALTH_FIELDS) if not name.endswith("_sd"))
 
 _UNIT_BY_ENDING = {"a": "A", "ah": "Ah", "c": "degC", "ohm": "ohm", "s": "s", "um": "um", "v": "V"}
 

@@ -60,6 +60,11 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def given_log_options(arguments: argparse.Namespace) -> list[str]:
+    names = "column", "unit", "positive", "gauge", "gauge_offset", "gauge_scale"
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) not in (None, [])]
+
+
 def open_logs(paths: Sequence[Path], arguments: argparse.Namespace) -> list["Log"]:
     from drivers.logs.reader import GaugeFile, Log, LogError
 

@@ -1,7 +1,10 @@
 """Writes a result without harming what is already there."""
 
 import os
-from collections.abc import Iterator
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -37,3 +40,15 @@ def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def print_summary(lines: Mapping[str, str]) -> None:
+    """Only a terminal gets its lines wrapped."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    for name, value in lines.items():
+        print(textwrap.fill(value, max(width, 60), initial_indent=f"{name:20}", subsequent_indent=" " * 20))
+
+
+def csv_cells(values: Iterable[float | None]) -> str:
+    """What is unknown is left empty."""
+    return ",".join(["" if value is None else f"{value:.8g}" for value in values])

@@ -18,6 +18,12 @@ class Measurement:
     truth: Mapping[str, float] | None = None
     output_off: bool = False
     """The cycler has said that this is why it gives no reading."""
+    raw: tuple[float | None, ...] = (None,) * 4
+    """What has arrived since the last sample, before sign, scale and offset."""
+    resumed: bool = False
+    """The service was not running just before."""
+    clock_s: float = 0.0
+    """By the clock of this start, which begins at 0."""
 
 
 @dataclass(slots=True)
@@ -28,6 +34,9 @@ class Report:
     health: Health
     readings_set_aside: int
     charge_limit_a: float | None = None
+    health_is_new: bool = False
+    snapshot: bytes | None = None
+    """Of the observer, now and then."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +58,15 @@ class Notice:
     time_s: float
     unix_time_s: float
     content: Event | ControlState
+    seq: int
+    """Of the channel's latest event."""
 
 
 class Listener:
     """None of its methods may wait for anything."""
+
+    def on_measurement(self, channel: str, measurement: Measurement) -> None:
+        pass
 
     def on_report(self, report: Report) -> None:
         pass

@@ -7,13 +7,17 @@ import time
 from collections.abc import AsyncGenerator, Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
+from drivers.roles import Role
 from estimator import Event, Sample
 from hil.clock import Clock
+from hil.recording.resume import Past
 from hil.reports import Measurement
 from hil.sensor import Sensor
 
 _CONNECTING_S = 3.0
+_NO_PAST = Past()
 
 
 @dataclass(frozen=True)
@@ -25,31 +29,51 @@ class Rig:
     truth: Callable[[], Mapping[str, float]] | None = None
 
 
-async def measurements(rig: Rig, period_s: float, duration_s: float) -> AsyncGenerator[Measurement, None]:
-    clock, tick = rig.clock, 0
+async def measurements(
+    rig: Rig, period_s: float, duration_s: float, past: Past = _NO_PAST
+) -> AsyncGenerator[Measurement, None]:
+    """They go on from the `past`'s last, and `duration_s` counts from there."""
+    clock, tick, first_seq = rig.clock, 0, past.last.seq + 1 if past.last else 0
     try:
         events = [] if clock.waits_for_us else await _connect(rig.sensors)
-        for seq in itertools.count():
+        began_s = past.next_time_s(period_s)
+        for seq in itertools.count(first_seq):
             await clock.sleep_until(min(tick * period_s, duration_s))
             # A PC that stalled or slept goes on from the present, and does not catch up.
             tick = max(tick, math.floor(clock.now_s() / period_s))
-            time_s, unix_time_s = round(tick * period_s, 9), time.time()
-            if time_s > duration_s:
+            tick_s, unix_time_s = round(tick * period_s, 9), time.time()
+            if tick_s > duration_s:
                 return
             for sensor in rig.sensors:
-                sensor.ask(time_s)
+                await sensor.ask(tick_s)
             for sensor in rig.sensors:
                 if sensor.task:
-                    await clock.wait([sensor.task], sensor.worth_waiting_until_s(time_s))
-            readings = {sensor.role: sensor.take(time_s, events) for sensor in rig.sensors}
-            cycler = readings["cycler"]
-            current_a, voltage_v = (cycler.current_a, cycler.voltage_v) if cycler else (None, None)
-            sample = Sample(time_s, current_a, voltage_v, readings.get("thermocouple"), readings.get("gauge"))
-            truth = rig.truth() if rig.truth else None
-            yield Measurement(seq, time_s, unix_time_s, sample, events, truth, rig.sensors[0].output_off)
+                    await clock.wait([sensor.task], sensor.worth_waiting_until_s(tick_s))
+            time_s = round(began_s + tick_s, 9)
+            yield Measurement(
+                seq,
+                time_s,
+                unix_time_s,
+                Sample(
+                    time_s, *_in_order({sensor.role: sensor.take(tick_s, events) for sensor in rig.sensors})
+                ),
+                events,
+                rig.truth() if rig.truth else None,
+                output_off=rig.sensors[0].output_off,
+                raw=_in_order({sensor.role: sensor.take_raw() for sensor in rig.sensors}),
+                resumed=seq == first_seq > 0,
+                clock_s=tick_s,
+            )
             events, tick = [], tick + 1
     finally:
         await asyncio.gather(*(sensor.close() for sensor in rig.sensors))
+
+
+def _in_order(readings: dict[Role, Any]) -> tuple[Any, Any, Any, Any]:
+    """As a sample has them."""
+    cycler = readings["cycler"]
+    current_a, voltage_v = (cycler.current_a, cycler.voltage_v) if cycler else (None, None)
+    return current_a, voltage_v, readings.get("thermocouple"), readings.get("gauge")
 
 
 async def _connect(sensors: Sequence[Sensor]) -> list[Event]:

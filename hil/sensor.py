@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from drivers import Instrument, InstrumentError
+from drivers.catalogue import SIMULATED
 from drivers.control import OutputOffError
 from drivers.roles import Role, RoleSettings
 from estimator import Event
@@ -20,11 +21,15 @@ _JITTER_S = 0.1
 _LONGEST_READ_S = 4000.0
 
 
-async def corrected_reading(instrument: Instrument[Any], settings: RoleSettings) -> Any:
+async def raw_and_corrected(instrument: Instrument[Any], settings: RoleSettings) -> tuple[Any, Any]:
     """Raises InstrumentError for whatever goes wrong, as a run must outlive any driver's mistakes."""
     try:
-        async with asyncio.timeout(_LONGEST_READ_S):
-            return settings.corrected(await instrument.read())
+        if settings.driver == SIMULATED:
+            raw = await instrument.read()
+        else:
+            async with asyncio.timeout(_LONGEST_READ_S):
+                raw = await instrument.read()
+        return raw, settings.corrected(raw)
     except InstrumentError:
         raise
     except Exception as error:
@@ -43,16 +48,22 @@ class Sensor:
         self._due_s = self._asked_s = 0.0
         self._latencies_s = deque[float](maxlen=5)
         self._reading: Any = None
+        self._raw: Any = None
         self._stamp_s, self._unused = -math.inf, False
         self._readings_until_back = 0
         self.output_off = False
         self._events: list[Event] = []
 
-    def ask(self, tick_s: float) -> None:
+    async def ask(self, tick_s: float) -> None:
         """Start a read, if one is due and none is under way."""
         if self.task is None and tick_s >= self._due_s - 1e-6:
             self._asked_s, self._due_s = tick_s, tick_s + self._pace_s
-            self.task = asyncio.create_task(self._read(), name=f"{self.role} read")
+            if (
+                self._settings.driver == SIMULATED
+            ):  # it answers at once, and a task would cost more than it does
+                await self._read()
+            else:
+                self.task = asyncio.create_task(self._read(), name=f"{self.role} read")
 
     def worth_waiting_until_s(self, tick_s: float) -> float:
         """A sample waits for its cycler, and briefly for another sensor that is usually prompt."""
@@ -76,6 +87,11 @@ class Sensor:
         self._events.clear()
         return reading
 
+    def take_raw(self) -> Any:
+        """What has arrived since the last call, or None."""
+        raw, self._raw = self._raw, None
+        return raw
+
     async def close(self) -> None:
         if self.task:
             self.task.cancel()
@@ -85,7 +101,7 @@ class Sensor:
 
     async def _read(self) -> None:
         try:
-            reading = await corrected_reading(self.instrument, self._settings)
+            self._raw, reading = await raw_and_corrected(self.instrument, self._settings)
         except InstrumentError as error:
             self._lose(str(error))
             self.output_off = isinstance(error, OutputOffError)

@@ -1,6 +1,8 @@
 """Runs channels to their end, with a publisher if there is a broker, and stops cleanly on a signal."""
 
 import asyncio
+import gc
+import math
 import signal
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,10 +11,15 @@ from typing import Any
 
 from estimator import Event
 from hil.channel import Channel
+from hil.config import Config
 from hil.errors import RunError
+from hil.mqtt.backlog import recorded_outbox
 from hil.mqtt.commands import command_in
-from hil.mqtt.messages import Messenger
+from hil.mqtt.messages import description_message
 from hil.mqtt.publisher import Publisher
+from hil.mqtt.settings import Broker
+from hil.recording.folder import Recording
+from hil.recording.recorder import Recorder
 from hil.reports import Listener
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
@@ -21,12 +28,46 @@ _WAKE_EVERY_S = 0.2
 
 def until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> bool:
     """Run `work` with an event that a signal sets. Returns whether one did."""
+    gc.freeze()  # a full collection would walk all that has been loaded, and stall sampling meanwhile
     # Windows' default loop cannot watch the MQTT client's socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         stop = asyncio.Event()
         with _stopped_by_signals(runner.get_loop(), stop):
-            runner.run(work(stop))
+            try:
+                runner.run(work(stop))
+            finally:
+                gc.unfreeze()
         return stop.is_set()
+
+
+async def run_recorded(
+    config: Config,
+    speed: float,
+    broker: Broker,
+    recording: Recording,
+    channels: Sequence[Channel],
+    listeners: Sequence[Listener],
+    stop: asyncio.Event,
+) -> None:
+    def progress() -> dict[str, dict[str, object]]:
+        states = {channel.name: channel.live.progress() for channel in channels if channel.live}
+        for (name, kind), seq in outbox.delivered.items():
+            states[name][f"delivered_{kind}"] = seq
+        return states
+
+    async def room() -> None:
+        await recorder.room()
+        if speed == math.inf:
+            await publisher.room()
+
+    period_s, recorder = (
+        config.bench.period_s,
+        Recorder(recording.database, progress, partial(_tell_all, channels)),
+    )
+    outbox = recorded_outbox(recording, recorder, math.ceil(config.mqtt.catch_up_s / period_s))
+    publisher = Publisher(broker, config.root, outbox, samples_per_s=len(channels) * speed / period_s)
+    async with recorder:
+        await run_channels(channels, [recorder, *listeners], publisher, stop, room)
 
 
 async def run_channels(
@@ -34,22 +75,25 @@ async def run_channels(
     listeners: Sequence[Listener],
     publisher: Publisher | None,
     stop: asyncio.Event,
+    room: Callable[[], Awaitable[None]] | None = None,
 ) -> None:
     """One channel's fault leaves the others running, and is raised once they have all ended."""
     if publisher is None:
         await _run_all(channels, listeners, stop, _always_room)
         return
+    publisher.alarm, publisher.hurry = partial(_tell_all, channels), stop
     for channel in channels:
-        if channel.takes_commands:
+        channel.listeners = [*listeners, publisher]
+        publisher.retain(description_message(channel.name, channel.description))
+        if channel.live and channel.live.takes_commands:
             publisher.subscribe(f"{channel.name}/command", partial(_obey, channel))
     async with publisher:
-        messenger = Messenger(publisher)
-        for channel in channels:
-            messenger.describe(channel.name, channel.description)
-        try:
-            await _run_all(channels, [messenger, *listeners], stop, publisher.room)
-        finally:
-            messenger.finish()
+        await _run_all(channels, [*listeners, publisher], stop, room or publisher.room)
+
+
+def _tell_all(channels: Sequence[Channel], event: Event) -> None:
+    for channel in channels:
+        channel.tell(event)
 
 
 async def _run_all(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,18 +18,21 @@ class SimulatedCell:
     """Catches up with `now_s()` whenever it is looked at. It follows its own protocol until it is driven."""
 
     def __init__(self, cell: Cell, settings: SimSettings, now_s: Callable[[], float]) -> None:
-        self._settings, self._now_s = settings, now_s
+        self._cell, self._settings, self._now_s = cell, settings, now_s
         self._cycle_ah = 2 * cell.nominal_capacity_ah
-        self._cycles = self._aged_cycles = 0.0
-        self._model = Model(cell, settings.soc, ambient_c=settings.ambient_c, ageing=self._ageing())
         self._own_test: OwnTest | None = OwnTest(cell, settings.protocol or usual_cycling(cell))
-        self._drive, self._time_s = Drive(), 0.0
-        self._state = self._model.step(0.0, 0.0)
-        self._step(0.0)
-        # A stream for each sensor, so that the order of reading does not change the noise.
-        self._current_noise, self._voltage_noise, self._temperature_noise, self._expansion_noise = (
-            np.random.default_rng(settings.seed).spawn(4)
-        )
+        self._runner, self._drive, self._time_s = self._own_test.runner, Drive(), 0.0
+        self._begin(settings.soc, 0.0, starts=0)
+
+    def progress(self) -> dict[str, Any]:
+        """What `go_on_from` needs, as of the last look."""
+        protocol = self._runner.progress()
+        return {"soc": self._state.soc, "cycles": self._cycles, "starts": self._starts, "protocol": protocol}
+
+    def go_on_from(self, progress: dict[str, Any]) -> None:
+        """In place of a new start. The cell has rested meanwhile."""
+        self._runner.go_on_from(progress["protocol"])
+        self._begin(progress["soc"], progress["cycles"], progress["starts"] + 1)
 
     def drive(self, voltage_v: float, least_a: float, most_a: float) -> None:
         """From now on, hold this voltage as far as a current between these two can."""
@@ -65,6 +69,17 @@ class SimulatedCell:
             **self._model.health,
             "expansion_zero_um": self._zero_um(),
         }
+
+    def _begin(self, soc: float, cycles: float, starts: int) -> None:
+        settings, self._starts = self._settings, starts
+        self._cycles = self._aged_cycles = cycles
+        self._model = Model(self._cell, soc, ambient_c=settings.ambient_c, ageing=self._ageing())
+        self._state = self._model.step(0.0, 0.0)
+        self._step(0.0)
+        # A stream for each sensor, so that the order of reading does not change the noise.
+        self._current_noise, self._voltage_noise, self._temperature_noise, self._expansion_noise = (
+            np.random.default_rng([settings.seed, starts] if starts else settings.seed).spawn(4)
+        )
 
     def _gauge_um(self, state: ModelState) -> float:
         return self._settings.expansion_gain * state.expansion_um + self._zero_um()

@@ -51,14 +51,14 @@ class OwnTest:
     def __init__(self, cell: Cell, steps: Steps) -> None:
         most_a = _OWN_MOST_C_RATE * cell.nominal_capacity_ah
         window = Window(cell.min_voltage_v - _OWN_ROOM_V, cell.max_voltage_v + _OWN_ROOM_V, most_a, most_a)
-        self._runner, self._last_s = Runner(steps, window, cell.nominal_capacity_ah), 0.0
+        self.runner, self._last_s = Runner(steps, window, cell.nominal_capacity_ah), 0.0
 
     def drive(self, state: ModelState, duration_s: float) -> Drive | None:
         """None once the test is over."""
         elapsed_s, self._last_s = self._last_s, duration_s
         try:
             inputs = Inputs(state.current_a, state.voltage_v, state.soc)
-            setpoint = self._runner.advance(
+            setpoint = self.runner.advance(
                 inputs, elapsed_s=elapsed_s, held_s=math.inf, period_s=duration_s or 1.0
             )
         except HeldAtLimitError:

@@ -1,3 +1,8 @@
+import os
+
+# The tests run side by side already, and a pool of threads in each would only fight.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 
@@ -33,3 +38,9 @@ def data():
 def mosquitto():
     with Mosquitto() as broker:
         yield broker
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    """`run` records in the folder that it is started from."""
+    monkeypatch.chdir(tmp_path)

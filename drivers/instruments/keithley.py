@@ -42,9 +42,9 @@ class Keithley(Source):
 
     async def prepare(self, window: Window, *, take_over: bool) -> None:
         async def converse(wire: Wire) -> None:
-            if await _is_busy(wire):
+            if await _is_busy(wire) or await is_on(wire):
                 if not take_over:
-                    raise RefusedError("it is running a trigger model; end that, or take over with --arm")
+                    raise RefusedError("it is in use; switch its output off, or take over with --arm")
                 await wire.send(b"ABOR\n")
             await self._output.prepare(window, wire)
 

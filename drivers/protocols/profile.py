@@ -51,6 +51,10 @@ def read_profile(path: Path) -> Profile:
     faults = [f"{count} {repair}" for repair, count in series.repairs.items()]
     if not series.layout.columns["current_a"].unit:
         faults.append("no unit in the current's header")
+    if series.layout.columns["current_a"].header.lower() == "current [a]":
+        faults.append(
+            "its header is PyBaMM's, where positive discharges; let positive charge, under 'Current / A'"
+        )
     if len(rows) < 2 or not np.isfinite(rows).all():
         faults.append("a row with no current" if len(rows) >= 2 else "fewer than two rows")
     if faults:

@@ -24,7 +24,7 @@ _UNITS = {
     **dict.fromkeys(("uA", "µA", "μA"), ("A", 1e-6)),
     **dict.fromkeys(("%SOC", "%SoC", "%soc"), ("SOC", 0.01)),
     **dict.fromkeys(("s", "sec", "second", "seconds"), ("s", 1.0)),
-    **dict.fromkeys(("min", "minute", "minutes"), ("s", 60.0)),
+    **dict.fromkeys(("m", "min", "minute", "minutes"), ("s", 60.0)),
     **dict.fromkeys(("h", "hr", "hour", "hours"), ("s", 3600.0)),
     **dict.fromkeys(("day", "days"), ("s", 86400.0)),
 }
@@ -68,7 +68,12 @@ def parse_step(text: str, folder: Path) -> Step:
 
 
 def _parse(text: str, folder: Path) -> Step:
-    found = _STEP.fullmatch(text) if len(text) <= _LONGEST_TEXT and text.isprintable() else None
+    if text.endswith("period)"):
+        raise ValueError("every step is sampled at bench.period_s, so remove the period")
+    if "<" in text or ">" in text:
+        raise ValueError("a step's own direction says from which side its end is met, so remove < and >")
+    time_first = re.sub(r"(?i)( until .+) or( for .+)", r"\2 or\1", text[:_LONGEST_TEXT])
+    found = _STEP.fullmatch(time_first) if len(text) <= _LONGEST_TEXT and text.isprintable() else None
     if not found:
         raise ValueError(
             "a step starts with Charge at, Discharge at, Hold at, Rest, Fast charge or Run FILE.csv, "

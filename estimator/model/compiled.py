@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -15,15 +16,13 @@ Box: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _cache_folder() -> str:
-    # numba notices a change only in a kernel's own file, not in the kernels that it calls.
-    # A folder named after all the sources keeps stale physics from being loaded.
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))
-    return str(Path(numba.config.CACHE_DIR or package / "__pycache__", f"kernels-{digest.hexdigest()[:12]}"))
-
-
-_CACHE_FOLDER = _cache_folder()
+_PACKAGE = Path(__file__).parents[1]
+SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rglob("*.py"))))).hexdigest()[
+    :12
+]
+# numba notices a change only in a kernel's own file, not in the kernels that it calls.
+# A folder named after all the sources keeps stale physics from being loaded.
+_CACHE_FOLDER = str(Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__", f"kernels-{SOURCE_DIGEST}"))
 
 
 def kernel(function: _Function) -> _Function:
@@ -53,7 +52,13 @@ def layout(**fields: np.dtype[Any] | tuple[int, ...]) -> np.dtype[Any]:
 
 
 def new_record(dtype: np.dtype[Any]) -> Record:
-    return np.zeros(1, dtype).view(np.recarray)[0]
+    return np.zeros(1, _with_attributes(dtype))[0]
+
+
+@cache
+def _with_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Always the same object. numba compares an equal one field by field, on every call of a kernel."""
+    return np.dtype((np.record, dtype))
 
 
 def boxed(record: Record) -> Box:

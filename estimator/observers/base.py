@@ -8,7 +8,7 @@ from typing import ClassVar
 from estimator.cells.parameters import Cell
 from estimator.model.compiled import Box, boxed, kernel, new_record
 from estimator.model.dynamics import advance
-from estimator.model.look_ahead import BOUNDS, largest_current_a
+from estimator.model.look_ahead import SCRATCH, largest_current_a
 from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
 from estimator.observers.messages import Estimate, Event, Health, Sample
 from estimator.observers.screening import Screen
@@ -34,7 +34,8 @@ class Observer(ABC):
         self._cell, self._constants = cell, constants_of(cell)
         self._dynamics = resting_dynamics(ambient_c)
         self._advance = partial(_advance, boxed(self._constants), boxed(self._dynamics))
-        self._bounds, self._ahead = boxed(new_record(BOUNDS)), boxed(resting_dynamics(ambient_c))
+        self._look_ahead = partial(largest_current_a, boxed(self._constants), boxed(self._dynamics))
+        self._scratch, self._ahead = boxed(new_record(SCRATCH)), boxed(resting_dynamics(ambient_c))
         self._gap_s = gap_s
         self._events: list[Event] = []
         self._screen = Screen(cell, self._report)
@@ -42,7 +43,7 @@ class Observer(ABC):
         if not cell.swells:
             message = f"{cell.name} has no expansion data, so voltage alone is used; calibrate can add them"
             self._report(Event("warning", "no_expansion_data", message))
-        self._latest_s = -math.inf
+        self._latest_s, self._gap_marked = -math.inf, False
         self._model_time_s = self._model_current_a = self._voltage_v = math.nan
 
     def step(self, sample: Sample) -> Estimate:
@@ -54,7 +55,7 @@ class Observer(ABC):
         current_a, voltage_v, temperature_c, expansion_um = self._screen.readings(sample)
         expansion_um = expansion_um if self._swells else math.nan
         step_s = time_s - self._model_time_s
-        bridged = step_s <= self._gap_s
+        bridged = step_s <= self._gap_s and not self._gap_marked
         if math.isnan(current_a) or (math.isnan(voltage_v) and not bridged):
             # The model waits here. The next usable sample bridges the interval, or finds it a gap.
             return Estimate("degraded") if not bridged else self._stale(step_s)
@@ -68,6 +69,10 @@ class Observer(ABC):
             self._restart(step_s, current_a, voltage_v, measured_k)
             step_s = charge_ah = 0.0
         return self._update(step_s, charge_ah, voltage_v, expansion_um, math.isnan(measured_k))
+
+    def mark_gap(self) -> None:
+        """Take the time until the next sample as a gap, however short it is."""
+        self._gap_marked = True
 
     def charge_limit_a(
         self,
@@ -87,15 +92,14 @@ class Observer(ABC):
             raise ValueError("most_a and horizon_s must not be negative, and the margin must be finite")
         if self._model_time_s != self._latest_s or math.isnan(self._voltage_v):
             return None
-        bounds, now, (held, warmth_k) = self._bounds, boxed(self._dynamics), self._believed()
-        bounds["horizon_s"], bounds["least_anode_v"], bounds["warmth_k"] = horizon_s, anode_margin_v, warmth_k
-        bounds["most_rise_v"] = (max_voltage_v or self._cell.max_voltage_v) - self._voltage_v
-        bounds["most_rise_k"] = max_temperature_c + ZERO_CELSIUS_K - now["load"]["temperature_k"]
-        solve = partial(largest_current_a, boxed(self._constants), now, held, bounds, self._ahead)
+        held, warmth_k = self._believed()
+        rise_v = (max_voltage_v or self._cell.max_voltage_v) - self._voltage_v
+        others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K, warmth_k
+        solve = partial(self._look_ahead, held, self._scratch, self._ahead)
         # The deviation grows with the current, so it is taken at the current that would ignore it.
-        bold_a = solve(float(most_a))
-        bounds["least_anode_v"] = anode_margin_v + _SAFETY_SDS * self._anode_sd_v(self._ahead)
-        return solve(bold_a)
+        bold_a = solve((float(horizon_s), float(anode_margin_v), *others), float(most_a))
+        least_anode_v = anode_margin_v + _SAFETY_SDS * self._anode_sd_v(self._ahead)
+        return solve((float(horizon_s), least_anode_v, *others), bold_a)
 
     @property
     @abstractmethod
@@ -116,6 +120,7 @@ class Observer(ABC):
         del self._events[:-_MOST_UNREAD_EVENTS]
 
     def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
+        self._gap_marked = False
         if not math.isnan(gap_s):
             self._dynamics.heat_w = 0.0
             self._advance(gap_s, 0.0, 0.0, measured_k)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import textwrap
 from argparse import Namespace
 from contextlib import ExitStack
 from itertools import islice
@@ -20,7 +19,7 @@ from hil import terminal
 from hil.errors import InputError
 from hil.log_options import describe, open_logs
 from hil.observers import cell_named
-from hil.output_files import check_picture_type, replacing
+from hil.output_files import check_picture_type, print_summary, replacing
 
 _MOST_ROWS = 5_000_000
 _ROWS_AT_ONCE = 100_000
@@ -82,17 +81,7 @@ def main(arguments: Namespace) -> None:
         from hil.calibrate.figure import draw  # matplotlib is slow to import
 
         draw(result, picture_draft)
-    for name, value in (lines | _findings(result) | {"Wrote": f"{arguments.out} and {picture}"}).items():
-        print(
-            textwrap.fill(
-                value,
-                110,
-                initial_indent=f"{name:18}",
-                subsequent_indent=" " * 18,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-        )
+    print_summary(lines | _findings(result) | {"Wrote": f"{arguments.out} and {picture}"})
 
 
 def _rows_of(log: Log) -> Array:

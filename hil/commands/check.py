@@ -22,7 +22,7 @@ from hil.config import Config, load_config
 from hil.errors import RunError
 from hil.mqtt.client import explained, new_client, new_identifier
 from hil.mqtt.settings import Broker
-from hil.sensor import corrected_reading
+from hil.sensor import raw_and_corrected
 
 _BROKER_TIMEOUT_S = 5.0
 _FORMS = {
@@ -90,7 +90,7 @@ async def _try_instrument(
     try:
         identity = await instrument.identify()
         began_s = time.perf_counter()
-        reading = _FORMS[role].format(await corrected_reading(instrument, settings))
+        reading = _FORMS[role].format((await raw_and_corrected(instrument, settings))[1])
         latency_s = time.perf_counter() - began_s
     except NotSetUpError as error:
         return _Finding(subject, f"{identity}: no reading yet, as {error}")

@@ -8,7 +8,7 @@ from drivers.logs.columns import BDF_HEADERS, READINGS
 from drivers.logs.reader import Log, LogError
 from hil.errors import InputError
 from hil.log_options import describe, open_logs
-from hil.output_files import replacing
+from hil.output_files import print_summary, replacing
 
 
 def main(arguments: Namespace) -> None:
@@ -21,8 +21,7 @@ def main(arguments: Namespace) -> None:
             lines = _write(log, file)
         except LogError as error:
             raise InputError(error) from error
-    for name, value in (lines | describe(log)).items():
-        print(f"{name:20}{value}")
+    print_summary(lines | describe(log))
 
 
 def _write(log: Log, file: TextIO) -> dict[str, str]:

@@ -6,44 +6,55 @@ import shlex
 import subprocess
 from argparse import Namespace
 from contextlib import ExitStack, aclosing
+from pathlib import Path
 
 from drivers.links.pool import Links
 from hil import terminal
-from hil.bench import build_channels
+from hil.bench import Bench
 from hil.config import DEFAULT_BENCH, load_config
 from hil.control.latch import Latch
 from hil.errors import InputError
 from hil.mqtt.embedded import HOST, embedded_broker
-from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import Broker
-from hil.service import run_channels, until_stopped
+from hil.recording.folder import new_folder, recording_in
+from hil.service import run_recorded, until_stopped
 
 
 def main(arguments: Namespace) -> None:
     config = load_config(arguments.config or DEFAULT_BENCH)
     if arguments.speed is not None and not config.simulated:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
-    broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
-    root, links = f"{config.mqtt.prefix}/{config.bench.name}", Links()
-    latch = Latch(
-        [arguments.config.with_suffix(".latch.json")] if arguments.config else [], arm=arguments.arm
-    )
+    named_broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
+    speed, links = arguments.speed or config.bench.speed, Links()
     with ExitStack() as stack:
         stack.enter_context(terminal.logging_to_console())
         with terminal.loading_model():
-            channels = build_channels(
-                config, links, latch, arguments.speed or config.bench.speed, arguments.duration
-            )
-        broker = broker or Broker(HOST, stack.enter_context(embedded_broker()))
-        print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, root)}", flush=True)
+            bench = Bench(config, links, speed)
+            embedded_port = None if named_broker else stack.enter_context(embedded_broker())
+            folder = arguments.out or new_folder(config.bench.name)
+            recording = stack.enter_context(recording_in(folder, config))
+            channels = bench.channels(_latch(arguments, folder), recording.pasts, arguments.duration)
+        broker = Broker(HOST, embedded_port()) if embedded_port else named_broker
+        assert broker
+        print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
+        goes_on = any(past.last for past in recording.pasts.values())
+        print(f"{'Continuing the run' if goes_on else 'Recording'} in {folder}", flush=True)
         listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
-        publisher = Publisher(broker, root)
 
         async def work(stop: asyncio.Event) -> None:
             async with aclosing(links):
-                await run_channels(channels, listeners, publisher, stop)
+                await run_recorded(config, speed, broker, recording, channels, listeners, stop)
 
         until_stopped(work)
+
+
+def _latch(arguments: Namespace, folder: Path) -> Latch:
+    """The same command must find it again, so with no --out it counts on the config's side."""
+    paths = [
+        folder / "latch.json",
+        *([arguments.config.with_suffix(".latch.json")] if arguments.config else []),
+    ]
+    return Latch(paths if arguments.out else paths[::-1], arm=arguments.arm)
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:

@@ -12,6 +12,10 @@ _USUAL_MOST_C_RATE, _USUAL_SAFE_C_RATE, _USUAL_MARGIN_V = 3.0, 0.2, 0.02
 _WARN_BELOW_V, _CLEAR_ABOVE_V = 0.01, 0.03
 
 
+def ceiling_v(cell: Cell, limits: LimitSettings) -> float:
+    return min(cell.max_voltage_v, (limits.max_voltage_v or math.inf) - _ROOM_V)
+
+
 class ChargeLimit:
     def __init__(
         self, cell: Cell, settings: FastChargeSettings | None, limits: LimitSettings, period_s: float
@@ -22,7 +26,7 @@ class ChargeLimit:
             anode_margin_v=_USUAL_MARGIN_V,
             safe_current_a=min(_USUAL_SAFE_C_RATE * cell.nominal_capacity_ah, most_a),
         )
-        self.ceiling_v = min(cell.max_voltage_v, (limits.max_voltage_v or math.inf) - _ROOM_V)
+        self.ceiling_v = ceiling_v(cell, limits)
         self._hottest_c = math.inf if limits.max_temperature_c is None else limits.max_temperature_c - _ROOM_K
         self._horizon_s = _HORIZON_PERIODS * period_s
 

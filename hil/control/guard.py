@@ -7,6 +7,7 @@ from typing import NamedTuple
 from drivers.roles import Role
 from estimator import Sample
 from hil.control.settings import LimitSettings
+from hil.reports import Measurement
 
 _FIELD_BY_ROLE = {"cycler": "voltage_v", "gauge": "expansion_um", "thermocouple": "temperature_c"}
 # The key, the reading, its unit, the reading's sign, and whether the limit is an upper one.
@@ -39,7 +40,8 @@ class Guard:
     def has_read_all(self) -> bool:
         return not self._unread
 
-    def breaches(self, sample: Sample, *, cycler_excused: bool) -> list[Breach]:
+    def breaches(self, measurement: Measurement, *, cycler_excused: bool) -> list[Breach]:
+        sample = measurement.sample
         found = [
             Breach(key, f"{field} = {value:.5g} {unit} is past limits.{key} = {limit:g}")
             for limit, key, field, unit, sign, upper in self._bounds
@@ -48,7 +50,7 @@ class Guard:
         ]
         if sample.expansion_um is not None:
             found += self._swelling(sample.time_s, sample.expansion_um)
-        found += self._silence(sample, cycler_excused)
+        found += self._silence(sample, Sample(sample.time_s, *measurement.raw), cycler_excused)
         return found
 
     def _swelling(self, time_s: float, expansion_um: float) -> Iterator[Breach]:
@@ -69,12 +71,16 @@ class Guard:
                 cause = f"the cell swelled by {rate:.1f} um in a minute, past limits.max_expansion_um_per_min"
                 yield Breach("max_expansion_um_per_min", f"{cause} = {most_um_per_min:g}")
 
-    def _silence(self, sample: Sample, cycler_excused: bool) -> Iterator[Breach]:
+    def _silence(self, sample: Sample, arrived: Sample, cycler_excused: bool) -> Iterator[Breach]:
+        """A slow sensor's reading stands in several samples, but counts only when it arrives."""
         longest_s = self._limits.max_silence_s
         for role in self._roles:
             # This also catches a PC that stalled or slept, and then reads again.
             silent_s = sample.time_s - self._read_s.setdefault(role, sample.time_s)
-            if getattr(sample, _FIELD_BY_ROLE[role]) is not None or (cycler_excused and role == "cycler"):
+            field = _FIELD_BY_ROLE[role]
+            if None not in (getattr(sample, field), getattr(arrived, field)) or (
+                cycler_excused and role == "cycler"
+            ):
                 self._read_s[role] = sample.time_s
                 self._unread.discard(role)
             if longest_s and silent_s > longest_s + 1e-6:

@@ -50,7 +50,7 @@ class Pilot:
             return Breach(key, f"the step has driven the cell to limits.{key}, where the cycler holds it")
         except TimeoutError:
             return Breach(
-                "observer", "the step needs an estimate, and none has come within limits.max_silence_s"
+                "observer", "the protocol needs estimates, and none has come within limits.max_silence_s"
             )
         if setpoint is None:
             return None
@@ -77,7 +77,7 @@ class Pilot:
         elapsed_s = 0.0 if self._steered_s is None else measurement.time_s - self._steered_s
         self._steered_s = measurement.time_s
         in_step = self._in_step == runner.position.index
-        held_s = measurement.time_s - self._in_step_since_s if in_step else -math.inf
+        held_s = measurement.clock_s - self._in_step_since_s if in_step else -math.inf
         return runner.advance(
             inputs, elapsed_s=elapsed_s if in_step else 0.0, held_s=held_s, period_s=self._period_s
         )
@@ -92,7 +92,7 @@ class Pilot:
         if report is None:
             return inputs
         age_s = measurement.time_s - report.measurement.time_s
-        if age_s > self._max_silence_s and step and step.needs_estimates:
+        if age_s > self._max_silence_s and step and step.kind != "rest":
             raise TimeoutError
         if report.charge_limit_a is not None and age_s <= _FRESH_PERIODS * self._period_s:
             self._limit_a = report.charge_limit_a

@@ -53,7 +53,7 @@ class Supervisor:
         mark = latch[self._name]
         if latch.armed and mark.trip:
             self._say("info", "trip_cleared", f"--arm has cleared the trip: {mark.trip}")
-            self._remember(trip=None, off_owed=False)
+            self._remember(trip=None)
         if mark.trip and not latch.armed:
             self.failure = f"a trip is latched ({mark.trip}); {_ARM}"
             self._say("error", "trip_latched", self.failure, mode="tripped", trip=mark.trip)
@@ -62,7 +62,7 @@ class Supervisor:
         elif self.pilot and self.pilot.runner.step is None:
             self._say("info", "protocol_ended", "this run's protocol has ended already", mode="ended")
             self.ended.set()
-        elif self.pilot and mark.unfinished and not latch.armed:
+        elif self.pilot and (mark.unfinished or mark.off_owed) and not latch.armed:
             self._say(
                 "warning", "not_armed", f"the last run was cut short, so this one only monitors; {_ARM}"
             )
@@ -70,14 +70,14 @@ class Supervisor:
             await self._take_control(self.pilot)
         else:
             tell(None)
-        if mark.off_owed and not latch.armed:
+        if latch[self._name].off_owed and not self._driving:
             self._switch_off()
         self.has_started = True
 
     def watch(self, measurement: Measurement) -> None:
         """Never waits."""
         excused = measurement.output_off and not self._driving
-        for breach in self.guard.breaches(measurement.sample, cycler_excused=excused):
+        for breach in self.guard.breaches(measurement, cycler_excused=excused):
             self._trip(breach, measurement.time_s)
 
     async def steer(self, measurement: Measurement, *, wait: bool) -> None:
@@ -87,6 +87,9 @@ class Supervisor:
             await self._steer(self.pilot, measurement)
         elif self._steering is None or self._steering.done():
             self._steering = asyncio.create_task(self._steer(self.pilot, measurement), name="steering")
+
+    def progress(self) -> dict[str, object]:
+        return {"first_um": self.guard.first_um, "protocol": self.pilot and self.pilot.runner.progress()}
 
     def take_report(self, report: Report) -> None:
         if self.pilot:
@@ -175,8 +178,8 @@ class Supervisor:
             self._alarmed_s[breach.key] = time_s
             first = self.state.trip or breach.cause
             self.failure = f"tripped: {first}; {_ARM}"
-            self._say("error", "trip", breach.cause, mode="tripped", trip=first)
             self._remember(trip=first)
+            self._say("error", "trip", breach.cause, mode="tripped", trip=first)
         if was_driving:
             self.ended.set()
 
@@ -185,6 +188,8 @@ class Supervisor:
         if self._steering and self._steering is not asyncio.current_task():
             self._steering.cancel()
         if self._stoppable and (self._stopping is None or self._stopping.done()):
+            if not (quietly or self._simulated):
+                self._remember(off_owed=True)
             self._stopping = asyncio.create_task(self._insist(self._stoppable, quietly), name="switching off")
 
     async def _insist(self, cycler: Stoppable, quietly: bool) -> None:

@@ -1,27 +1,36 @@
 """A connection to a broker, and why one failed."""
 
+import asyncio
 import secrets
 import socket
 import ssl
-import sys
+from collections.abc import Sequence
 
 import aiomqtt
 
 from hil.errors import InputError, RunError
+from hil.mqtt.outbox import Message
 from hil.mqtt.settings import Broker
 
 _KEEPALIVE_S = 15
 _LOGIN_REFUSED = (4, 5, 134, 135)  # in MQTT 3 and in MQTT 5
 
 
+class Client(aiomqtt.Client):
+    async def publish_all(self, root: str, messages: Sequence[Message]) -> None:
+        """At QoS 1. A broker acknowledges in order, so only the last is waited for, which is far cheaper."""
+        for subtopic, payload, retain in messages[:-1]:
+            self._client.publish(f"{root}/{subtopic}", payload, 1, retain)
+        for subtopic, payload, retain in messages[-1:]:
+            await self.publish(f"{root}/{subtopic}", payload, 1, retain)
+
+
 def new_identifier() -> str:
     return f"swellbench-{secrets.token_hex(6)}"
 
 
-def new_client(
-    broker: Broker, identifier: str, timeout_s: float, will: aiomqtt.Will | None = None
-) -> aiomqtt.Client:
-    client = aiomqtt.Client(
+def new_client(broker: Broker, identifier: str, timeout_s: float, will: aiomqtt.Will | None = None) -> Client:
+    return Client(
         broker.host,
         broker.port,
         username=broker.username,
@@ -35,8 +44,6 @@ def new_client(
         max_queued_incoming_messages=1000,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
-    client.pending_calls_threshold = sys.maxsize
-    return client
 
 
 def explained(error: Exception, broker: Broker) -> RunError:
@@ -46,3 +53,15 @@ def explained(error: Exception, broker: Broker) -> RunError:
     if isinstance(error.__context__, ssl.SSLError):
         return InputError(f"{broker}: TLS failed ({error}): check the port and mqtt.ca_file")
     return RunError(f"no broker answers at {broker} ({error}): check the address, and that it runs")
+
+
+def require_socket_watching() -> None:
+    loop = asyncio.get_running_loop()
+    with socket.socket() as probe:
+        try:
+            loop.add_reader(probe, lambda: None)
+        except NotImplementedError:
+            raise RunError(
+                f"{type(loop).__name__} has no add_reader, which MQTT needs: use asyncio.SelectorEventLoop"
+            ) from None
+        loop.remove_reader(probe)

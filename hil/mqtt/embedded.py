@@ -6,13 +6,14 @@ It ends soon after its standard input closes, which happens however the service 
 
 import asyncio
 import logging
+import os
 import signal
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 HOST = "127.0.0.1"
@@ -22,16 +23,18 @@ _SHUTDOWN_S = 3.0
 
 
 @contextmanager
-def embedded_broker(preferred_port: int = _USUAL_PORT) -> Iterator[int]:
-    """Runs a broker, and gives its port."""
+def embedded_broker(preferred_port: int = _USUAL_PORT) -> Iterator[Callable[[], int]]:
+    """Starts a broker, and gives what waits for its port."""
     # -P keeps this folder's modules from shadowing the standard library's.
     command = [sys.executable, "-P", __file__, str(preferred_port)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-        assert process.stdout
-        port = process.stdout.readline()
-        if not port:
-            raise ChildProcessError("the embedded broker did not start; name another with --broker")
-        yield int(port)
+
+        def port() -> int:
+            if not (line := process.stdout and process.stdout.readline()):
+                raise ChildProcessError("the embedded broker did not start; name another with --broker")
+            return int(line)
+
+        yield port
 
 
 def _free_port() -> int:
@@ -42,14 +45,21 @@ def _free_port() -> int:
 async def _start(port: int) -> Any:
     from amqtt.broker import Broker
 
-    broker = Broker(
+    class MendedBroker(Broker):  # type: ignore[misc]
+        async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
+            # amqtt 0.12 offers a new client what is retained for every other client's subscriptions.
+            if any(holder is session for holder, _ in self._subscriptions.get(subscription[0], ())):
+                await super()._publish_retained_messages_for_subscription(subscription, session)
+
+    broker = MendedBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
         }
     )
     await broker.start()
-    print(port, flush=True)
+    with suppress(OSError):  # the service has given up already
+        os.write(1, b"%d\n" % port)
     return broker
 
 

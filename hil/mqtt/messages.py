@@ -1,71 +1,65 @@
-"""Turns reports into the messages of each topic."""
+"""Turns reports and notices into the messages of each topic."""
 
 import time
 from collections.abc import Mapping
 from dataclasses import asdict
+from operator import attrgetter
+
+from pydantic_core import to_json
 
 from estimator import Event
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, UNITS
-from hil.mqtt.publisher import Publisher
-from hil.reports import Listener, Notice, Report
+from hil.mqtt.outbox import Message, Parcel
+from hil.reports import Measurement, Notice, Report
 
 SCHEMA_VERSION = 1
-_HEALTH_EVERY_S = 60.0
+_sample, _estimate, _health = (
+    attrgetter(*names) for names in (SAMPLE_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS)
+)
 
 
-class Messenger(Listener):
-    def __init__(self, publisher: Publisher) -> None:
-        self._publisher = publisher
-        self._health_due_s: dict[str, float] = {}
-        self._latest: dict[str, Report] = {}
-
-    def describe(self, channel: str, description: Mapping[str, object]) -> None:
-        units = {f"unit_{name}": unit for name, unit in UNITS.items()}
-        payload = {
-            "unix_time_s": time.time(),
-            "time_s": 0.0,
-            "schema": SCHEMA_VERSION,
-            **description,
-            **units,
-        }
-        self._publisher.send(f"{channel}/description", payload, retain=True)
-
-    def on_report(self, report: Report) -> None:
-        send, channel, measurement = self._publisher.send, report.channel, report.measurement
-        numbered = _stamp(report) | {"seq": measurement.seq}
-        send(f"{channel}/sample", numbered | _values(measurement.sample, SAMPLE_FIELDS))
-        send(
-            f"{channel}/estimate",
-            numbered | _values(report.estimate, ESTIMATE_FIELDS) | {"charge_limit_a": report.charge_limit_a},
-        )
-        if measurement.truth is not None:
-            send(f"{channel}/truth", {**numbered, **measurement.truth})
-        self._latest[channel] = report
-        if measurement.time_s >= self._health_due_s.get(channel, 0.0):
-            self._health_due_s[channel] = measurement.time_s + _HEALTH_EVERY_S
-            self._send_health(report)
-
-    def on_notice(self, notice: Notice) -> None:
-        payload = {"unix_time_s": notice.unix_time_s, "time_s": notice.time_s, **asdict(notice.content)}
-        is_event = isinstance(notice.content, Event)
-        self._publisher.send(
-            f"{notice.channel}/{'event' if is_event else 'control'}", payload, retain=not is_event
-        )
-
-    def finish(self) -> None:
-        """Leave each channel's final health on the broker."""
-        for report in self._latest.values():
-            self._send_health(report)
-
-    def _send_health(self, report: Report) -> None:
-        payload = _stamp(report) | _values(report.health, HEALTH_FIELDS)
-        payload["readings_set_aside"] = report.readings_set_aside
-        self._publisher.send(f"{report.channel}/health", payload, retain=True)
+def message(subtopic: str, payload: Mapping[str, object], *, retain: bool = False) -> Message:
+    return Message(subtopic, to_json(payload, inf_nan_mode="null"), retain)
 
 
-def _stamp(report: Report) -> dict[str, object]:
-    return {"unix_time_s": report.measurement.unix_time_s, "time_s": report.measurement.time_s}
+def description_message(channel: str, description: Mapping[str, object]) -> Message:
+    units = {f"unit_{name}": unit for name, unit in UNITS.items()}
+    payload = {"unix_time_s": time.time(), "time_s": 0.0, "schema": SCHEMA_VERSION, **description, **units}
+    return message(f"{channel}/description", payload, retain=True)
 
 
-def _values(source: object, names: tuple[str, ...]) -> dict[str, object]:
-    return {name: getattr(source, name) for name in names}
+def health_message(report: Report) -> Message:
+    payload = _stamp(report.measurement) | dict(zip(HEALTH_FIELDS, _health(report.health), strict=True))
+    payload["readings_set_aside"] = report.readings_set_aside
+    return message(f"{report.channel}/health", payload, retain=True)
+
+
+def report_parcel(report: Report) -> Parcel:
+    channel, measurement = report.channel, report.measurement
+    numbered = _stamp(measurement) | {"seq": measurement.seq}
+    estimate = numbered | dict(zip(ESTIMATE_FIELDS, _estimate(report.estimate), strict=True))
+    estimate["charge_limit_a"] = report.charge_limit_a
+    messages = [
+        message(
+            f"{channel}/sample", numbered | dict(zip(SAMPLE_FIELDS, _sample(measurement.sample), strict=True))
+        ),
+        message(f"{channel}/estimate", estimate),
+    ]
+    if measurement.truth is not None:
+        messages.append(message(f"{channel}/truth", {**numbered, **measurement.truth}))
+    if report.health_is_new:
+        messages.append(health_message(report))
+    return Parcel((channel, "samples"), measurement.seq, messages)
+
+
+def notice_parcel(notice: Notice) -> Parcel:
+    payload = _stamp(notice) | asdict(notice.content)
+    if isinstance(notice.content, Event):
+        sent = message(f"{notice.channel}/event", payload | {"event_seq": notice.seq})
+    else:
+        sent = message(f"{notice.channel}/control", payload, retain=True)
+    return Parcel((notice.channel, "events"), notice.seq, [sent])
+
+
+def _stamp(moment: Measurement | Notice) -> dict[str, object]:
+    return {"unix_time_s": moment.unix_time_s, "time_s": moment.time_s}

@@ -1,66 +1,91 @@
-"""Delivers messages to the broker in order, from a bounded queue, and reconnects when it has to."""
+"""Keeps a connection to the broker, and delivers an outbox over it."""
 
 import asyncio
 import logging
+import math
 import random
-import socket
+import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
-from typing import NamedTuple, Self
+from typing import Self
 
 import aiomqtt
-from pydantic_core import to_json
 
-from hil.errors import InputError, RunError
-from hil.mqtt.client import explained, new_client, new_identifier
+from estimator import Event
+from hil.errors import InputError
+from hil.mqtt.client import Client, explained, new_client, require_socket_watching
+from hil.mqtt.messages import health_message, notice_parcel, report_parcel
+from hil.mqtt.outbox import Message, Outbox, Parcel
 from hil.mqtt.settings import Broker
+from hil.mqtt.status import Status
+from hil.reports import Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
 
-_MOST_QUEUED = 100_000
-_ROOM_BELOW = 1000
 _BATCH = 100
+_ROOM_BELOW = 500
+_STALLED_S = 1.0
+_FIRST_TRY_S = 1.0
 _FAREWELL_S = 2.0
 _RETRY_S = (0.25, 10.0)
+# A broker that restarts has its subscribers to get back, and may have lost what it took last.
+_SUBSCRIBERS_RETURN_S = 3.0
+_REPEATED_BATCHES_S, _MOST_REPEATED_BATCHES = 1.0, 50
+# A broker drops what a subscriber cannot take, so a backlog goes out at this many samples a second more.
+_CATCH_UP_PER_S = 500.0
 
 
-class _Message(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool
-
-
-class Publisher:
+class Publisher(Listener):
     """Publishes under `root`, and keeps `root/status` true. Use it as an async context manager.
 
     A refused login or certificate fails at once. A broker that is merely away does so only if `required`.
     """
 
-    def __init__(self, broker: Broker, root: str, *, required: bool = False, timeout_s: float = 10.0) -> None:
-        self._broker, self._root, self._required, self._timeout_s = broker, root, required, timeout_s
-        self._identifier = new_identifier()
-        self._online, self._offline = (
-            self._message("status", {"state": state, "version": version("swellbench")}, retain=True)
-            for state in ("online", "offline")
+    def __init__(
+        self,
+        broker: Broker,
+        root: str,
+        outbox: Outbox,
+        *,
+        samples_per_s: float = math.inf,
+        required: bool = False,
+        timeout_s: float = 10.0,
+    ) -> None:
+        self._broker, self._root, self.outbox = broker, root, outbox
+        self._most_per_s, self._required, self._timeout_s = (
+            samples_per_s + _CATCH_UP_PER_S,
+            required,
+            timeout_s,
         )
-        self._queue = deque[_Message]()
-        self._retained: dict[str, _Message] = {}
-        self._handlers: dict[str, Callable[[bytes, bool], None]] = {}
-        self._dropped = 0
-        self._connected = self._closing = False
-        self._work, self._room, self._tried = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self.alarm: Callable[[Event], None] = lambda event: None
+        self.hurry = asyncio.Event()
+        """Once it is set, the exit no longer waits for a long backlog."""
+        self._status = Status()
+        self._handlers: dict[str, Callable[[bytes, bool], None]] = {f"{root}/status": self._on_status}
+        self._retained: dict[str, Message] = {}
+        self._unsent: dict[str, Message] = {}
+        self._latest: dict[str, Report] = {}
+        self._connected = self._closing = self._was_away = False
+        self._answered_s, self._dropped = -math.inf, 0
+        self._work, self._progress, self._tried = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
-    def send(self, subtopic: str, payload: Mapping[str, object], *, retain: bool = False) -> None:
-        """Never waits. When the queue is full, its oldest message is dropped and counted."""
-        if len(self._queue) >= _MOST_QUEUED:
-            self._queue.popleft()
-            self._dropped += 1
-        message = self._message(subtopic, payload, retain)
-        if retain:
-            self._retained[subtopic] = message
-        self._queue.append(message)
+    def on_report(self, report: Report) -> None:
+        self._latest[report.channel] = report
+        self.outbox.add(report_parcel(report))
+        self._work.set()
+
+    def on_notice(self, notice: Notice) -> None:
+        parcel = notice_parcel(notice)
+        if isinstance(notice.content, Event):
+            self.outbox.add(parcel)
+            self._work.set()
+        else:
+            self.retain(*parcel.messages)
+
+    def retain(self, message: Message) -> None:
+        """It goes ahead of any backlog, and again on each new connection."""
+        self._retained[message.subtopic] = self._unsent[message.subtopic] = message
         self._work.set()
 
     def subscribe(self, subtopic: str, handler: Callable[[bytes, bool], None]) -> None:
@@ -68,34 +93,44 @@ class Publisher:
         self._handlers[f"{self._root}/{subtopic}"] = handler
 
     async def room(self) -> None:
-        """Where time is simulated, this keeps it from outrunning a broker that is there."""
-        while self._connected and len(self._queue) > _ROOM_BELOW:
-            self._room.clear()
-            await self._room.wait()
+        """Keeps what runs as fast as it can from outrunning a broker that answers."""
+        while self._connected and len(self.outbox) > _ROOM_BELOW:
+            patience_s = (
+                self._answered_s + (self._timeout_s if self._required else _STALLED_S) - time.monotonic()
+            )
+            if patience_s <= 0:
+                break
+            self._progress.clear()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._progress.wait(), patience_s)
         if self._task.done():
             self._task.result()
 
     async def __aenter__(self) -> Self:
-        _require_socket_watching()
+        require_socket_watching()
         self._task = asyncio.create_task(self._deliver(), name="publisher")
         self._task.add_done_callback(lambda _: self._tried.set())
-        await self._tried.wait()
-        await self.room()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._tried.wait(), None if self._required else _FIRST_TRY_S)
+        if self._task.done():
+            self._task.result()
+        self._tried.set()
         return self
 
-    async def __aexit__(self, failure: type[BaseException] | None, *_: object) -> None:
+    async def __aexit__(self, *_: object) -> None:
         self._closing = True
         self._work.set()
-        if not self._connected:
-            self._task.cancel()
+        while self._connected and not self._task.done():
+            hurried = self.hurry.is_set()
+            await asyncio.wait([self._task], timeout=_FAREWELL_S if hurried else _RETRY_S[0])
+            if hurried:
+                break
+        self._task.cancel()
         await asyncio.wait([self._task])
         if not self._task.cancelled():
             self._task.result()
-        if (lost := self._dropped + len(self._queue)) and failure is None:
-            raise RunError(f"{lost} messages never reached the broker at {self._broker}")
-
-    def _message(self, subtopic: str, payload: Mapping[str, object], retain: bool) -> _Message:
-        return _Message(f"{self._root}/{subtopic}", to_json(payload, inf_nan_mode="null"), retain)
+        if self.outbox:
+            _log.warning("%d samples and events have not reached %s", len(self.outbox), self._broker)
 
     async def _deliver(self) -> None:
         retry_s, longest_retry_s = _RETRY_S
@@ -107,7 +142,7 @@ class Publisher:
                 retry_s = _RETRY_S[0] if self._connected else min(2 * retry_s, longest_retry_s)
             finally:
                 self._connected = False
-                self._room.set()
+                self._progress.set()
             self._tried.set()
             if self._closing:
                 return
@@ -117,71 +152,80 @@ class Publisher:
         failure = explained(error, self._broker)
         if self._required or (isinstance(failure, InputError) and not self._tried.is_set()):
             raise failure
-        if self._connected or not self._tried.is_set():
-            _log.warning(
-                "no broker answers at %s (%s); messages are queued until one does", self._broker, error
-            )
+        if self._connected or not self._was_away:
+            _log.warning("%s. Sampling goes on, and subscribers will get what they miss", failure)
+        self._was_away = True
 
     async def _session(self) -> None:
-        will = aiomqtt.Will(self._offline.topic, self._offline.payload, qos=1, retain=True)
-        async with new_client(self._broker, self._identifier, self._timeout_s, will) as client:
+        offline = self._status.offline
+        will = aiomqtt.Will(f"{self._root}/{offline.subtopic}", offline.payload, qos=1, retain=True)
+        async with new_client(self._broker, self._status.instance, self._timeout_s, will) as client:
             try:
-                if self._tried.is_set():
-                    _log.info("connected to %s; %d messages dropped so far", self._broker, self._dropped)
-                self._connected = True
-                await _publish(client, [self._online, *self._retained.values()])
-                if self._handlers:
-                    await client.subscribe([(topic, 1) for topic in self._handlers])
+                await client.subscribe([(topic, 1) for topic in self._handlers])
+                self._connected, self._unsent = True, {}
+                await self._send(client, [self._status.online, *self._retained.values()])
                 self._tried.set()
                 async with asyncio.TaskGroup() as tasks:
-                    watching = tasks.create_task(self._listen(client))
+                    listening = tasks.create_task(self._listen(client))
+                    if self._was_away:
+                        _log.info(
+                            "connected to %s, with %d samples to catch up", self._broker, len(self.outbox)
+                        )
+                        await asyncio.sleep(_SUBSCRIBERS_RETURN_S)
                     await self._drain(client)
-                    watching.cancel()
+                    listening.cancel()
+                await self._send(client, [health_message(report) for report in self._latest.values()])
             finally:
                 # Leaving the client always disconnects politely, which makes the broker discard the will.
                 with suppress(aiomqtt.MqttError):
-                    await client.publish(
-                        self._offline.topic, self._offline.payload, 1, True, timeout=_FAREWELL_S
-                    )
+                    await client.publish(will.topic, will.payload, 1, True, timeout=_FAREWELL_S)
 
-    async def _listen(self, client: aiomqtt.Client) -> None:
+    async def _listen(self, client: Client) -> None:
         """Also raises as soon as the link drops."""
         async for message in client.messages:
             if handler := self._handlers.get(message.topic.value):
                 handler(bytes(message.payload), message.retain)
 
-    async def _drain(self, client: aiomqtt.Client) -> None:
-        while self._queue or not self._closing:
-            await self._work.wait()
-            batch = [self._queue.popleft() for _ in range(min(_BATCH, len(self._queue)))]
-            try:
-                await _publish(client, batch)
-            except BaseException:
-                self._queue.extendleft(reversed(batch))
-                raise
-            self._room.set()
-            if not self._queue:
-                self._work.clear()
+    def _on_status(self, payload: bytes, retained: bool) -> None:
+        say_again, twins_host = (False, None) if retained else self._status.hear(payload)
+        if say_again:
+            self._unsent["status"] = self._status.online
+            self._work.set()
+        if twins_host is not None:
+            message = f"a bench on {twins_host!r} also publishes as {self._root}; give one another bench.name"
+            self.alarm(Event("error", "bench_name_clash", message))
 
-
-async def _publish(client: aiomqtt.Client, messages: list[_Message]) -> None:
-    """Tasks start in the order that they are made, so the messages leave in order without waiting in turn."""
-    outcomes = await asyncio.gather(
-        *(client.publish(topic, payload, qos=1, retain=retain) for topic, payload, retain in messages),
-        return_exceptions=True,
-    )
-    for outcome in outcomes:
-        if outcome is not None:
-            raise outcome
-
-
-def _require_socket_watching() -> None:
-    loop = asyncio.get_running_loop()
-    with socket.socket() as probe:
+    async def _drain(self, client: Client) -> None:
+        outbox, recent = self.outbox, deque[tuple[float, list[Parcel]]](maxlen=_MOST_REPEATED_BATCHES)
         try:
-            loop.add_reader(probe, lambda: None)
-        except NotImplementedError:
-            raise RunError(
-                f"{type(loop).__name__} has no add_reader, which MQTT needs: use asyncio.SelectorEventLoop"
-            ) from None
-        loop.remove_reader(probe)
+            while outbox or self._unsent or not self._closing:
+                await self._work.wait()
+                batch, began_s = await outbox.take(_BATCH), time.monotonic()
+                recent.append((began_s, batch))
+                urgent, self._unsent = self._unsent, {}
+                await self._send(
+                    client, [*urgent.values(), *(m for parcel in batch for m in parcel.messages)]
+                )
+                outbox.delivered.update((stream, seq) for stream, seq, _ in batch)
+                if len(outbox) > _BATCH:
+                    await asyncio.sleep(began_s + len(batch) / self._most_per_s - time.monotonic())
+                elif not (outbox or self._unsent):
+                    self._work.clear()
+                    self._report_drops()
+        except BaseException:
+            # At the end, only the last batch is in doubt.
+            since_s = recent[-1][0] - _REPEATED_BATCHES_S * (not self._closing) if recent else 0
+            outbox.put_back([parcel for sent_s, batch in recent if sent_s >= since_s for parcel in batch])
+            raise
+
+    async def _send(self, client: Client, messages: list[Message]) -> None:
+        self._retained.update((m.subtopic, m) for m in messages if m.retain and m.subtopic != "status")
+        await client.publish_all(self._root, messages)
+        self._answered_s = time.monotonic()
+        self._progress.set()
+
+    def _report_drops(self) -> None:
+        dropped, self._dropped = self.outbox.dropped - self._dropped, self.outbox.dropped
+        if dropped:
+            message = f"{dropped} samples and events were never published, being too old or not recorded"
+            self.alarm(Event("warning", "messages_dropped", message))

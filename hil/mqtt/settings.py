@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, NonNegativeFloat
 
 from drivers.settings import ConfigPath, Settings
 from hil.errors import InputError
@@ -44,6 +44,7 @@ class MqttSettings(Settings):
     prefix: Annotated[str, AfterValidator(check_prefix)] = "swellbench"
     username: str | None = None
     password_env: str = _USUAL_PASSWORD_ENV
+    catch_up_s: NonNegativeFloat = 86400.0
     ca_file: _File | None = None
     cert_file: _File | None = None
     key_file: _File | None = None

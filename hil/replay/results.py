@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from operator import attrgetter
 from typing import TextIO
 
 from estimator import Health
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS
+from hil.output_files import csv_cells
 from hil.reports import Listener, Report
 from hil.terminal import with_deviation
 
@@ -26,15 +26,11 @@ class EstimateTable(Listener):
 
     def on_report(self, report: Report) -> None:
         if report.health is not self._health:
-            self._health, self._health_cells = report.health, _cells(_health_values(report.health))
+            self._health, self._health_cells = report.health, csv_cells(_health_values(report.health))
         *numbers, quality = _estimate_values(report.estimate)
         self._file.write(
-            f"{report.measurement.sample.time_s},{_cells(numbers)},{quality},{self._health_cells}\n"
+            f"{report.measurement.sample.time_s},{csv_cells(numbers)},{quality},{self._health_cells}\n"
         )
-
-
-def _cells(values: Sequence[float | None]) -> str:
-    return ",".join(["" if value is None else f"{value:.8g}" for value in values])
 
 
 class _Residual:

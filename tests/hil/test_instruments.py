@@ -9,7 +9,7 @@ from pytest import approx
 
 from drivers.catalogue import DRIVERS, settings_class
 from drivers.links.pool import Links
-from hil.bench import build_channels
+from hil.bench import Bench
 from hil.cli import main
 from hil.config import load_config
 from hil.control.latch import Latch
@@ -147,7 +147,7 @@ def test_a_new_config_passes_its_check_and_is_never_overwritten(tmp_path, capsys
 @pytest.mark.parametrize(("role", "driver"), [*WIRED, ("thermocouple", "aux")])
 def test_init_has_a_valid_block_and_the_manual_has_every_key(tmp_path, role, driver):
     assert main(["init", str(tmp_path / "bench.toml"), "--cycler=maccor", f"--{role}={driver}"]) == 0
-    (channel,) = build_channels(load_config(tmp_path / "bench.toml"), Links(), Latch([], arm=False), 1, 1)
+    (channel,) = Bench(load_config(tmp_path / "bench.toml"), Links(), 1).channels(Latch([], arm=False), {}, 1)
     assert channel.description[role] == driver
     manual = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
     assert [key for key in settings_class(role, driver).model_fields if f"`{key}`" not in manual] == []

@@ -4,6 +4,8 @@ from functools import partial
 import pytest
 
 from hil.errors import RunError
+from hil.mqtt.messages import message
+from hil.mqtt.outbox import Outbox
 from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import Broker
 from hil.service import run_channels, until_stopped
@@ -16,8 +18,8 @@ class LoopLikeWindows(asyncio.SelectorEventLoop):
 
 
 async def publish_once(port):
-    async with Publisher(Broker("127.0.0.1", port), "bench") as publisher:
-        publisher.send("value", {"number": float("nan")}, retain=True)
+    async with Publisher(Broker("127.0.0.1", port), "bench", Outbox()) as publisher:
+        publisher.retain(message("value", {"number": float("nan")}, retain=True))
 
 
 def test_a_loop_that_cannot_watch_sockets_is_named_at_once(mosquitto):
@@ -27,7 +29,9 @@ def test_a_loop_that_cannot_watch_sockets_is_named_at_once(mosquitto):
 
 def test_the_service_picks_a_selector_loop_whatever_the_default_is(mosquitto, monkeypatch):
     monkeypatch.setattr(asyncio.events, "new_event_loop", LoopLikeWindows)
-    until_stopped(partial(run_channels, [], [], Publisher(Broker("127.0.0.1", mosquitto.port), "bench")))
+    until_stopped(
+        partial(run_channels, [], [], Publisher(Broker("127.0.0.1", mosquitto.port), "bench", Outbox()))
+    )
     assert mosquitto.retained("bench/status")["state"] == "offline"
 
 
@@ -37,8 +41,8 @@ async def test_nan_is_published_as_null(mosquitto):
 
 
 async def test_retained_topics_return_after_the_broker_restarts(mosquitto):
-    async with Publisher(Broker("127.0.0.1", mosquitto.port), "bench") as publisher:
-        publisher.send("value", {"number": 1}, retain=True)
+    async with Publisher(Broker("127.0.0.1", mosquitto.port), "bench", Outbox()) as publisher:
+        publisher.retain(message("value", {"number": 1}, retain=True))
         await asyncio.to_thread(wait_until, lambda: mosquitto.retained("bench/value"))
         mosquitto.stop()
         mosquitto.start()

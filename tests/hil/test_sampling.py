@@ -148,7 +148,7 @@ async def test_sampling_waits_for_neither_the_observer_nor_the_broker(cell):
 
     rig = local_rig(RealClock(), 0.01, ScriptedGauge(*range(20), *[last_reading] * 200))
     channel = Channel(
-        "cell1", {}, Estimation(StuckObserver(cell)), measurements(rig, 0.01, 1), paced_by_us=False
+        "cell1", {}, Estimation("cell1", StuckObserver(cell)), measurements(rig, 0.01, 1), paced_by_us=False
     )
     await channel.run([transcript], asyncio.Event(), asyncio.Event().wait)
     assert [report.measurement.seq for report in reports] == list(range(len(reports)))

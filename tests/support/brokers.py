@@ -16,11 +16,11 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_until(condition, timeout_s=60):
+def wait_until(condition, timeout_s=60, every_s=0.02):
     deadline_s = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(every_s)
     return result
 
 
@@ -34,7 +34,7 @@ def strict_json(text):
 class Mosquitto:
     """With a `login` or a `certificate`, `guarded_port` asks for them. `port` is always open."""
 
-    def __init__(self, login=None, certificate=None):
+    def __init__(self, login=None, certificate=None, *, persistent=False):
         self._program = program("mosquitto")
         self._folder = tempfile.TemporaryDirectory()
         folder = Path(self._folder.name)
@@ -42,6 +42,9 @@ class Mosquitto:
         self.port, self.guarded_port = free_port(), free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         lines = ["per_listener_settings true", "max_queued_messages 0"]
+        if persistent:
+            folder.chmod(0o777)
+            lines += ["persistence true", f"persistence_location {folder}/", "autosave_interval 1"]
         lines += [f"listener {self.guarded_port} 127.0.0.1", f"allow_anonymous {str(not login).lower()}"]
         if login:
             subprocess.run(
@@ -78,8 +81,8 @@ class Mosquitto:
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
-    def subscriber(self):
-        return Subscriber(self.port)
+    def subscriber(self, *options):
+        return Subscriber(self.port, options)
 
     def publish(self, topic, payload, *options):
         subprocess.run(_client("mosquitto_pub", self.port, "-t", topic, "-m", payload, *options), check=True)
@@ -94,12 +97,12 @@ class Mosquitto:
 class Subscriber:
     """mosquitto_sub on every topic. It is subscribed by the time that `with` is entered."""
 
-    def __init__(self, port):
-        self._port, self._lines = port, []
+    def __init__(self, port, options=()):
+        self._port, self._options, self._lines = port, options, []
 
     def __enter__(self):
         subprocess.run(_client("mosquitto_pub", self._port, "-t", "ready", "-m", "{}", "-r"), check=True)
-        command = _client("mosquitto_sub", self._port, "-t", "#", "-F", "%t\\t%p")
+        command = _client("mosquitto_sub", self._port, "-t", "#", "-F", "%t\\t%p", *self._options)
         self._process = subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8")
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
@@ -118,6 +121,10 @@ class Subscriber:
     def on(self, ending):
         """The payloads so far on the topics with this ending."""
         return [strict_json(payload) for topic, payload in list(self._lines) if topic.endswith(ending)]
+
+    def newest(self, ending):
+        payloads = (payload for topic, payload in reversed(list(self._lines)) if topic.endswith(ending))
+        return strict_json(next(payloads, '{"seq": -1, "unix_time_s": 0}'))
 
     def wait_for_offline(self):
         wait_until(lambda: "offline" in [status["state"] for status in self.on("/status")])

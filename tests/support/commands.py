@@ -23,11 +23,12 @@ def swellbench(*arguments, status=0, env=None):
 
 
 @contextmanager
-def started(*arguments, env=None, program=("-m", "hil")):
+def started(*arguments, env=None, program=("-m", "hil"), quiet=False):
+    output = subprocess.DEVNULL if quiet else subprocess.PIPE
     with subprocess.Popen(
         [sys.executable, *program, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
+        stdout=output,
+        stderr=output,
         encoding="utf-8",
         env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1"} | (env or {}),
     ) as process:

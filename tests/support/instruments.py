@@ -10,7 +10,7 @@ from drivers.links.pool import Links
 from hil.bench import build_instruments
 from hil.clock import RealClock
 from hil.config import ChannelSettings
-from hil.sensor import corrected_reading
+from hil.sensor import raw_and_corrected
 
 WIRED = [(role, driver) for role, drivers in DRIVERS.items() for driver in drivers if driver != "aux"]
 WITH_AUX = ("arbin", "neware", "maccor", "logfile")
@@ -55,7 +55,10 @@ class Reader:
 
     def __init__(self, instrument, settings):
         self.identify, self.close = instrument.identify, instrument.close
-        self.read = lambda: corrected_reading(instrument, settings)
+        self._read = lambda: raw_and_corrected(instrument, settings)
+
+    async def read(self):
+        return (await self._read())[1]
 
     async def outcome(self):
         try:

@@ -69,6 +69,35 @@ async def test_a_step_that_is_over_as_it_begins_passes_no_current():
     assert readings(transcript.reports, "current_a") == approx([0] * 4, abs=0.01)
 
 
+@pytest.mark.parametrize(
+    ("steps", "soc", "least_a", "most_a", "last_v"),
+    [
+        (["Charge at C/2 for 1 m", "Hold at 4.1 V until C/20"], 0.7, 0, 2.5, 4.1),
+        (["Charge at 1 A until 3 V", "Rest for 5 s", "Hold at 4.1 V until C/20"], 0.85, 0, 1, 4.1),
+        (["Charge at 1C until 4.2 V", "Hold at 4.18 V until C/20"], 0.85, 0, 5, 4.18),
+        (["Discharge at 3 A until 3.4 V", "Hold at 3.42 V until C/20"], 0.2, -3, 0, 3.42),
+        (["Hold at 4.2 V until 80% SOC"], 0.96, 0, 0, None),
+        (["Run down.csv until 3.9 V"], 0.5, 0, 0, None),
+        (["Charge at 1 A until 4.2 V or for 1 minute"], 0.5, 0, 1, None),
+    ],
+    ids=range(7),
+)
+async def test_a_step_draws_only_what_its_writer_meant(tmp_path, steps, soc, least_a, most_a, last_v):
+    written(tmp_path / "down.csv", "Time / s,Current / A\n0,-1\n10,-2\n")
+    transcript = await ran(controlled(*steps) | {"sim": {"soc": soc}}, folder=tmp_path, duration_s=9000)
+    currents_a = readings(transcript.reports, "current_a")
+    assert (currents_a.min(), currents_a.max()) == approx((least_a, most_a), abs=0.01)
+    assert "protocol_ended" in transcript.codes
+    if last_v:
+        assert readings(transcript.reports, "voltage_v")[-1] == approx(last_v, abs=0.004)
+
+
+async def test_a_hold_after_a_fast_charge_spares_the_anode_too():
+    tables = controlled("Fast charge until 30% SOC", "Hold at 4.2 V for 10 min", limits={"max_charge_a": 16})
+    transcript = await ran(tables | FAST | {"sim": {"soc": 0.65, "ambient_c": 10}})
+    assert min(report.measurement.truth["anode_potential_v"] for report in transcript.reports) > 0.015
+
+
 async def test_a_step_that_runs_into_a_voltage_limit_trips_and_is_not_clipped():
     transcript = await ran(
         controlled("Charge at 1C for 2 hours") | {"sim": {"soc": 0.9, "voltage_noise_v": 0}}
@@ -158,14 +187,19 @@ REST = "Rest for 1 hour"
         (FAST | {"observer": {"name": "voltage"}}, "knows its uncertainty"),
         (controlled(REST) | CYCLER_LIMITS, "add to limits: max_expansion_um"),
         (controlled(REST, limits={"max_silence_s": 1}), "two periods"),
+        (controlled(REST) | {"gauge": {"driver": "sim", "period_s": 60}}, "two periods"),
+        (controlled("Run pybamm.csv"), "positive discharges"),
+        (controlled("Rest for 1 hour (5 minute period)"), "remove the period"),
+        (controlled("Fast charge until 4.22 V", limits={"max_charge_a": 16}) | FAST, "would never end"),
         (controlled(REST, limits={"min_voltage_v": 5}), "must be below max_voltage_v"),
         ({"control": {"steps": [REST]}}, "control.enabled: is required"),
         (controlled(REST) | KEITHLEY, "a simulated gauge cannot protect a real cell"),
         (controlled(REST) | {"cycler": {"driver": "logfile", "path": "a"}}, "keithley, maccor or sim"),
     ],
-    ids=range(26),
+    ids=range(30),
 )
 def test_what_is_unsafe_or_unclear_is_refused_before_the_run(tmp_path, capsys, tables, cause):
+    written(tmp_path / "pybamm.csv", "# time [s],current [A]\n0,1\n1,2\n")
     for name, rows in (("strong", "1,7\n2,0"), ("holed", "1,\n2,0"), ("shuffled", "2,1\n1,0\n3,0")):
         written(tmp_path / f"{name}.csv", f"Time / s,Current / A\n0,1\n{rows}\n")
     assert cause in refusal(

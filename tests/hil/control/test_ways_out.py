@@ -208,14 +208,34 @@ async def test_a_maccor_is_not_started_unless_it_holds_the_limits():
     assert "(6,7)" not in bench.devices["cycler"].requests
 
 
-async def test_a_maccor_channel_that_holds_a_test_is_taken_only_with_arm():
-    async with wired_cell("maccor", idle=False) as (cell, bench):
+@pytest.mark.parametrize("cycler", SOURCES)
+async def test_a_cycler_in_use_is_taken_only_with_arm(cycler):
+    async with wired_cell(cycler, idle=False) as (cell, bench):
         async with running(bench, controlled(LONG_CHARGE)) as run:
             await run.task
-        assert ("holds a test" in run.message("control_failed"), cell.drives) == (True, [])
+        assert ("--arm" in run.message("control_failed"), cell.drives) == (True, [])
         async with running(bench, controlled(LONG_CHARGE), latch=Latch([], arm=True)):
             await until(lambda: cell.is_charging)
-    assert bench.devices["cycler"].safety["VSafeMax"] == LIMITS["max_voltage_v"]
+
+
+@pytest.mark.parametrize("arm", [False, True])
+async def test_a_restart_switches_off_what_the_last_run_could_not(arm):
+    latch = Latch([], arm=arm)
+    latch.change("cell1", off_owed=True)
+    async with wired_cell("keithley", idle=False) as (cell, bench):
+        bench.devices["cycler"].fault = "stuck"
+        async with running(bench, controlled(LONG_CHARGE), latch=latch) as run:
+            await until(lambda: "output_not_off" in run.codes)
+            bench.devices["cycler"].fault = None
+            await until(lambda: not latch["cell1"].off_owed)
+    assert (cell.is_on, "OUTP ON" in bench.devices["cycler"].requests) == (False, False)
+
+
+async def test_a_charge_whose_end_lies_behind_the_cell_does_not_discharge_it():
+    tables = controlled("Charge at 5 A for 1 second", "Charge at 3 A until 3.5 V")
+    async with wired_cell("keithley") as (cell, bench), running(bench, tables) as run:
+        await run.task
+    assert ("protocol_ended" in run.codes, 3.5 in [volts for volts, _, _ in cell.drives]) == (True, False)
 
 
 @pytest.mark.parametrize("cycler", ["arbin", "neware", *SOURCES])

@@ -1,0 +1,149 @@
+"""Takes a run's folder for one service, and begins a recording there or continues it."""
+
+import json
+import re
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from estimator.cells.document import builtin_names, read_document
+from hil.config import ChannelSettings, Config
+from hil.errors import InputError
+from hil.recording.reader import RecordedChannel, Run
+from hil.recording.resume import Past, past_of
+from hil.recording.schema import FILE_NAME, STATEMENTS
+
+_USUAL_PARENT = Path("runs")
+_ANOTHER = "give --out another folder"
+
+
+@dataclass(frozen=True)
+class Recording:
+    database: sqlite3.Connection
+    """To write to."""
+    run: Run
+    pasts: dict[str, Past]
+
+
+def new_folder(bench: str) -> Path:
+    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', bench)}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in count():
+        folder = _USUAL_PARENT / (f"{stem}-{attempt}" if attempt else stem)
+        try:
+            with suppress(FileExistsError):
+                folder.mkdir(parents=True)
+                return folder
+            if not _USUAL_PARENT.is_dir():
+                raise NotADirectoryError(0, "it is not a folder")
+        except OSError as error:
+            raise InputError(
+                f"cannot record in {_USUAL_PARENT.absolute()}: {error.strerror}; give --out"
+            ) from error
+    raise AssertionError
+
+
+@contextmanager
+def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
+    """Notes this start. InputError, with nothing changed, if the folder is in use or holds another run."""
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            _lock(stack.enter_context(closing(sqlite3.connect(folder / "lock", timeout=0))), folder)
+            database = sqlite3.connect(folder / FILE_NAME, isolation_level=None, check_same_thread=False)
+            stack.enter_context(closing(database))
+            # Only a writer can mend what a kill has left, so this comes before any reader.
+            is_new = not database.execute("SELECT 1 FROM sqlite_schema").fetchone()
+            if not is_new:
+                with Run(folder) as run:
+                    _refuse_another(run, config)
+            database.execute("PRAGMA journal_mode = WAL")
+            database.execute("PRAGMA synchronous = FULL")
+            with database:
+                database.execute("BEGIN")
+                for statement in STATEMENTS if is_new else ():
+                    database.execute(statement)
+                _note_start(database, config)
+        except (OSError, sqlite3.Error) as error:
+            reason = (
+                "it is a file" if isinstance(error, FileExistsError) else getattr(error, "strerror", error)
+            )
+            raise InputError(f"cannot record in {folder}: {reason}; {_ANOTHER}") from error
+        try:
+            with Run(folder) as run:
+                channels = run.channels()
+                yield Recording(database, run, {name: past_of(channels[name]) for name in config.channels})
+        finally:
+            with suppress(sqlite3.Error):  # one file is safer to copy, and opens from a read-only disk
+                database.execute("PRAGMA busy_timeout = 0")
+                database.execute("PRAGMA journal_mode = DELETE")
+
+
+def _lock(lock: sqlite3.Connection, folder: Path) -> None:
+    """SQLite's lock works on every system, and goes with the process."""
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        raise InputError(f"another swellbench is recording in {folder}; stop it, or {_ANOTHER}") from None
+
+
+def _note_start(database: sqlite3.Connection, config: Config) -> None:
+    table = without_secrets(config.as_written)
+    start = time.time(), config.bench.name, version("swellbench"), json.dumps(table, default=str)
+    database.execute("INSERT INTO starts VALUES (?, ?, ?, ?)", start)
+    for name, settings in config.channels.items():
+        cell = settings.cell if settings.cell in builtin_names() else Path(settings.cell).stem
+        row = (
+            name,
+            cell,
+            json.dumps(read_document(settings.cell)),
+            json.dumps(table["channels"][name], default=str),
+        )
+        database.execute("INSERT OR IGNORE INTO channels VALUES (NULL, ?, ?, ?, ?)", row)
+
+
+def without_secrets(table: Any, key: str = "") -> Any:
+    """A config only names its passwords' variables. But a URL, or an own driver's options, might hold one."""
+    if isinstance(table, dict):
+        return {k: "(not recorded)" if key == "options" else without_secrets(v, k) for k, v in table.items()}
+    return re.sub(r"(?s)(//|^)[^/].*@", r"\1", table) if key == "broker" and isinstance(table, str) else table
+
+
+def _refuse_another(run: Run, config: Config) -> None:
+    recorded = run.channels()
+    if run.bench != config.bench.name:
+        raise InputError(f"{run.folder} is a run of the bench {run.bench!r}; {_ANOTHER}")
+    if recorded.keys().isdisjoint(config.channels):
+        raise InputError(f"{run.folder} is a run of other channels ({', '.join(recorded)}); {_ANOTHER}")
+    for name in recorded.keys() & config.channels.keys():
+        if difference := _difference(recorded[name], config.channels[name]):
+            raise InputError(f"{run.folder}: {name} was run with another {difference}; {_ANOTHER}")
+
+
+def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | None:
+    """Addresses, limits and protocols may change. What the estimates rest on may not."""
+    if settings.cell in builtin_names():
+        same_cell = settings.cell == recorded.cell_name
+    else:
+        same_cell = read_document(settings.cell)["Parameterisation"] == recorded.cell_file["Parameterisation"]
+    if not same_cell:
+        return f"cell file, {recorded.cell_name}"
+    if (driver := recorded.settings["cycler"]["driver"]) != settings.cycler.driver:
+        return f"cycler, {driver}"
+    if settings.observer != settings.observer.model_validate(recorded.settings.get("observer", {})):
+        return "observer table"
+    simulated = {key: value for key, value in recorded.settings.get("sim", {}).items() if key != "protocol"}
+    if (
+        settings.sim.model_copy(update={"protocol": None}).model_dump()
+        != type(settings.sim)(**simulated).model_dump()
+    ):
+        return "simulated cell"
+    return None

@@ -1,0 +1,166 @@
+"""Reads a run, even while it is being written. Each query is short, so that none holds the writer up."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from estimator import Cell, CellError, Estimate, Event, Health, Sample
+from estimator.cells.bpx_file import cell_from
+from hil.errors import InputError
+from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION
+from hil.reports import Measurement, Notice, Report
+
+_CHUNK_ROWS = 5000
+_NO_END = 2**62
+_SAMPLE_COLUMNS = ("time_s", "unix_time_s", "resumed", *SAMPLE_FIELDS)
+
+
+def is_run(path: Path) -> bool:
+    return path.is_dir() or path.name == FILE_NAME
+
+
+class Run:
+    """InputError for whatever cannot be read. One thread may use it at a time."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder = folder.parent if folder.name == FILE_NAME and folder.is_file() else folder
+        if not (folder / FILE_NAME).is_file():
+            raise InputError(f"{folder} is not a run's folder: it has no {FILE_NAME}")
+        try:
+            uri = f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro"
+            self._database = sqlite3.connect(uri, uri=True, check_same_thread=False)
+        except sqlite3.Error as error:
+            raise InputError(f"{folder / FILE_NAME} cannot be opened: {error}") from error
+        try:
+            self._check_format()
+        except InputError:
+            self._database.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._database.close()
+
+    def query(self, sql: str, *values: object) -> list[Any]:
+        try:
+            return self._database.execute(sql, values).fetchall()
+        except sqlite3.Error as error:
+            raise InputError(f"{self.folder / FILE_NAME} cannot be read: {error}") from error
+
+    def files(self) -> list[Path]:
+        return list(self.folder.glob(f"{FILE_NAME}*"))
+
+    @property
+    def bench(self) -> str:
+        return self.query("SELECT bench FROM starts LIMIT 1")[0][0]
+
+    def channels(self) -> dict[str, "RecordedChannel"]:
+        rows = self.query("SELECT id, name, cell, cell_file, settings FROM channels ORDER BY id")
+        return {row[1]: RecordedChannel(self, *row[:3], *map(json.loads, row[3:])) for row in rows}
+
+    def channel(self, name: str | None) -> "RecordedChannel":
+        """With no name, the only one."""
+        channels = self.channels()
+        if name is None and len(channels) == 1:
+            (name,) = channels
+        if name not in channels:
+            raise InputError(f"{self.folder}: choose a channel with --channel; it has {', '.join(channels)}")
+        return channels[name]
+
+    def _check_format(self) -> None:
+        (kind,), (version,) = (self.query(f"PRAGMA {name}")[0] for name in ("application_id", "user_version"))
+        if kind != APPLICATION_ID:
+            raise InputError(f"{self.folder / FILE_NAME} is not a swellbench recording")
+        if version != FORMAT_VERSION:
+            raise InputError(f"{self.folder} has format version {version}; upgrade swellbench to read it")
+
+
+@dataclass(frozen=True)
+class RecordedChannel:
+    run: Run
+    id: int
+    name: str
+    cell_name: str
+    cell_file: dict[str, Any]
+    settings: dict[str, Any]
+    """Its table in the config of the run's first start."""
+
+    def cell(self) -> Cell:
+        try:
+            return cell_from(self.cell_name, self.cell_file)
+        except CellError as error:
+            raise InputError(f"{self.run.folder}: its cell file: {error}") from error
+
+    def last(self, table: str, *columns: str) -> tuple[Any, ...] | None:
+        sql = f"SELECT {', '.join(columns)} FROM {table} WHERE channel = ? ORDER BY seq DESC LIMIT 1"
+        return next(iter(self.run.query(sql, self.id)), None)
+
+    def last_seq(self, table: str) -> int:
+        return (self.last(table, "seq") or (-1,))[0]
+
+    def progress(self) -> dict[str, Any]:
+        rows = self.run.query("SELECT state FROM progress WHERE channel = ?", self.id)
+        return json.loads(rows[0][0]) if rows else {}
+
+    def chunks(
+        self,
+        tables: Sequence[str],
+        columns: Sequence[str],
+        first: int = 0,
+        last: int = _NO_END,
+        every: int = 1,
+    ) -> Iterator[list[Any]]:
+        """Rows of `seq` and these columns. Where a later table lacks a row of the first, it gives None."""
+        joins = "".join(f" LEFT JOIN {table} USING (channel, seq)" for table in tables[1:])
+        names = (f"{next(t for t in tables if name in COLUMNS[t])}.{name}" for name in columns)
+        sql = (
+            f"SELECT seq, {', '.join(names)} FROM {tables[0]}{joins} "
+            "WHERE channel = ? AND seq BETWEEN ? AND ? AND seq % ? = 0 ORDER BY seq LIMIT ?"
+        )
+        last = min(last, self.last_seq(tables[0]))  # a run that is being written may never let us catch up
+        while rows := self.run.query(sql, self.id, first, last, every, _CHUNK_ROWS):
+            yield rows
+            first = rows[-1][0] + 1
+
+    def measurements(self, first: int = 0, last: int = _NO_END, every: int = 1) -> Iterator[Measurement]:
+        for rows in self.chunks(["samples"], _SAMPLE_COLUMNS, first, last, every):
+            yield from map(_measurement, rows)
+
+    def reports(self, first: int, last: int) -> list[Report]:
+        """As they were made, except that only a new health is filled in."""
+        healths, truths = (
+            {row[0]: row[1:] for rows in self.chunks([table], COLUMNS[table], first, last) for row in rows}
+            for table in ("healths", "truths")
+        )
+        reports = []
+        for rows in self.chunks(
+            ["estimates", "samples"], _SAMPLE_COLUMNS + COLUMNS["estimates"], first, last
+        ):
+            for row in rows:
+                measurement, (*estimated, limit_a) = _measurement(row), row[1 + len(_SAMPLE_COLUMNS) :]
+                if row[0] in truths:
+                    measurement.truth = dict(zip(TRUTH_FIELDS, truths[row[0]], strict=True))
+                *health, set_aside = healths.get(row[0], [0])
+                estimate = Estimate(**dict(zip(ESTIMATE_FIELDS, estimated, strict=True)))
+                known = Health(**dict(zip(HEALTH_FIELDS, health, strict=False)))
+                reports.append(
+                    Report(self.name, measurement, estimate, known, set_aside, limit_a, bool(health))
+                )
+        return reports
+
+    def events(self, first: int = 0, last: int = _NO_END) -> list[Notice]:
+        return [
+            Notice(self.name, time_s, unix_time_s, Event(*event), seq)
+            for rows in self.chunks(["events"], COLUMNS["events"], first, last)
+            for seq, time_s, unix_time_s, *event in rows
+        ]
+
+
+def _measurement(row: Sequence[Any]) -> Measurement:
+    return Measurement(row[0], row[1], row[2], Sample(row[1], *row[4:8]), resumed=bool(row[3]))

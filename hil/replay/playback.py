@@ -1,0 +1,33 @@
+"""Runs a source through a channel."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from hil import terminal
+from hil.channel import Channel
+from hil.errors import RunError
+from hil.estimation import Estimation
+from hil.mqtt.publisher import Publisher
+from hil.replay.source import Source
+from hil.reports import Listener
+from hil.service import run_channels, until_stopped
+
+
+def play(source: Source, listeners: Sequence[Listener], publisher: Publisher | None = None) -> None:
+    with terminal.loading_model():
+        source.observer.warm_up(source.cell)
+    description: dict[str, str | float | None] = {
+        "cell": source.cell.name,
+        "observer": source.observer.name,
+        "cycler": "replay",
+        "gauge": "replay" if source.has_gauge else None,
+        "thermocouple": "replay" if source.has_thermocouple else None,
+        "period_s": None,
+    }
+    with terminal.logging_to_console(), terminal.progress_bars() as progress:
+        bar = progress.add_task("Replaying", total=1)
+        measurements = source.measurements(lambda fraction: progress.update(bar, completed=fraction))
+        estimation = Estimation(source.name, source.observer.build(source.cell))
+        channel = Channel(source.name, description, estimation, measurements)
+        if until_stopped(partial(run_channels, [channel], listeners, publisher)):
+            raise RunError("interrupted; no file was written")
