@@ -11,6 +11,7 @@ from typing import Any
 
 from estimator import Event
 from hil.channel import Channel
+from hil.companion import STOP_SIGNALS
 from hil.config import Config
 from hil.errors import RunError
 from hil.mqtt.backlog import recorded_outbox
@@ -22,7 +23,6 @@ from hil.recording.folder import Recording
 from hil.recording.recorder import Recorder
 from hil.reports import Listener
 
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 _WAKE_EVERY_S = 0.2
 
 
@@ -143,10 +143,9 @@ def _stopped_by_signals(loop: asyncio.AbstractEventLoop, stop: asyncio.Event) ->
 
     keep_waking()
     previous = {}
-    for name in _STOP_SIGNALS:
-        number = getattr(signal, name, None)
-        under_nohup = number is not None and name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-        if number is not None and not under_nohup:
+    for number in STOP_SIGNALS:
+        under_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        if not under_nohup:
             previous[number] = signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     try:
         yield

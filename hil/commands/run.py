@@ -14,7 +14,7 @@ from hil.bench import Bench
 from hil.config import DEFAULT_BENCH, load_config
 from hil.control.latch import Latch
 from hil.errors import InputError
-from hil.mqtt.embedded import HOST, embedded_broker
+from hil.mqtt.embedded import embedded_broker
 from hil.mqtt.settings import Broker
 from hil.recording.folder import new_folder, recording_in
 from hil.service import run_recorded, until_stopped
@@ -29,12 +29,13 @@ def main(arguments: Namespace) -> None:
     with ExitStack() as stack:
         stack.enter_context(terminal.logging_to_console())
         with terminal.loading_model():
+            # The embedded broker starts while the model loads.
+            embedded = None if named_broker else stack.enter_context(embedded_broker())
             bench = Bench(config, links, speed)
-            embedded_port = None if named_broker else stack.enter_context(embedded_broker())
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
             channels = bench.channels(_latch(arguments, folder), recording.pasts, arguments.duration)
-        broker = Broker(HOST, embedded_port()) if embedded_port else named_broker
+        broker = embedded() if embedded else named_broker
         assert broker
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
         goes_on = any(past.last for past in recording.pasts.values())

@@ -1,51 +1,49 @@
 """A broker on loopback, for a bench that names none.
 
 It is a process of its own, so that it can still tell subscribers `offline` when the service is killed.
-It ends soon after its standard input closes, which happens however the service ends.
 """
 
 import asyncio
 import logging
 import os
-import signal
 import socket
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-HOST = "127.0.0.1"
+from hil.companion import start_companion
+from hil.mqtt.settings import Broker
+
+_HOST = "127.0.0.1"
 _USUAL_PORT = 1883
 _LINGER_S = 0.5
 _SHUTDOWN_S = 3.0
 
 
 @contextmanager
-def embedded_broker(preferred_port: int = _USUAL_PORT) -> Iterator[Callable[[], int]]:
-    """Starts a broker, and gives what waits for its port."""
-    # -P keeps this folder's modules from shadowing the standard library's.
-    command = [sys.executable, "-P", __file__, str(preferred_port)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+def embedded_broker(preferred_port: int = _USUAL_PORT) -> Iterator[Callable[[], Broker]]:
+    """Starts a broker, and gives what waits until it is ready."""
+    with start_companion(_main, str(preferred_port)) as process:
 
-        def port() -> int:
+        def ready() -> Broker:
             if not (line := process.stdout and process.stdout.readline()):
                 raise ChildProcessError("the embedded broker did not start; name another with --broker")
-            return int(line)
+            return Broker(_HOST, int(line))
 
-        yield port
+        yield ready
 
 
 def _free_port() -> int:
-    with socket.create_server((HOST, 0)) as server:
+    with socket.create_server((_HOST, 0)) as server:
         return server.getsockname()[1]
 
 
 async def _start(port: int) -> Any:
-    from amqtt.broker import Broker
+    import amqtt.broker
 
-    class MendedBroker(Broker):  # type: ignore[misc]
+    class MendedBroker(amqtt.broker.Broker):  # type: ignore[misc]
         async def _publish_retained_messages_for_subscription(self, subscription: Any, session: Any) -> None:
             # amqtt 0.12 offers a new client what is retained for every other client's subscriptions.
             if any(holder is session for holder, _ in self._subscriptions.get(subscription[0], ())):
@@ -53,7 +51,7 @@ async def _start(port: int) -> Any:
 
     broker = MendedBroker(
         {
-            "listeners": {"default": {"type": "tcp", "bind": f"{HOST}:{port}"}},
+            "listeners": {"default": {"type": "tcp", "bind": f"{_HOST}:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
         }
     )
@@ -80,9 +78,6 @@ async def _serve(preferred_port: int) -> None:
     await asyncio.wait([asyncio.create_task(broker.shutdown())], timeout=_SHUTDOWN_S)
 
 
-if __name__ == "__main__":
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+def _main(preferred_port: str) -> None:
     logging.disable()
-    asyncio.run(_serve(int(sys.argv[1])))
+    asyncio.run(_serve(int(preferred_port)))

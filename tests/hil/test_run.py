@@ -64,7 +64,7 @@ def test_the_embedded_broker_serves_the_example_subscriber():
 
 def test_the_embedded_broker_takes_another_port_if_its_own_is_taken():
     with socket.create_server(("127.0.0.1", 0)) as taken, embedded_broker(taken.getsockname()[1]) as wait:
-        port = wait()
+        port = wait().port
         assert port != taken.getsockname()[1]
         socket.create_connection(("127.0.0.1", port)).close()
 
