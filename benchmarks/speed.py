@@ -66,7 +66,7 @@ def main(folder, days):
         costs_us.setdefault(f"`replay` with `{observer}`, one row", 1e6 * seconds / (log_days * DAY_S))
         replays.append([f"`{observer}`", f"{log_days:g}", round(seconds), round(peak_mb)])
     filter_us = next(iter(costs_us.values()))
-    rows = [[name, round(us, 1), round(filter_us / us)] for name, us in costs_us.items()]
+    rows = [[name, f"{us:.1f}", f"{filter_us / us:.3g}"] for name, us in costs_us.items()]
     print_table("Cost of a sample", ["", "µs", "Times faster than the filter"], rows)
     print_table("Replay, file to file", ["Observer", "Days at 1 Hz", "Seconds", "Peak MB"], replays)
     with Mosquitto() as broker:

@@ -27,7 +27,7 @@ _CACHE_FOLDER = str(Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__", f"k
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the result on disk."""
-    return _compiled(function, nogil=False)
+    return _compiled(function)
 
 
 def slow_kernel(function: _Function) -> _Function:
@@ -35,10 +35,15 @@ def slow_kernel(function: _Function) -> _Function:
     return _compiled(function, nogil=True)
 
 
-def _compiled(function: _Function, *, nogil: bool) -> _Function:
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be added in any order, which lets the processor add several at once."""
+    return _compiled(function, fastmath={"reassoc"})
+
+
+def _compiled(function: _Function, **options: object) -> _Function:
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        return numba.njit(cache=True, error_model="numpy", nogil=nogil)(function)
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 

@@ -108,7 +108,7 @@ class Observer(ABC):
 
     @property
     def readings_set_aside(self) -> int:
-        return self._screen.counts.total()
+        return self._screen.total
 
     def take_events(self) -> list[Event]:
         """The events since the last call."""

@@ -23,7 +23,7 @@ _REPORT_EVERY_S = 600.0
 
 class Screen:
     def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
-        self.counts = Counter[str]()
+        self.total, self._counts = 0, Counter[str]()
         self._report = report
         self._most_current_a = _MOST_C_RATE * cell.nominal_capacity_ah
         self._reported_s: dict[str, float] = {}
@@ -46,10 +46,11 @@ class Screen:
         )
 
     def set_aside(self, field: str, value: float, reason: str) -> None:
-        self.counts[field] += 1
+        self.total += 1
+        self._counts[field] += 1
         if self._time_s - self._reported_s.get(field, -math.inf) >= _REPORT_EVERY_S:
             self._reported_s[field] = self._time_s
-            message = f"{field} = {value:g} was set aside: {reason} ({self.counts[field]} so far)"
+            message = f"{field} = {value:g} was set aside: {reason} ({self._counts[field]} so far)"
             self._report(Event("warning", "reading_set_aside", message))
 
     def _within(self, field: str, value: float | None, least: float, most: float) -> float:

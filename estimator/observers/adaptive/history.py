@@ -6,7 +6,8 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from estimator.model.balance import match_voltage
-from estimator.model.compiled import Box, Record, boxed, new_record
+from estimator.model.compiled import Box, Record, boxed, kernel, new_record
+from estimator.model.records import INVENTORY
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.kalman import FORECAST
 from estimator.observers.adaptive.knots import KNOT, carry
@@ -74,10 +75,10 @@ class History:
             previous["voltage"]["value"] = math.nan
         point = self.belief.means.copy()
         carry(knot, point)
-        if knot.stretch.unseen_current_a:
-            self._match_voltage(knot, point)
         self._knots[self._count], self._path[self._count] = knot, point
         self._count += 1
+        if knot.stretch.unseen_current_a:
+            _match_voltages(self._cell, self.knots[-1:], self.path[-1:], new_record(INVENTORY))
         self._throughput_ah += knot.stretch.throughput_ah
 
     def refit(self, *, widely: bool) -> None:
@@ -121,23 +122,16 @@ class History:
 
     def _neg_variance(self, covariance: Array) -> float:
         """Of the latest `neg_average`."""
-        places = [u.NEG_LITHIUM, u.NEG_CAPACITY]
-        lithium_ah, capacity_ah = self.belief.means[places]
-        slopes = np.array([1, -lithium_ah / capacity_ah]) / capacity_ah
-        return slopes @ covariance[np.ix_(places, places)] @ slopes
+        means, lithium, capacity = self.belief["means"], u.NEG_LITHIUM, u.NEG_CAPACITY
+        x = means[lithium] / means[capacity]
+        cross, own = covariance[lithium, capacity], covariance[capacity, capacity]
+        return (covariance[lithium, lithium] - 2 * x * cross + x * x * own) / means[capacity] ** 2
 
     def _cold_path(self) -> Array:
         """A start that owes nothing to earlier fits."""
         path = np.tile(self._prior.means, (self._count, 1))
-        for knot, point in zip(self.knots.view(np.recarray), path, strict=True):
-            self._match_voltage(knot, point)
+        _match_voltages(self._cell, self.knots, path, new_record(INVENTORY))
         return path
-
-    def _match_voltage(self, knot: Record, point: Array) -> None:
-        if not math.isnan(knot.voltage.value):
-            held = u.inventory(point)
-            match_voltage(self._cell, knot.load, held, knot.voltage.value)
-            point[u.NEG_LITHIUM] = held.neg_lithium_ah
 
     def _drop_oldest(self, trusted: bool) -> None:
         self._prior_is_open = False
@@ -150,7 +144,8 @@ class History:
             boxed(self._arrival)[:] = boxed(self._widest_prior)
             self._arrival.means[u.ZERO] = zero_um
             self._arrival.covariance[u.ZERO, u.ZERO] = (10 * self._scales.swing_um) ** 2
-        self._knots[:-1], self._path[:-1] = self._knots[1:], self._path[1:]
+        knots = self._knots.view(np.uint8).reshape(MOST_KNOTS, -1)  # numpy copies records field by field
+        knots[:-1], self._path[:-1] = knots[1:], self._path[1:]
         self._count -= 1
 
     def _learn_misfit(self) -> None:
@@ -165,3 +160,13 @@ class History:
         scales.voltage_misfit, scales.expansion_misfit = np.clip(
             np.sqrt(found + unproven), scales.least_misfits, _MOST_MISFIT * scales.least_misfits
         )
+
+
+@kernel
+def _match_voltages(cell: Record, knots: Box, path: Array, held: Record) -> None:
+    """Move lithium between the electrodes at each point of the path, until its knot's voltage is met."""
+    for index in range(len(knots)):
+        if not math.isnan(knots[index].voltage.value):
+            u.fill_inventory(held, path[index])
+            match_voltage(cell, knots[index].load, held, knots[index].voltage.value)
+            path[index, u.NEG_LITHIUM] = held.neg_lithium_ah

@@ -3,7 +3,7 @@
 import math
 
 from estimator.cells.parameters import Array
-from estimator.model.compiled import Record, kernel, layout
+from estimator.model.compiled import Record, kernel, layout, summing_kernel
 from estimator.observers.adaptive.knots import carry, couplings
 from estimator.observers.adaptive.sensors import LINE
 from estimator.observers.adaptive.unknowns import COUNT
@@ -60,11 +60,13 @@ def correct(belief: Record, forecast: Record, reading: Record) -> float:
     return surprise**2 * weight + math.log(variance)
 
 
-@kernel
+@summing_kernel
 def variance_along(covariance: Array, slopes: Array) -> float:
     total = 0.0
     for row in range(COUNT):
         if slopes[row] != 0:
+            along_row = 0.0
             for column in range(COUNT):
-                total += slopes[row] * covariance[row, column] * slopes[column]
+                along_row += covariance[row, column] * slopes[column]
+            total += slopes[row] * along_row
     return total

@@ -6,7 +6,7 @@ from estimator.cells.parameters import Array, Cell
 from estimator.model.balance import inventory_at, window_ah
 from estimator.model.compiled import Record, kernel, layout, new_record
 from estimator.model.plant import Model
-from estimator.model.records import INVENTORY, constants_of
+from estimator.model.records import constants_of
 
 CURVE_POINTS = 11
 
@@ -123,12 +123,6 @@ def fill_inventory(held: Record, unknowns: Array) -> None:
     held.neg_capacity_ah = unknowns[NEG_CAPACITY]
     held.pos_capacity_ah = unknowns[POS_CAPACITY]
     held.extra_resistance_ohm = unknowns[RESISTANCE]
-
-
-def inventory(unknowns: Array) -> Record:
-    held = new_record(INVENTORY)
-    fill_inventory(held, unknowns)
-    return held
 
 
 @kernel

@@ -6,10 +6,11 @@ import numpy as np
 
 from estimator.cells.parameters import Array, Cell
 from estimator.model.balance import window_ah
-from estimator.model.compiled import Record, kernel, layout, new_record
+from estimator.model.compiled import Box, Record, boxed, kernel, layout, new_record
 from estimator.model.dynamics import dot
 from estimator.model.records import INVENTORY, constants_of
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.kalman import variance_along
 from estimator.observers.adaptive.knots import KNOT
 from estimator.observers.adaptive.sensors import LINE, voltage_line
 from estimator.observers.messages import Health
@@ -30,7 +31,7 @@ def new_window() -> Record:
 
 
 @kernel
-def draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) -> None:
+def _draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) -> None:
     point = np.zeros(u.COUNT)
     for index in (u.NEG_LITHIUM, u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY):
         point[index] = unknowns[index]
@@ -54,15 +55,25 @@ def ends_ah(window: Record, unknowns: Array) -> tuple[float, float]:
     return empty_ah, max(window.full.value + dot(window.full.slopes, unknowns) - empty_ah, 1e-9)
 
 
+@kernel
+def _capacity(
+    cell: Box, scales: Box, window: Box, means: Array, covariance: Array
+) -> tuple[float, float, float]:
+    """In Ah: the capacity, its variance, and the error in any capacity that no fit can see."""
+    _draw_window(cell[0], scales[0], means, window[0])
+    variance = variance_along(covariance, window[0].full.slopes - window[0].empty.slopes)
+    unseen_ah = UNSEEN_ERROR * scales[0].voltage_misfit * scales[0].capacity_ah
+    return ends_ah(window[0], means)[1], variance, unseen_ah
+
+
 def read_health(
     cell: Cell, scales: Record, window: Record, means: Array, covariance: Array, *, gauged: bool
 ) -> Health:
     """Draws the window again on the way."""
-    draw_window(constants_of(cell), scales, means, window)
-    slopes = window.full.slopes - window.empty.slopes
-    unseen_ah = UNSEEN_ERROR * scales.voltage_misfit * scales.capacity_ah
-    capacity_sd_ah = math.sqrt(slopes @ covariance @ slopes + unseen_ah**2)
-    fields = {"capacity_ah": (ends_ah(window, means)[1], capacity_sd_ah)}
+    capacity_ah, variance, unseen_ah = _capacity(
+        boxed(constants_of(cell)), boxed(scales), boxed(window), means, covariance
+    )
+    fields = {"capacity_ah": (capacity_ah, math.sqrt(variance + unseen_ah**2))}
     value, sd = means.tolist(), np.sqrt(covariance.diagonal()).tolist()
     for name, loss, index, new_ah in (
         ("lithium_ah", "lli", u.LITHIUM, cell.lithium_ah),
