@@ -30,8 +30,8 @@ def measure(folder, seconds, count):
         with subprocess.Popen(
             [*listen, "-t", "+/+/+/estimate", "-t", "+/+/status"], stdout=file
         ) as subscriber:
-            options = "--broker", broker.url, "--out", folder / "run", "--duration", seconds, *sys.argv[3:]
-            with started("run", config, *options, quiet=True) as service:
+            options = "--broker", broker.url, "--out", folder / "run", "--duration", seconds
+            with started("run", config, *options, quiet=True, dashboard=True) as service:
                 used = []
                 wait_until(
                     lambda: (

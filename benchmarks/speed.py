@@ -37,7 +37,9 @@ def write_logs(folder, days):
 def first_estimate_s(folder, broker):
     with broker.subscriber() as subscriber:
         began_s = time.perf_counter()
-        with started("run", "--broker", broker.url, "--out", tempfile.mkdtemp(dir=folder), quiet=True):
+        with started(
+            "run", "--broker", broker.url, "--out", tempfile.mkdtemp(dir=folder), quiet=True, dashboard=True
+        ):
             wait_until(lambda: subscriber.on("/estimate"))
             return time.perf_counter() - began_s
 
@@ -48,6 +50,8 @@ def median_of(count, measure):
 
 def main(folder, days):
     long, tenth = write_logs(folder, days)
+    for observer in ("expansion", "adaptive"):  # so that no figure includes compiling
+        seconds_and_peak_mb("replay", tenth, "--observer", observer)
     costs_us = {
         "progpy's unscented filter, one step": median_of(3, progpy_filter_us),
         "PyBaMM's SPMe, one `step`": median_of(3, pybamm_step_us),

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, PositiveFloat
 
@@ -11,6 +11,7 @@ from drivers.sentinels import COLDEST_C, HOTTEST_C
 from drivers.settings import Settings
 
 Role = Literal["cycler", "gauge", "thermocouple"]
+ROLES: tuple[Role, ...] = get_args(Role)
 _Sign = Literal[1, -1]
 
 

@@ -22,6 +22,7 @@ from drivers.settings import Settings
 from drivers.text_files import encoding_of
 from estimator.cells.document import builtin_names
 from hil.control.settings import ControlSettings, FastChargeSettings, LimitSettings
+from hil.dashboard.address import DashboardSettings
 from hil.errors import InputError
 from hil.mqtt.settings import MqttSettings
 from hil.mqtt.topics import check_level
@@ -122,6 +123,7 @@ class Config(Settings):
     version: int = FORMAT_VERSION
     bench: BenchSettings = BenchSettings()
     mqtt: MqttSettings = MqttSettings()
+    dashboard: DashboardSettings = DashboardSettings()
     channels: Annotated[dict[_Name, ChannelSettings], Field(min_length=1, max_length=256)]
     _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
 

@@ -17,8 +17,8 @@ from estimator.cells.document import Section, checked, read_document
 from estimator.cells.parameters import Array
 from hil import terminal
 from hil.errors import InputError
-from hil.log_options import describe, open_logs
 from hil.observers import cell_named
+from hil.options.logs import describe, open_logs
 from hil.output_files import check_picture_type, print_summary, replacing
 
 _MOST_ROWS = 5_000_000

@@ -7,7 +7,7 @@ from typing import TextIO
 from drivers.logs.columns import BDF_HEADERS, READINGS
 from drivers.logs.reader import Log, LogError
 from hil.errors import InputError
-from hil.log_options import describe, open_logs
+from hil.options.logs import describe, open_logs
 from hil.output_files import print_summary, replacing
 
 

@@ -28,7 +28,4 @@ def main(arguments: Namespace) -> None:
         play(source, listeners, publisher)
 
     lines = {"Observer": f"{source.observer.name}, on {source.cell.name}", **summary.lines()}
-    if not source.has_thermocouple:
-        ambient_c = source.observer.ambient_c
-        lines["Temperature"] = f"not in the log; the thermal model stands in, at --ambient {ambient_c:g} C"
     print_summary(lines | source.summary())

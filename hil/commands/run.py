@@ -13,9 +13,10 @@ from hil import terminal
 from hil.bench import Bench
 from hil.config import DEFAULT_BENCH, load_config
 from hil.control.latch import Latch
+from hil.dashboard.beside_run import dashboard_beside_run
 from hil.errors import InputError
 from hil.mqtt.embedded import embedded_broker
-from hil.mqtt.settings import Broker
+from hil.mqtt.settings import Broker, MqttSettings
 from hil.recording.folder import new_folder, recording_in
 from hil.service import run_recorded, until_stopped
 
@@ -29,8 +30,13 @@ def main(arguments: Namespace) -> None:
     with ExitStack() as stack:
         stack.enter_context(terminal.logging_to_console())
         with terminal.loading_model():
-            # The embedded broker starts while the model loads.
+            # The broker and the dashboard start while the model loads.
             embedded = None if named_broker else stack.enter_context(embedded_broker())
+            show = (
+                None
+                if arguments.no_dashboard
+                else stack.enter_context(dashboard_beside_run(config.dashboard))
+            )
             bench = Bench(config, links, speed)
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
@@ -40,6 +46,10 @@ def main(arguments: Namespace) -> None:
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
         goes_on = any(past.last for past in recording.pasts.values())
         print(f"{'Continuing the run' if goes_on else 'Recording'} in {folder}", flush=True)
+        if show:
+            mqtt = config.mqtt if named_broker else MqttSettings()
+            url = (arguments.broker or mqtt.broker) or str(broker)
+            print(show(mqtt.model_copy(update={"broker": url}), config.root, folder), flush=True)
         listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
 
         async def work(stop: asyncio.Event) -> None:

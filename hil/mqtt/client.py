@@ -29,7 +29,13 @@ def new_identifier() -> str:
     return f"swellbench-{secrets.token_hex(6)}"
 
 
-def new_client(broker: Broker, identifier: str, timeout_s: float, will: aiomqtt.Will | None = None) -> Client:
+def new_client(
+    broker: Broker,
+    identifier: str,
+    timeout_s: float,
+    will: aiomqtt.Will | None = None,
+    most_queued: int = 1000,
+) -> Client:
     return Client(
         broker.host,
         broker.port,
@@ -41,7 +47,7 @@ def new_client(broker: Broker, identifier: str, timeout_s: float, will: aiomqtt.
         keepalive=_KEEPALIVE_S,
         timeout=timeout_s,
         max_inflight_messages=0,
-        max_queued_incoming_messages=1000,
+        max_queued_incoming_messages=most_queued,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
 

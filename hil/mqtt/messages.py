@@ -3,19 +3,15 @@
 import time
 from collections.abc import Mapping
 from dataclasses import asdict
-from operator import attrgetter
 
 from pydantic_core import to_json
 
 from estimator import Event
-from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, UNITS
+from hil.fields import UNITS, estimate_fields, health_fields, sample_fields
 from hil.mqtt.outbox import Message, Parcel
 from hil.reports import Measurement, Notice, Report
 
 SCHEMA_VERSION = 1
-_sample, _estimate, _health = (
-    attrgetter(*names) for names in (SAMPLE_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS)
-)
 
 
 def message(subtopic: str, payload: Mapping[str, object], *, retain: bool = False) -> Message:
@@ -29,7 +25,7 @@ def description_message(channel: str, description: Mapping[str, object]) -> Mess
 
 
 def health_message(report: Report) -> Message:
-    payload = _stamp(report.measurement) | dict(zip(HEALTH_FIELDS, _health(report.health), strict=True))
+    payload = _stamp(report.measurement) | health_fields(report.health)
     payload["readings_set_aside"] = report.readings_set_aside
     return message(f"{report.channel}/health", payload, retain=True)
 
@@ -37,12 +33,10 @@ def health_message(report: Report) -> Message:
 def report_parcel(report: Report) -> Parcel:
     channel, measurement = report.channel, report.measurement
     numbered = _stamp(measurement) | {"seq": measurement.seq}
-    estimate = numbered | dict(zip(ESTIMATE_FIELDS, _estimate(report.estimate), strict=True))
+    estimate = numbered | estimate_fields(report.estimate)
     estimate["charge_limit_a"] = report.charge_limit_a
     messages = [
-        message(
-            f"{channel}/sample", numbered | dict(zip(SAMPLE_FIELDS, _sample(measurement.sample), strict=True))
-        ),
+        message(f"{channel}/sample", numbered | sample_fields(measurement.sample)),
         message(f"{channel}/estimate", estimate),
     ]
     if measurement.truth is not None:

@@ -13,6 +13,7 @@ from drivers.settings import ConfigPath, Settings
 from hil.errors import InputError
 from hil.mqtt.topics import check_prefix
 
+USUAL_PREFIX = "swellbench"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _USUAL_PASSWORD_ENV = "SWELLBENCH_MQTT_PASSWORD"
 
@@ -41,7 +42,7 @@ _File = Annotated[ConfigPath, AfterValidator(_existing)]
 
 class MqttSettings(Settings):
     broker: str | None = None
-    prefix: Annotated[str, AfterValidator(check_prefix)] = "swellbench"
+    prefix: Annotated[str, AfterValidator(check_prefix)] = USUAL_PREFIX
     username: str | None = None
     password_env: str = _USUAL_PASSWORD_ENV
     catch_up_s: NonNegativeFloat = 86400.0

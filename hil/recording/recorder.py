@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any, Self
 
 from estimator import Event
 from hil.errors import RunError
-from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
 from hil.reports import Listener, Measurement, Notice, Report
 
 _WRITE_EVERY_S = 0.2
@@ -22,9 +22,6 @@ _MOST_UNWRITTEN_ROWS = 200_000
 _ROOM_BELOW_ROWS = 5000
 _MOST_ROWS_IN_A_STATEMENT = 256
 
-_sample, _estimate, _health = (
-    attrgetter(*names) for names in (SAMPLE_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS)
-)
 _truth = itemgetter(*TRUTH_FIELDS)
 _Rows = dict[str, list[tuple[Any, ...]]]
 
@@ -58,7 +55,7 @@ class Recorder(Listener):
                 *key,
                 *stamp,
                 measurement.resumed,
-                *_sample(measurement.sample),
+                *sample_values(measurement.sample),
                 *(None if raw is None else float(raw) for raw in measurement.raw),
             ),
         )
@@ -67,9 +64,9 @@ class Recorder(Listener):
 
     def on_report(self, report: Report) -> None:
         key = self._ids[report.channel], report.measurement.seq
-        self._add("estimates", (*key, *_estimate(report.estimate), report.charge_limit_a))
+        self._add("estimates", (*key, *estimate_values(report.estimate), report.charge_limit_a))
         if report.health_is_new:
-            self._add("healths", (*key, *_health(report.health), report.readings_set_aside))
+            self._add("healths", (*key, *health_values(report.health), report.readings_set_aside))
         if report.snapshot:
             self._snapshots[report.channel] = (*key, report.snapshot)
 

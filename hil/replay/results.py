@@ -2,17 +2,15 @@
 
 import math
 from collections import Counter
-from operator import attrgetter
 from typing import TextIO
 
 from estimator import Health
-from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS
+from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, estimate_values, health_values
 from hil.output_files import csv_cells
 from hil.reports import Listener, Report
 from hil.terminal import with_deviation
 
 _SETTLING_S = 600.0
-_estimate_values, _health_values = attrgetter(*ESTIMATE_FIELDS), attrgetter(*HEALTH_FIELDS)
 
 
 class EstimateTable(Listener):
@@ -26,8 +24,8 @@ class EstimateTable(Listener):
 
     def on_report(self, report: Report) -> None:
         if report.health is not self._health:
-            self._health, self._health_cells = report.health, csv_cells(_health_values(report.health))
-        *numbers, quality = _estimate_values(report.estimate)
+            self._health, self._health_cells = report.health, csv_cells(health_values(report.health))
+        *numbers, quality = estimate_values(report.estimate)
         self._file.write(
             f"{report.measurement.sample.time_s},{csv_cells(numbers)},{quality},{self._health_cells}\n"
         )

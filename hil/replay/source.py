@@ -13,8 +13,8 @@ from drivers.logs.reader import Log, LogError
 from estimator import Cell, Sample
 from hil.config import checked
 from hil.errors import InputError
-from hil.log_options import describe, given_log_options, open_logs
 from hil.observers import ObserverSettings, cell_named
+from hil.options.logs import describe, given_log_options, open_logs
 from hil.recording.reader import RecordedChannel, Run, is_run
 from hil.reports import Measurement
 
@@ -45,13 +45,18 @@ class Source(ABC):
 
     def summary(self) -> dict[str, str]:
         """Once it has been read."""
-        return {}
+        stand_in = f"not in the log; the thermal model stands in, at --ambient {self.observer.ambient_c:g} C"
+        return {} if self.has_thermocouple else {"Temperature": stand_in}
 
     async def measurements(self, on_progress: Callable[[float], None]) -> AsyncGenerator[Measurement, None]:
         for measurement in self:
             if measurement.seq % _PROGRESS_EVERY_ROWS == 0:
                 on_progress(self.fraction_read(measurement.seq))
             yield measurement
+
+
+def changes_the_estimates(arguments: Namespace) -> bool:
+    return any(getattr(arguments, option) is not None for option in ("cell", *_OBSERVER_KEYS))
 
 
 @contextmanager
@@ -99,7 +104,7 @@ class _LogSource(Source):
         return self._log.fraction_read
 
     def summary(self) -> dict[str, str]:
-        return describe(self._log)
+        return super().summary() | describe(self._log)
 
 
 class _RunSource(Source):

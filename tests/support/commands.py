@@ -23,7 +23,9 @@ def swellbench(*arguments, status=0, env=None):
 
 
 @contextmanager
-def started(*arguments, env=None, program=("-m", "hil"), quiet=False):
+def started(*arguments, env=None, program=("-m", "hil"), quiet=False, dashboard=False):
+    if arguments[:1] == ("run",) and not dashboard:
+        arguments += ("--no-dashboard",)
     output = subprocess.DEVNULL if quiet else subprocess.PIPE
     with subprocess.Popen(
         [sys.executable, *program, *map(str, arguments)],

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from hil.errors import InputError
-from hil.number_options import finite
+from hil.options.numbers import finite
 
 if TYPE_CHECKING:
     from drivers.logs.reader import Log, LogOptions

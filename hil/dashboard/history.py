@@ -1,0 +1,99 @@
+"""One channel's past, gathered from its messages."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hil.plots.blocks import block_of, recorded_blocks
+from hil.plots.trace import Trace
+from hil.recording.reader import Run
+
+_BUCKETS, _RECENT_BUCKETS = 1500, 250
+_MOST_WAITING_ROWS = 300
+_MOST_EVENTS = 100  # of each level, so that routine ones push no warning out
+
+Payload = dict[str, Any]
+
+
+class History:
+    def __init__(self) -> None:
+        self.gap_s = 180.0
+        self._trace = Trace(_BUCKETS, _RECENT_BUCKETS)
+        self._rows: list[Payload] = []
+        self._stray: Payload | None = None
+        self._health: Payload = {}
+        self._events: dict[str, dict[object, Payload]] = {"info": {}, "warning": {}, "error": {}}
+
+    def add(self, kind: str, payload: Payload) -> None:
+        """A sample, an estimate or a truth."""
+        time_s, seq = payload["time_s"], payload["seq"]
+        fields = {f"true_{name}": value for name, value in payload.items()} if kind == "truth" else payload
+        last, stray = self._rows[-1] if self._rows else None, self._stray
+        for row in (last, stray):
+            if row and (row["seq"], row["time_s"]) == (seq, time_s):
+                row.update(fields)
+                return
+        row = {**self._health, "time_s": time_s, "seq": seq, **fields}
+        # A repeat or a new run replaces history, so one stray message is not enough: the next must follow it.
+        if last and not _follows(row, last):
+            if not (stray and _follows(row, stray)):
+                self._stray = row
+                return
+            self._jump_to(stray, last)
+        self._stray = None
+        self._rows.append(row)
+        if len(self._rows) > _MOST_WAITING_ROWS:
+            self.trace()
+
+    def add_health(self, payload: Payload) -> None:
+        self._health = {name: value for name, value in payload.items() if name != "time_s"}
+        for row in (*self._rows[-1:], self._stray):
+            if row and row["time_s"] == payload["time_s"]:
+                row.update(self._health)
+
+    def add_event(self, event: Payload) -> None:
+        kept = self._events.get(event["level"], self._events["info"])
+        kept[event["time_s"], event["code"], event["message"]] = event
+        if len(kept) > _MOST_EVENTS:
+            del kept[next(iter(kept))]
+
+    def events(self) -> list[Payload]:
+        """Newest first."""
+        events = [event for kept in self._events.values() for event in kept.values()]
+        return sorted(events, key=lambda event: (event["time_s"] or 0, event["unix_time_s"] or 0))[::-1]
+
+    def trace(self) -> Trace:
+        if self._rows:
+            self._trace.extend(block_of(self._rows), self.gap_s)
+            del self._rows[:-1]  # which may yet get its estimate
+        return self._trace
+
+    def begin_with(self, earlier: "History") -> None:
+        earlier._trace.go_on_with(self.trace())
+        for event in reversed(self.events()):
+            earlier.add_event(event)
+        self._trace, self._events = earlier._trace, earlier._events
+
+    def _jump_to(self, row: Payload, last: Payload) -> None:
+        self.trace()
+        self._rows, row["resumed"] = [row], row["seq"] > last["seq"]
+        if row["seq"] < last["seq"] and (row.get("unix_time_s") or 0) > (last.get("unix_time_s") or 0):
+            for level, kept in self._events.items():  # of a run that is over
+                self._events[level] = {k: e for k, e in kept.items() if (e["time_s"] or 0) <= row["time_s"]}
+
+
+def recorded_history(folder: Path, name: str, gap_s: float) -> History:
+    history = History()
+    with Run(folder) as run:
+        channel = run.channel(name)
+        for block in recorded_blocks(channel):
+            history._trace.extend(block, gap_s)
+        for notice in channel.events():
+            history.add_event(
+                asdict(notice.content) | {"time_s": notice.time_s, "unix_time_s": notice.unix_time_s}
+            )
+    return history
+
+
+def _follows(row: Payload, last: Payload) -> bool:
+    return row["seq"] == last["seq"] + 1 and row["time_s"] >= last["time_s"]

@@ -1,0 +1,79 @@
+"""Every bench that has been heard, sorted out by topic."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from hil.dashboard.channel import ChannelView
+from hil.dashboard.history import Payload
+from hil.dashboard.payloads import MODELS, parsed
+from hil.mqtt.settings import USUAL_PREFIX
+
+_MOST_BENCHES, _MOST_CHANNELS = 256, 1024
+_LONGEST_TOPIC = 1000
+
+
+@dataclass
+class _Bench:
+    status: Payload = field(default_factory=dict)
+    channels: dict[str, ChannelView] = field(default_factory=dict)
+
+
+class Lab:
+    def __init__(self, broker: str) -> None:
+        self.benches: dict[str, _Bench] = {}
+        """By the root of their topics."""
+        self.problem: str | None = "connecting to the broker"
+        self._broker, self._ignored, self._full = broker, 0, False
+
+    def hear(self, topic: str, payload: bytes) -> None:
+        root, _, kind = topic.rpartition("/")
+        root, _, name = (root, "", "status") if kind == "status" else root.rpartition("/")
+        if kind not in MODELS or not (name and "/" in root) or len(topic) > _LONGEST_TOPIC:
+            return
+        bench = self.benches.get(root) or _Bench()
+        if not payload:  # it clears what was retained
+            if kind == "status" and bench.status.get("state") == "offline":
+                del self.benches[root]
+        elif (fields := parsed(kind, payload)) is None:
+            self._ignored += 1
+        elif self._has_room(root, None if kind == "status" else name):
+            self.benches[root] = bench
+            if kind == "status":
+                bench.status = fields
+            else:
+                (bench.channels.get(name) or bench.channels.setdefault(name, ChannelView())).hear(
+                    kind, fields
+                )
+
+    def overview(self) -> dict[str, Any]:
+        benches = [
+            {
+                "root": root,
+                "name": root.removeprefix(f"{USUAL_PREFIX}/"),
+                **bench.status,
+                "channels": [{"name": name, **view.summary()} for name, view in _in_order(bench.channels)],
+            }
+            for root, bench in _in_order(self.benches)
+        ]
+        return {
+            "broker": self._broker,
+            "problem": self.problem,
+            "ignored": self._ignored,
+            "full": self._full,
+            "benches": benches,
+        }
+
+    def _has_room(self, root: str, channel: str | None) -> bool:
+        if root in self.benches and (channel is None or channel in self.benches[root].channels):
+            return True
+        room = root in self.benches or len(self.benches) < _MOST_BENCHES
+        if channel is not None:
+            room &= sum(len(bench.channels) for bench in self.benches.values()) < _MOST_CHANNELS
+        self._full |= not room
+        return room
+
+
+def _in_order(named: dict[str, Any]) -> list[tuple[str, Any]]:
+    """With cell2 before cell10."""
+    return sorted(named.items(), key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(12), item[0].lower()))

@@ -1,0 +1,109 @@
+"use strict";
+// Benches, channels and events as elements.
+
+function duration(seconds) {
+  const units = [["days", 86400], ["h", 3600], ["min", 60]];
+  const [unit, unitS] = units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
+  return `${Math.floor(seconds / unitS)} ${unit}`;
+}
+
+function benchTime(timeS) {
+  if (timeS === null) return "";
+  const two = (count) => String(Math.floor(count) % 60).padStart(2, "0");
+  return `${Math.floor(timeS / 3600)}:${two(timeS / 60)}:${two(timeS)}`;
+}
+
+const badge = (text, kind = "") => element("span", { class: `badge ${kind}` }, text);
+
+function fact(label, source, field, unit, factor, digits, truth) {
+  const shown = (value) => (value * factor).toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  const [value, sd] = [source?.[field] ?? null, source?.[`${field}_sd`] ?? null];
+  const notes = [sd !== null && `± ${shown(sd)}`, (truth?.[field] ?? null) !== null && `true ${shown(truth[field])}`];
+  const small = element("small", {}, notes.filter(Boolean).join(", "));
+  const text = value === null ? "–" : `${shown(value)} ${unit}`;
+  return element("div", { "data-field": field }, element("dt", {}, label), element("dd", {}, text, small));
+}
+
+function activity({ control, sample }, inFull) {
+  const parts = [];
+  if (control?.step && ["running", "paused"].includes(control.mode)) {
+    const count = control.step_count ? ` of ${control.step_count}` : "";
+    parts.push(`${control.mode === "paused" ? "Paused in step" : "Step"} ${control.step_number}${count}: ${control.step}`);
+  } else if (control) {
+    parts.push(control.mode.charAt(0).toUpperCase() + control.mode.slice(1));
+  }
+  if (control?.output === "off") parts.push("output off");
+  if (inFull && sample) parts.push(`bench time ${benchTime(sample.time_s)}`);
+  return parts.join(" · ");
+}
+
+function setUp({ description }) {
+  if (!description) return "";
+  const roles = ["cycler", "gauge", "thermocouple"].map((role) => `${role} ${description[role] ?? "none"}`);
+  return [`Cell ${description.cell}`, `observer ${description.observer}`, ...roles].join(" · ");
+}
+
+// `outage` says why nothing on this bench can be fresh, if anything does.
+function channelCard(bench, channel, outage, inFull) {
+  const { sample, estimate, health, alarms } = channel;
+  const truth = inFull ? channel.truth : null;
+  const facts = [
+    fact("SOC", estimate, "soc", "%", 100, 1, truth),
+    fact("Capacity", health, "capacity_ah", "Ah", 1, 2 + inFull, truth),
+    fact("Plating margin", estimate, "anode_potential_v", "mV", 1000, 0, truth),
+  ];
+  if (inFull) {
+    facts.push(
+      fact("Current", sample, "current_a", "A", 1, 2),
+      fact("Voltage", sample, "voltage_v", "V", 1, 3),
+      fact("Expansion", sample, "expansion_um", "µm", 1, 1),
+      fact("Temperature", sample, "temperature_c", "°C", 1, 1),
+      fact("Charge limit", estimate, "charge_limit_a", "A", 1, 1),
+    );
+  }
+  const stale = Boolean(outage) || channel.stale;
+  const quality = estimate?.quality;
+  const state = stale
+    ? badge(outage ?? (channel.age_s === null ? "no data" : "stale"), "bad")
+    : quality && badge(quality, quality === "ok" ? "good" : quality === "mismatch" ? "bad" : "");
+  const age = stale && channel.age_s !== null && outage !== "no contact" && `These values are ${duration(channel.age_s)} old`;
+  const level = alarms[0]?.level ?? (quality === "ok" ? "none" : "warning");
+  const link = inFull ? {} : { href: `#${new URLSearchParams({ root: bench.root, channel: channel.name })}` };
+  return element(
+    inFull ? "div" : "a",
+    { class: `card channel has-${level}${stale ? " stale" : ""}`, ...link },
+    element("h3", {}, channel.name, state),
+    element("dl", { class: "facts" }, facts),
+    [age && { level: "error", text: age }, ...alarms]
+      .filter(Boolean)
+      .map((alarm) => element("p", { class: `alarm ${alarm.level}` }, alarm.text)),
+    element("p", { class: inFull ? "" : "faint" }, activity(channel, inFull)),
+    inFull && element("p", { class: "faint" }, setUp(channel)),
+  );
+}
+
+function benchSection(bench, channels, noContact, inFull) {
+  const outage = noContact ? "no contact" : bench.state === "offline" ? "offline" : null;
+  const state = outage ? badge(outage, "bad") : bench.state && badge(bench.state, "good");
+  const cards = channels.map((channel) => channelCard(bench, channel, outage, inFull));
+  return element(
+    "section",
+    {},
+    element("h2", {}, bench.name, state, bench.host && element("span", { class: "faint" }, `on ${bench.host}`)),
+    element("div", { class: inFull ? "cards single" : "cards" }, cards),
+  );
+}
+
+function eventTable(events) {
+  if (!events.length) return element("p", { class: "faint" }, "None so far.");
+  const rows = events.map(({ time_s: timeS, level, code, message }) =>
+    element(
+      "tr",
+      { class: ["warning", "error"].includes(level) ? level : "" },
+      element("td", { class: "short" }, benchTime(timeS)),
+      element("td", { class: "text" }, message, " ", element("span", { class: "faint" }, code)),
+    ),
+  );
+  const head = element("tr", {}, element("th", {}, "Bench time"), element("th", { style: "width: 88%" }, "Event"));
+  return element("table", {}, element("thead", {}, head), element("tbody", {}, rows));
+}

@@ -1,0 +1,43 @@
+"""What a message must look like to be believed. Anybody may have published it."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, create_model
+
+from drivers.roles import ROLES
+from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+
+_LARGEST_BYTES = 100_000
+_LONGEST_TEXT = 1000
+
+_Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+_Text = Annotated[str, AfterValidator(lambda text: text[:_LONGEST_TEXT])]
+_NUMBERED: dict[str, Any] = {"time_s": _Number, "seq": Annotated[int, Field(ge=0, lt=2**53)]}
+
+
+def _model(numbers: Iterable[str] = (), texts: Iterable[str] = (), **required: Any) -> type[BaseModel]:
+    fields: dict[str, Any] = dict.fromkeys((*numbers, "time_s", "unix_time_s"), (_Number | None, None))
+    fields |= dict.fromkeys(texts, (_Text | None, None))
+    fields |= {name: (kind, ...) for name, kind in required.items()}
+    return create_model("Payload", __config__=ConfigDict(strict=True), **fields)
+
+
+MODELS = {
+    "status": _model(texts=["host"], state=Literal["online", "offline"]),
+    "description": _model(["period_s"], ["observer", *ROLES], cell=_Text),
+    "sample": _model(SAMPLE_FIELDS, **_NUMBERED),
+    "estimate": _model([*ESTIMATE_FIELDS, "charge_limit_a"], quality=_Text, **_NUMBERED),
+    "truth": _model(TRUTH_FIELDS, **_NUMBERED),
+    "health": _model(HEALTH_FIELDS, time_s=_Number),
+    "control": _model(["step_number", "step_count"], ["step", "trip", "output"], mode=_Text),
+    "event": _model(level=_Text, code=_Text, message=_Text),
+}
+
+
+def parsed(kind: str, payload: bytes) -> dict[str, Any] | None:
+    """With every field of its kind, and no other. None if it is malformed."""
+    try:
+        return vars(MODELS[kind].model_validate_json(payload)) if len(payload) <= _LARGEST_BYTES else None
+    except ValidationError:
+        return None

@@ -1,0 +1,128 @@
+"""Serves the page, and the two questions that it asks every second."""
+
+import asyncio
+import ipaddress
+import math
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from pydantic_core import to_json
+
+from hil.dashboard.channel import ChannelView
+from hil.dashboard.feed import keep_feeding
+from hil.dashboard.history import History, recorded_history
+from hil.dashboard.lab import Lab
+from hil.mqtt.settings import Broker
+from hil.plots.assets import shared_assets
+
+_SHOWN_BUCKETS = 700
+# Windows' registry often has the wrong type for a script.
+_TYPES = {".css": "text/css", ".html": "text/html", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+
+@dataclass(frozen=True)
+class OwnRun:
+    """The one bench that `run` shows. Its recording has what came before we listened."""
+
+    root: str
+    folder: Path
+
+
+async def serve(listener: socket.socket, broker: Broker, own: OwnRun | None, stop: asyncio.Event) -> None:
+    lab = Lab(str(broker))
+    site = _Site(lab, own, local=ipaddress.ip_address(listener.getsockname()[0]).is_loopback)
+    runner = web.AppRunner(site.application(), access_log=None, shutdown_timeout=0.2)
+    await runner.setup()
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            feeding = tasks.create_task(keep_feeding(lab, broker, own.root if own else None))
+            await web.SockSite(runner, listener).start()
+            await stop.wait()
+            feeding.cancel()
+    finally:
+        await runner.cleanup()
+
+
+class _Site:
+    def __init__(self, lab: Lab, own: OwnRun | None, *, local: bool) -> None:
+        self._lab, self._own, self._local = lab, own, local
+        self._reader = ThreadPoolExecutor(1, "recorded history")
+        self._readings: dict[str, asyncio.Future[History]] = {}
+        self._assets: dict[str, str] = {}
+
+    def application(self) -> web.Application:
+        application = web.Application(middlewares=[self._guard])
+        application.router.add_get("/api/overview", self._overview)
+        application.router.add_get("/api/channel", self._channel)
+        application.router.add_get("/{name:[^/]*}", self._asset)
+        return application
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        # Another site could point a name of its own at loopback, and read us through the user's browser.
+        if self._local and not _is_loopback(request.host):
+            raise web.HTTPForbidden(text="Open this dashboard as localhost or 127.0.0.1.")
+        response = await handler(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    async def _asset(self, request: web.Request) -> web.Response:
+        if not self._assets:
+            page = Path(__file__).with_name("page")
+            self._assets = shared_assets() | {path.name: path.read_text("utf-8") for path in page.iterdir()}
+        if (name := request.match_info["name"] or "index.html") not in self._assets:
+            raise web.HTTPNotFound
+        return web.Response(text=self._assets[name], content_type=_TYPES[Path(name).suffix])
+
+    async def _overview(self, _: web.Request) -> web.Response:
+        return _json(self._lab.overview())
+
+    async def _channel(self, request: web.Request) -> web.Response:
+        """Between `from_s` and `to_s`, or over the `last_s`."""
+        query, name = request.query, request.query.get("channel", "")
+        bench = self._lab.benches.get(query.get("root", ""))
+        view = (bench and bench.channels.get(name)) or ChannelView()
+        loading, trace = self._is_loading(name, view), view.history.trace()
+        try:
+            from_s, to_s, last_s = (float(query.get(key, math.inf)) for key in ("from_s", "to_s", "last_s"))
+        except ValueError:
+            raise web.HTTPBadRequest(text="from_s, to_s and last_s are numbers.") from None
+        series = trace.series(_SHOWN_BUCKETS, from_s if "from_s" in query else trace.last_s - last_s, to_s)
+        return _json({"series": series, "events": view.history.events(), "loading": loading})
+
+    def _is_loading(self, name: str, view: ChannelView) -> bool:
+        """A channel's recording is read when somebody first looks at it."""
+
+        def join(reading: asyncio.Future[History]) -> None:
+            if not (reading.cancelled() or reading.exception()):  # what is live does not need it
+                view.history.begin_with(reading.result())
+
+        if self._own and view.has_samples and name not in self._readings:
+            self._readings[name] = asyncio.get_running_loop().run_in_executor(
+                self._reader, recorded_history, self._own.folder, name, view.history.gap_s
+            )
+            self._readings[name].add_done_callback(join)
+        return name in self._readings and not self._readings[name].done()
+
+
+def _is_loopback(host_and_port: str) -> bool:
+    host = (
+        host_and_port[1:].partition("]")[0] if host_and_port[:1] == "[" else host_and_port.partition(":")[0]
+    )
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _json(content: object) -> web.Response:
+    return web.Response(body=to_json(content, inf_nan_mode="null"), content_type="application/json")

@@ -1,0 +1,1 @@
+"""The command line's options. Nothing here may import what is slow to load."""

@@ -1,0 +1,166 @@
+"use strict";
+// Draws a series into every element that names one of CHART_GROUPS in `data-charts`.
+
+// Strings among the children become text, never markup.
+function element(tag, attributes = {}, ...children) {
+  const made = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children.flat().filter((child) => child || child === 0));
+  return made;
+}
+
+const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+function timeAxis(fromS, toS) {
+  const [unit, unitS] = toS <= 3 * 3600 ? ["min", 60] : toS - fromS <= 4 * 86400 ? ["h", 3600] : ["days", 86400];
+  return { title: `Time / ${unit}`, unit: unitS, range: [fromS / unitS, Math.max(toS, fromS + 1) / unitS] };
+}
+
+// One closed outline for each unbroken stretch, as a fill would bridge the gaps.
+function bandOutline(x, low, high) {
+  const outline = { x: [], y: [] };
+  for (let start = 0, end = 0; start < x.length; start = ++end) {
+    while (end < x.length && low[end] !== null && high[end] !== null) end++;
+    if (end === start) continue;
+    const along = x.slice(start, end);
+    outline.x.push(...along, ...along.reverse(), null);
+    outline.y.push(...low.slice(start, end), ...high.slice(start, end).reverse(), null);
+  }
+  return outline;
+}
+
+class Chart {
+  constructor(spec, onZoom) {
+    Object.assign(this, { spec, onZoom, visible: false, drawn: null });
+    this.legend = element("span", { class: "legend" });
+    this.plot = element("div", { class: "plot", role: "img", "aria-label": spec.title });
+    const caption = element("figcaption", {}, element("strong", {}, spec.title), this.legend);
+    this.figure = element("figure", { hidden: "" }, caption, this.plot);
+  }
+
+  async draw(view) {
+    const { spec } = this;
+    const lines = spec.lines.filter(({ field }) => view.column(field));
+    this.drawn = view;
+    this.figure.hidden = !lines.length;
+    if (!lines.length) return;
+    const column = (field) => view.column(field)?.map((v) => (v === null ? null : v * (spec.factor ?? 1)));
+    const [x, bands, curves, truths] = [view.x, [], [], []];
+    for (const { field, name, colour, width = 1.8 } of lines) {
+      const [low, high, truth] = [`${field}_low`, `${field}_high`, `true_${field}`].map(column);
+      const color = themeColour(colour);
+      const fill = { fill: "toself", fillcolor: `${color}30`, mode: "none", hoverinfo: "skip" };
+      if (low && high) bands.push({ ...bandOutline(x, low, high), ...fill });
+      curves.push({ x, y: column(field), name, mode: x.length < 20 ? "lines+markers" : "lines", line: { color, width } });
+      // Among many cycles, dots in the ink's colour would hide the estimate.
+      const dotted = { color: `${themeColour("ink")}${x.length > 4000 ? "60" : "ff"}`, width: 1.2, dash: "dot" };
+      const label = lines.length > 1 ? `true ${name}` : "true";
+      if (truth) truths.push({ x, y: truth, name: label, mode: "lines", line: dotted });
+    }
+    const key = (kind, text) => element("span", { class: `key ${kind}` }, text);
+    this.legend.replaceChildren(
+      ...lines.map(({ colour, name }) => key(colour, name)),
+      ...(bands.length ? [key("band", "± 2 sd")] : []),
+      ...(truths.length ? [key("truth", "true")] : []),
+      ...(spec.platingLine ? [key("plating", "plating")] : []),
+    );
+    const isNew = !this.plot.data;
+    const config = { displayModeBar: false, doubleClick: false, showTips: false };
+    await Plotly.react(this.plot, [...bands, ...curves, ...truths], this.layout(view.axis), config);
+    if (isNew) this.listen();
+  }
+
+  layout(time) {
+    const [gridcolor, red] = [themeColour("rule"), themeColour("red")];
+    const axis = (text) => ({ title: { text, standoff: 6 }, gridcolor, zeroline: false, automargin: true });
+    const canZoom = this.onZoom && matchMedia("(hover: hover)").matches; // a finger must scroll the page
+    const plating = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 0, y1: 0, line: { color: red, dash: "dash" } };
+    return {
+      width: this.plot.clientWidth,
+      height: this.plot.clientHeight,
+      margin: { l: 58, r: 12, t: 6, b: 40 },
+      font: { family: "system-ui, sans-serif", size: 11, color: themeColour("faint") },
+      paper_bgcolor: "transparent",
+      plot_bgcolor: "transparent",
+      showlegend: false,
+      dragmode: canZoom && "zoom",
+      hovermode: "x unified",
+      hoverlabel: { bgcolor: themeColour("card"), font: { color: themeColour("ink") } },
+      xaxis: { ...axis(time.title), range: [...time.range], fixedrange: !canZoom, exponentformat: "none" },
+      yaxis: { ...axis(this.spec.axis), fixedrange: true, exponentformat: "none", hoverformat: ".5~r" },
+      shapes: this.spec.platingLine ? [plating] : [],
+    };
+  }
+
+  listen() {
+    this.plot.on("plotly_relayout", (change) => {
+      const ends = [0, 1].map((end) => change[`xaxis.range[${end}]`] * this.drawn.axis.unit);
+      if (ends.every(Number.isFinite)) this.onZoom(ends);
+    });
+    this.plot.on("plotly_doubleclick", () => this.onZoom?.(null));
+  }
+}
+
+class Charts {
+  // `onZoom` gets the two ends in seconds, or null for everything.
+  constructor(holders, onZoom) {
+    Object.assign(this, { charts: [], view: null, busy: false, dragging: false });
+    const watcher = new IntersectionObserver((entries) => {
+      for (const { target, isIntersecting } of entries) {
+        this.charts.find((chart) => chart.figure === target).visible = isIntersecting;
+      }
+      this.drawStale();
+    });
+    for (const holder of holders) {
+      for (const spec of CHART_GROUPS[holder.dataset.charts]) {
+        const chart = new Chart(spec, onZoom);
+        this.charts.push(chart);
+        holder.append(chart.figure);
+        watcher.observe(chart.figure);
+      }
+      holder.addEventListener("mousedown", () => (this.dragging = true), true);
+    }
+    addEventListener("mouseup", () => setTimeout(() => (this.dragging = false) || this.drawStale()), true);
+    const again = () => this.view && this.present({ ...this.view }, true);
+    addEventListener("resize", again);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", again);
+  }
+
+  // Against time, between these two ends.
+  show(series, [fromS, toS], everyChart) {
+    const times = series.time_s;
+    const first = Math.max(0, times.findIndex((timeS) => timeS >= fromS) - 1);
+    const end = times.findLastIndex((timeS) => timeS <= toS) + 2;
+    const axis = timeAxis(fromS, toS);
+    const x = times.slice(first, end).map((timeS) => timeS / axis.unit);
+    return this.present({ x, axis, column: (field) => series[field]?.slice(first, end) }, everyChart);
+  }
+
+  // Charts out of sight take turns, unless `everyChart` must be drawn.
+  present(view, everyChart) {
+    this.view = view;
+    const waiting = this.charts.filter((chart) => !chart.visible && !chart.figure.hidden);
+    this.turn = ((this.turn ?? 0) + 1) % Math.max(waiting.length, 1);
+    for (const chart of this.charts) chart.due ||= everyChart || chart.figure.hidden || chart === waiting[this.turn];
+    return this.drawStale();
+  }
+
+  async drawStale() {
+    if (this.busy || !this.view) return;
+    this.busy = true;
+    try {
+      for (let chart; !this.dragging && (chart = this.nextStale()); ) {
+        chart.due = false;
+        await chart.draw(this.view);
+        await new Promise((resume) => setTimeout(resume)); // the page stays responsive between charts
+      }
+    } finally {
+      this.busy = false;
+    }
+  }
+
+  nextStale() {
+    const stale = this.charts.filter((chart) => chart.drawn !== this.view);
+    return stale.find((chart) => chart.visible) ?? stale.find((chart) => chart.due);
+  }
+}

@@ -1,0 +1,65 @@
+"use strict";
+// Which lines each chart has. Plotly reads markup in its labels, so no label may come from a user.
+
+const line = (field, name, colour, style = {}) => ({ field, name, colour, ...style });
+const measured = (field) => line(field, "measured", "blue");
+const predicted = (field) => line(field, "predicted", "orange", { width: 1.2 });
+const electrode = (side) => [line(`${side}_average`, "average", "blue"), line(`${side}_surface`, "surface", "orange")];
+
+const CHART_GROUPS = {
+  readings: [
+    { title: "Current", axis: "Current / A", lines: [line("current_a", "positive charges", "blue")] },
+    { title: "Voltage", axis: "Voltage / V", lines: [measured("voltage_v"), predicted("voltage_model_v")] },
+    { title: "Expansion", axis: "Expansion / µm", lines: [measured("expansion_um"), predicted("expansion_model_um")] },
+    { title: "Temperature", axis: "Temperature / °C", lines: [measured("temperature_c")] },
+  ],
+  inside: [
+    { title: "State of charge", axis: "SOC / %", factor: 100, lines: [line("soc", "estimate", "blue")] },
+    {
+      title: "Anode potential",
+      axis: "Against Li/Li⁺ / mV",
+      factor: 1000,
+      platingLine: true,
+      lines: [line("anode_potential_v", "estimate", "blue")],
+    },
+    { title: "Negative electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("neg") },
+    { title: "Positive electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("pos") },
+  ],
+  health: [
+    { title: "Capacity", axis: "Capacity / Ah", lines: [line("capacity_ah", "estimate", "blue")] },
+    { title: "Lithium lost", axis: "Lost / %", factor: 100, lines: [line("lli", "estimate", "blue")] },
+    {
+      title: "Material lost",
+      axis: "Lost / %",
+      factor: 100,
+      lines: [line("lam_neg", "negative", "blue"), line("lam_pos", "positive", "orange")],
+    },
+    {
+      title: "Extra resistance",
+      axis: "Resistance / mΩ",
+      factor: 1000,
+      lines: [line("extra_resistance_ohm", "estimate", "blue")],
+    },
+  ],
+  residuals: [
+    {
+      title: "Voltage residual",
+      axis: "Residual / mV",
+      factor: 1000,
+      lines: [line("voltage_residual_v", "measured − predicted", "blue", { width: 1 })],
+    },
+    {
+      title: "Expansion residual",
+      axis: "Residual / µm",
+      lines: [line("expansion_residual_um", "measured − predicted", "blue", { width: 1 })],
+    },
+  ],
+  cycles: [
+    { title: "Discharge by cycle", axis: "Capacity / Ah", lines: [line("discharge_ah", "measured", "blue")] },
+    {
+      title: "Expansion by cycle",
+      axis: "Expansion / µm",
+      lines: [line("reversible_um", "reversible", "blue"), line("irreversible_um", "irreversible", "orange")],
+    },
+  ],
+};

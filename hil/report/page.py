@@ -1,0 +1,83 @@
+"""Lays the findings out as HTML. The template escapes all text."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from pydantic_core import to_json
+
+from hil.plots.assets import shared_assets
+from hil.report.subjects import Subject
+
+# Of all channels together. They keep the page under 15 MB.
+MOST_BUCKETS = 6000
+_MOST_ROWS = 6000  # of a table
+_LEAST_CYCLES_TO_PLOT = 3
+
+
+def rendered(title: str, subjects: Sequence[Subject]) -> str:
+    templates = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(number=_number, clock=_clock, duration=_duration)
+    most_rows = _MOST_ROWS // len(subjects)
+    return templates.get_template("report.html").render(
+        title=title,
+        version=version("swellbench"),
+        assets=shared_assets(),
+        most_rows=most_rows,
+        channels=[_channel(subject) for subject in subjects],
+    )
+
+
+def _channel(subject: Subject) -> dict[str, Any]:
+    findings = subject.findings
+    cycles = findings.cycle_finder.cycles(
+        [at_s for at_s, event in subject.events if event.code == "gauge_moved"]
+    )
+    whole = [(number, cycle) for number, cycle in enumerate(cycles, 1) if cycle.closed and not cycle.has_gap]
+    by_cycle = {"number": [number for number, _ in whole]}
+    for name in ("discharge_ah", "reversible_um", "irreversible_um"):
+        values = [round(getattr(cycle, name), 4) for _, cycle in whole]
+        if len(whole) >= _LEAST_CYCLES_TO_PLOT and not all(map(math.isnan, values)):
+            by_cycle[name] = values
+    events = sorted(subject.events, key=lambda timed: timed[0])
+    return vars(subject) | {
+        "cycles": cycles,
+        "gaps": findings.gaps(),
+        "problems": [timed for timed in events if timed[1].level != "info"],
+        "routine": [timed for timed in events if timed[1].level == "info"],
+        "trips": [event.message for _, event in events if event.code == "trip"],
+        "event_counts": Counter(event.code for _, event in events),
+        # Numbers under names of ours, so it is safe inside a script.
+        "data": to_json(
+            {"series": findings.trace.series(MOST_BUCKETS), "cycles": by_cycle}, inf_nan_mode="null"
+        ).decode(),
+    }
+
+
+def _number(value: float | None, digits: int, factor: float = 1, sd: float | None = None) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    text = f"{value * factor:z.{digits}f}".replace("-", "−")
+    return text if sd is None or math.isnan(sd) else f"{text}\u00a0±\u00a0{sd * factor:.{digits}f}"
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _duration(seconds: float) -> str:
+    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * unit_s:
+            return f"{seconds / unit_s:.1f} {unit}"
+    return f"{seconds:.0f} s"

@@ -1,0 +1,120 @@
+"""What a report is about: the channels of a run as they were recorded, or a log as it is replayed."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from drivers.catalogue import SIMULATED
+from drivers.roles import ROLES
+from estimator import Event
+from hil import terminal
+from hil.fields import estimate_fields, health_fields, sample_fields
+from hil.observers import ObserverSettings
+from hil.plots.blocks import block_of, recorded_blocks
+from hil.recording.reader import RecordedChannel
+from hil.replay.playback import play
+from hil.replay.source import Source
+from hil.report.findings import Findings
+from hil.reports import Listener, Notice, Report
+
+_BLOCK_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    set_up: dict[str, str]
+    findings: Findings
+    events: list[tuple[float, Event]]
+    simulated: bool = False
+
+
+def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
+    observer = ObserverSettings.model_validate(channel.settings.get("observer", {}))
+    cell = channel.cell()
+    findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets)
+    with terminal.progress_bars() as progress:
+        bar = progress.add_task("Reading", total=channel.last_seq("samples") + 1)
+        for block in recorded_blocks(channel):
+            findings.add(block)
+            progress.update(bar, completed=findings.count)
+    set_up = {"Cell file": f"{cell.name}, {cell.nominal_capacity_ah:.3g} Ah", "Observer": observer.name}
+    set_up["Instruments"] = ", ".join(
+        f"{r} {channel.settings.get(r, {}).get('driver', 'none')}" for r in ROLES
+    )
+    set_up |= _starts(channel)
+    if last := channel.last("samples", "unix_time_s"):
+        set_up["Last sample"] = _date(last[0])
+    events = [
+        (notice.time_s, notice.content) for notice in channel.events() if isinstance(notice.content, Event)
+    ]
+    return Subject(channel.name, set_up, findings, events, channel.settings["cycler"]["driver"] == SIMULATED)
+
+
+def replayed_subject(source: Source, buckets: int) -> Subject:
+    gatherer = _Gatherer(Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets))
+    play(source, [gatherer])
+    gatherer.flush()
+    set_up = {
+        "Replayed": ", ".join(path.name for path in source.files),
+        "Cell file": f"{source.cell.name}, {source.cell.nominal_capacity_ah:.3g} Ah",
+        "Observer": source.observer.name,
+    }
+    return Subject(source.name, set_up | source.summary(), gatherer.findings, gatherer.events)
+
+
+class _Gatherer(Listener):
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+        self.events: list[tuple[float, Event]] = []
+        self._rows: list[dict[str, Any]] = []
+
+    def on_report(self, report: Report) -> None:
+        measurement = report.measurement
+        stamp = {"time_s": measurement.time_s, "resumed": measurement.resumed}
+        fields = sample_fields(measurement.sample) | estimate_fields(report.estimate)
+        self._rows.append(stamp | fields | health_fields(report.health))
+        if len(self._rows) == _BLOCK_ROWS:
+            self.flush()
+
+    def on_notice(self, notice: Notice) -> None:
+        if isinstance(notice.content, Event):
+            self.events.append((notice.time_s, notice.content))
+
+    def flush(self) -> None:
+        if self._rows:
+            self.findings.add(block_of(self._rows))
+            self._rows = []
+
+
+def _starts(channel: RecordedChannel) -> dict[str, str]:
+    """The protocol and the limits, again wherever a later start changed them. No address leaves the lab."""
+    lines, dates = {}, []
+    known: dict[str, str] = {}
+    for unix_time_s, config in channel.run.query("SELECT unix_time_s, config FROM starts ORDER BY rowid"):
+        if (table := json.loads(config)["channels"].get(channel.name)) is None:
+            continue
+        dates.append(_date(unix_time_s))
+        control = table.get("control", {})
+        present = {
+            "Protocol": _steps(control) if control.get("enabled") else "none: the cell was only monitored",
+            "Limits": ", ".join(f"{key} = {value}" for key, value in table.get("limits", {}).items())
+            or "none",
+        }
+        for name, text in present.items():
+            if text != known.get(name):
+                lines[f"{name} from start {len(dates)}" if known else name] = text
+        known = present
+    again = f", and {len(dates) - 1} more times, the last on {dates[-1]}" if len(dates) > 2 else ""
+    return lines | {"Started": dates[0] + again if again else ", and again on ".join(dates)}
+
+
+def _steps(table: dict[str, Any]) -> str:
+    steps = "; ".join(step if isinstance(step, str) else _steps(step) for step in table["steps"])
+    repeat = table.get("repeat", 1)
+    return steps if repeat == 1 else f"({steps}) {'repeated' if repeat == 'forever' else f'× {repeat}'}"
+
+
+def _date(unix_time_s: float) -> str:
+    return f"{datetime.fromtimestamp(unix_time_s, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,102 @@
+import json
+import time
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from pydantic_core import to_json
+
+from hil.dashboard.lab import Lab
+from hil.dashboard.payloads import MODELS
+from hil.plots.blocks import block_of
+from hil.plots.trace import Trace
+
+ROOT = "swellbench/rig"
+
+
+def say(lab, kind, **payload):
+    lab.hear(f"{ROOT}/cell1/{kind}", json.dumps({"unix_time_s": time.time(), **payload}).encode())
+
+
+def fed(seqs, lab=None):
+    lab = lab or Lab("")
+    for seq in seqs:
+        say(lab, "sample", seq=seq, time_s=seq, voltage_v=3.5)
+        say(lab, "estimate", seq=seq, time_s=seq, quality="ok", soc=0.5)
+    return lab
+
+
+def series(lab):
+    return lab.benches[ROOT].channels["cell1"].history.trace().series(1000)
+
+
+def card(lab):
+    return lab.overview()["benches"][0]["channels"][0]
+
+
+def test_repeats_change_nothing_a_new_run_starts_afresh_and_one_stray_message_erases_nothing():
+    lab = fed([*range(500), *range(480, 600), 0, *range(600, 700)])
+    assert series(lab)["time_s"] == list(range(700))
+    assert set(series(lab)["soc"]) == {0.5}
+    assert series(fed(range(3), lab))["time_s"] == [0, 1, 2]
+
+
+def test_missed_samples_break_the_line():
+    assert np.isnan(series(fed([0, 1, 9, 10]))["soc"]).tolist() == [False, False, True, False, False]
+
+
+def test_old_values_are_stale_whether_they_stop_or_come_late(monkeypatch):
+    lab = fed(range(3))
+    assert not card(lab)["stale"]
+    say(lab, "sample", seq=3, time_s=3, unix_time_s=time.time() - 3600)
+    assert (card(lab)["stale"], round(card(lab)["age_s"])) == (True, 3600)
+    fed([4], lab)
+    later_s = time.monotonic() + 6
+    monkeypatch.setattr(time, "monotonic", lambda: later_s)
+    assert card(lab)["stale"]
+
+
+def test_alarms_stand_until_their_cause_ends():
+    lab = fed([0])
+    say(lab, "control", mode="tripped", trip="too hot", output="unknown")
+    say(lab, "event", level="error", code="recording_failed", message="disk full")
+    say(lab, "estimate", seq=1, time_s=1, quality="ok", anode_potential_v=-0.002)
+    texts = ["The output may still be on", "disk full", "Tripped: too hot", "The anode is near plating"]
+    assert [alarm["text"] for alarm in card(lab)["alarms"]] == texts
+    say(lab, "event", level="info", code="recording_back", message="")
+    say(lab, "control", mode="monitoring")
+    assert card(fed([2], lab))["alarms"] == []
+
+
+VALUES = st.none() | st.booleans() | st.integers(-2, 2**70) | st.floats() | st.text(max_size=3) | st.just([1])
+FIELDS = sorted({name for model in MODELS.values() for name in model.model_fields})
+NEARLY_VALID = {"seq": 5, "time_s": 5, "quality": "ok", "state": "online", "mode": "", "cell": ""}
+PAYLOADS = st.binary() | st.dictionaries(st.sampled_from(FIELDS), VALUES).map(
+    lambda fields: json.dumps(NEARLY_VALID | fields).encode()
+)
+
+
+@given(st.lists(st.tuples(st.sampled_from([*MODELS, "command"]), PAYLOADS), max_size=8))
+def test_no_message_stops_what_follows_it(messages):
+    lab = fed(range(5))
+    for kind, payload in messages:
+        lab.hear(f"{ROOT}/status" if kind == "status" else f"{ROOT}/cell1/{kind}", payload)
+        to_json([lab.overview(), series(lab), lab.benches[ROOT].channels["cell1"].history.events()])
+    assert series(fed(range(5, 10), lab))["time_s"][-1] == 9
+    assert card(lab)["estimate"]["soc"] == 0.5
+
+
+def test_a_month_is_thinned_but_keeps_each_peak_and_its_last_minutes():
+    trace, times_s = Trace(1500, 250), np.arange(0, 30 * 86400, 10.0)
+    volts = np.random.default_rng(0).uniform(3, 4, len(times_s))
+    volts[[1234, 200_001]] = 4.9, 2.1
+    empty = block_of([{}] * 2000)
+    for part in np.array_split(np.arange(len(times_s)), 130):
+        block = {name: column[: len(part)] for name, column in empty.items()}
+        trace.extend(block | {"time_s": times_s[part], "voltage_v": volts[part]}, 180)
+    whole, recent = trace.series(700), trace.series(700, times_s[-200])
+    assert len(trace.series(10**9)["time_s"]) < 12_000
+    assert len(whole["time_s"]) <= 1402
+    assert (max(whole["voltage_v"]), min(whole["voltage_v"])) == (4.9, 2.1)
+    assert abs(whole["time_s"][np.argmax(whole["voltage_v"])] - 12340) < 4096
+    assert recent["voltage_v"][-200:] == volts[-200:].astype("f4").astype(float).round(4).tolist()

@@ -1,0 +1,141 @@
+import asyncio
+import http.client
+import json
+import re
+import socket
+from contextlib import ExitStack, closing
+
+from playwright.async_api import expect
+
+from tests.support.brokers import free_port, wait_until
+from tests.support.browser import MARKUP, drawn, opened
+from tests.support.commands import SIMULATED_CHANNEL, refusal, started, swellbench, written
+from tests.support.control import SIMULATED, config_text, wired_cell
+
+
+def address_of(process):
+    return next(found[1] for line in process.stdout if (found := re.match(r"Dashboard: (\S+)", line)))
+
+
+def is_closed(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) != 0
+
+
+async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nonsense(tmp_path, mosquitto):
+    async with wired_cell("keithley", idle=False) as (cell, emulators):
+        channels = {json.dumps(MARKUP): emulators.tables, "cell2": SIMULATED}
+        config = written(tmp_path / "bench.toml", config_text({"name": MARKUP, "period_s": 0.5}, **channels))
+        run = "run", config, "--broker", mosquitto.url, "--out", "run"
+        with (
+            started("dashboard", "--broker", mosquitto.url, "--port", 0) as dashboard,
+            ExitStack() as services,
+        ):
+            service = services.enter_context(started(*run))
+            async with opened(address_of(dashboard)) as page:
+                bench, card = page.locator("#benches h2"), page.locator(".channel").first
+                await expect(page.locator(".channel h3")).to_contain_text([MARKUP, "cell2"])
+                await expect(bench).to_contain_text(f"{MARKUP}online")
+                await expect(card.locator("[data-field=soc]")).to_contain_text(re.compile(r"\d\.\d %"))
+
+                await card.click()
+                temperature = card.locator("[data-field=temperature_c] dd")
+                await expect(temperature).to_have_text(re.compile(r"2\d\.\d °C"))
+                cell.offsets["temperature_c"] = 12
+                await expect(temperature).to_have_text(re.compile(r"3\d\.\d °C"))
+
+                emulators.devices["gauge"].fault = "silence"
+                await expect(card).to_contain_text("No reading from the gauge")
+                await expect(card.locator(".badge")).to_have_text("degraded")
+                await expect(page.locator("#events")).to_contain_text("sensor_lost")
+                emulators.devices["gauge"].fault = None
+                await expect(card).not_to_contain_text("No reading")
+
+                service.kill()
+                await expect(bench).to_contain_text("offline")
+                await expect(card).to_have_class(re.compile("stale"))
+                before, _ = await drawn(page, "Voltage", "measured")
+                root = f"swellbench/{MARKUP}/{MARKUP}"
+                for nonsense in ("{", "[]", '{"seq": 1, "time_s": 0, "quality": "ok", "soc": "full"}'):
+                    mosquitto.publish(f"{root}/estimate", nonsense)
+                mosquitto.publish(
+                    f"{root}/event", json.dumps(dict.fromkeys(("level", "code", "message"), MARKUP))
+                )
+                await expect(page.locator("#events")).to_contain_text(MARKUP)
+                await expect(page.locator("#source")).to_contain_text("3 malformed")
+
+                services.enter_context(started(*run))
+                await expect(bench).to_contain_text("online")
+                await expect(card).not_to_have_class(re.compile("stale"))
+                times, volts = await drawn(page, "Voltage", "measured", len(before) + 4)
+                assert times[0] == before[0]
+                assert None in volts[len(before) - 2 :]
+
+                mosquitto.stop()
+                await expect(page.locator("#banner")).to_contain_text("no broker answers")
+                mosquitto.start()
+                await expect(page.locator("#banner")).to_be_hidden()
+                assert await page.locator("img").count() == 0
+
+
+async def test_the_page_of_a_run_has_its_recorded_past_and_outlives_a_restart(tmp_path, mosquitto):
+    port = free_port()
+    config = written(tmp_path / "bench.toml", f"dashboard.port = {port}{SIMULATED_CHANNEL}")
+    run = "run", config, "--broker", mosquitto.url, "--out", "run"
+    swellbench(*run, "--speed", "max", "--duration", 3000)
+    with ExitStack() as services:
+        service = services.enter_context(started(*run, dashboard=True))
+        phone = {"viewport": {"width": 360, "height": 700}, "color_scheme": "dark"}
+        async with opened(address_of(service), tolerated="net::ERR_(CONNECTION|EMPTY)", **phone) as page:
+            minutes, estimated = await drawn(page, "State of charge", "estimate", 500)
+            _, true = await drawn(page, "State of charge", "true", 500)
+            assert (minutes[0], minutes[-1] >= 50) == (0, True)
+            assert abs(estimated[-1] - true[-1]) < 2
+            assert await page.evaluate("document.documentElement.scrollWidth") == 360
+
+            await page.get_by_role("button", name="10 min").click()
+            await page.wait_for_function("() => document.querySelector('.plot').data.at(-1).x[0] > 39")
+
+            service.kill()
+            await expect(page.locator("#banner")).to_contain_text("Not live")
+            await expect(page.locator(".channel")).to_contain_text("no contact")
+            await asyncio.to_thread(wait_until, lambda: is_closed(port))
+            services.enter_context(started(*run, dashboard=True))
+            await expect(page.locator("#banner")).to_be_hidden()
+
+
+def test_it_finds_a_bench_under_any_prefix_and_only_answers_reads_under_its_own_name(tmp_path, mosquitto):
+    config = written(tmp_path / "bench.toml", f'mqtt.prefix = "site/lab"{SIMULATED_CHANNEL}')
+    mosquitto.publish("home/lamp/status", '{"state": "online"}', "-r")
+    swellbench("run", config, "--broker", mosquitto.url, "--duration", 0.5)
+    with started("dashboard", "--broker", mosquitto.url, "--port", 0) as dashboard:
+        host, port = re.fullmatch(r"http://(.*):(\d+)/", address_of(dashboard)).groups()
+        assert host == "127.0.0.1"
+
+        def ask(path, method="GET", **headers):
+            with closing(http.client.HTTPConnection(host, port)) as connection:
+                connection.request(method, path, headers=headers)
+                answer = connection.getresponse()
+                return json.load(answer) if answer.status == 200 else answer.status
+
+        wait_until(lambda: any(bench["channels"] for bench in ask("/api/overview")["benches"]))
+        assert [(b["name"], b["state"]) for b in ask("/api/overview")["benches"]] == [
+            ("site/lab/bench", "offline")
+        ]
+        assert ask("/api/overview", "POST") == 405
+        assert ask("/api/overview", Host="example.invalid") == 403
+        assert ask("/server.py") == 404
+        assert ask("/api/channel?last_s=soon") == 400
+        assert ask("/api/channel?root=no&channel=such")["series"] == {"time_s": []}
+
+
+def test_a_port_that_is_taken_stops_the_dashboard_but_no_run(tmp_path, mosquitto, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert "cannot listen" in refusal(capsys, "dashboard", "--broker", mosquitto.url, "--port", port)
+        config = written(tmp_path / "bench.toml", f"dashboard.port = {port}{SIMULATED_CHANNEL}")
+        with started("run", config, "--broker", mosquitto.url, "--duration", 0.5, dashboard=True) as service:
+            output, _ = service.communicate()
+    assert service.returncode == 0
+    assert "The run goes on, but the dashboard cannot listen" in output
+    assert "--broker" in refusal(capsys, "dashboard")

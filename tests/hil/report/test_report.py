@@ -1,0 +1,82 @@
+import json
+import re
+
+from playwright.async_api import expect
+from pytest import approx
+
+from tests.support.browser import MARKUP, drawn, opened
+from tests.support.commands import refusal, swellbench, written
+from tests.support.control import SIMULATED, config_text, controlled
+
+STEPS = "Charge at 1C until 4.2 V", "Rest for 5 minutes", "Discharge at 3 A until 3.2 V", "Rest for 5 minutes"
+
+
+async def rows_under(page, header):
+    rows = page.locator("table", has_text=header).first.locator("tbody tr")
+    return [[cell.strip() for cell in text.split("\t")] for text in await rows.all_inner_texts()]
+
+
+async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_path, mosquitto):
+    cycled = SIMULATED | controlled(*STEPS, repeat=4, limits={"max_silence_s": 60})
+    channels = {json.dumps(MARKUP): cycled | {"sim": {"soc": 0.4, "lli": 0.1}}, "other": SIMULATED}
+    config = written(tmp_path / "bench.toml", config_text({"name": MARKUP, "period_s": 20}, **channels))
+    for duration_s in (1000, 36_000):
+        swellbench(
+            "run",
+            config,
+            "--broker",
+            mosquitto.url,
+            "--out",
+            "run",
+            "--speed",
+            "max",
+            "--duration",
+            duration_s,
+        )
+    swellbench("report", "run", "--out", "run.html")
+    async with opened((tmp_path / "run.html").as_uri(), viewport={"width": 360, "height": 700}) as page:
+        await expect(page.locator("h1")).to_have_text(f"{MARKUP} · run")
+        await expect(page.locator(".set-up").first).to_contain_text(f"({'; '.join(STEPS)}) × 4")
+        first, *others = await rows_under(page, "Efficiency")
+        assert (first[4], first[-1]) == ("–", "not closed; gap: charge uncounted")
+        assert [float(cycle[4]) for cycle in others] == approx([100] * 3, abs=1)
+        lithium = (await rows_under(page, "At the end"))[1]
+        assert (float(lithium[2].split()[0]), lithium[3]) == (approx(10, abs=1), "10.0")
+        ((from_time, _, length, missing),) = await rows_under(page, "Missing")
+        assert (from_time, length, missing) == ("0:16:40", "20 s", "current, voltage, temperature, expansion")
+        assert "no usable data" in (await rows_under(page, "Event"))[0][1]
+        _, volts = await drawn(page, "Voltage", "measured")
+        assert max(filter(None, volts)) == approx(4.2, abs=0.01)
+        assert (await drawn(page, "Discharge by cycle", "measured"))[0] == [2, 3, 4]
+        await page.get_by_text("other", exact=True).click()
+        await expect(page.locator(".channel").last.locator(".main-svg").first).to_be_visible()
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        assert await page.locator("img").count() == 0
+
+
+async def test_a_measured_log_gives_the_figures_of_its_replay_and_zooms(tmp_path, data):
+    log = data / "umich" / "cycle213.csv"
+    capacity_ah = re.search(r"Capacity +(\S+)", swellbench("replay", log).stdout)[1]
+    swellbench("report", log, "--out", "log.html")
+    async with opened((tmp_path / "log.html").as_uri()) as page:
+        await expect(page.locator(".facts")).to_contain_text(capacity_ah)
+        await expect(page.locator("body")).not_to_contain_text(str(data))
+        minutes, _ = await drawn(page, "Current", "positive charges")
+        box = await page.locator(".plot").first.bounding_box()
+        await page.mouse.move(box["x"] + 200, box["y"] + 80)
+        await page.mouse.down()
+        await page.mouse.move(box["x"] + 300, box["y"] + 80, steps=3)
+        await page.mouse.up()
+        zoomed = f"() => document.querySelectorAll('.plot')[1].data[0].x.length < {len(minutes) / 3}"
+        await page.wait_for_function(zoomed)
+
+
+def test_bad_input_leaves_the_old_report_and_the_log_alone(tmp_path, capsys):
+    old = written(tmp_path / "old.html", "kept")
+    log = written(tmp_path / "log.csv", "Test Time / s,Current / A,Voltage / V\n0,1,3.6\n1,1,3.6\n")
+    assert "missing.csv" in refusal(capsys, "report", "missing.csv", "--out", old)
+    assert "not a run's folder" in refusal(capsys, "report", tmp_path, "--out", old)
+    assert "is an input" in refusal(capsys, "report", log, "--out", log)
+    assert old.read_text() == "kept"
+    swellbench("report", log, "--observer", "voltage", "--out", old)
+    assert "estimates health" in old.read_text("utf-8")
