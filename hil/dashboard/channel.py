@@ -24,10 +24,6 @@ class ChannelView:
         self._heard_s: float | None = None
         self._delay_s = 0.0
 
-    @property
-    def has_samples(self) -> bool:
-        return self._heard_s is not None
-
     def hear(self, kind: str, payload: Payload) -> None:
         if kind == "event":
             self.history.add_event(payload)

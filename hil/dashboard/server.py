@@ -90,7 +90,8 @@ class _Site:
         """Between `from_s` and `to_s`, or over the `last_s`."""
         query, name = request.query, request.query.get("channel", "")
         bench = self._lab.benches.get(query.get("root", ""))
-        view = (bench and bench.channels.get(name)) or ChannelView()
+        if not (view := bench and bench.channels.get(name)):
+            return _json({"series": {"time_s": []}, "events": [], "loading": False})
         loading, trace = self._is_loading(name, view), view.history.trace()
         try:
             from_s, to_s, last_s = (float(query.get(key, math.inf)) for key in ("from_s", "to_s", "last_s"))
@@ -106,7 +107,7 @@ class _Site:
             if not (reading.cancelled() or reading.exception()):  # what is live does not need it
                 view.history.begin_with(reading.result())
 
-        if self._own and view.has_samples and name not in self._readings:
+        if self._own and name not in self._readings:
             self._readings[name] = asyncio.get_running_loop().run_in_executor(
                 self._reader, recorded_history, self._own.folder, name, view.history.gap_s
             )

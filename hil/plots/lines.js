@@ -2,15 +2,15 @@
 // Which lines each chart has. Plotly reads markup in its labels, so no label may come from a user.
 
 const line = (field, name, colour, style = {}) => ({ field, name, colour, ...style });
-const measured = (field) => line(field, "measured", "blue");
-const predicted = (field) => line(field, "predicted", "orange", { width: 1.2 });
+const measured = (field, width) => line(field, "measured", "blue", { width });
+const predicted = (field) => line(field, "predicted", "orange", { width: 1.5 });
 const electrode = (side) => [line(`${side}_average`, "average", "blue"), line(`${side}_surface`, "surface", "orange")];
 
 const CHART_GROUPS = {
   readings: [
     { title: "Current", axis: "Current / A", lines: [line("current_a", "positive charges", "blue")] },
-    { title: "Voltage", axis: "Voltage / V", lines: [measured("voltage_v"), predicted("voltage_model_v")] },
-    { title: "Expansion", axis: "Expansion / µm", lines: [measured("expansion_um"), predicted("expansion_model_um")] },
+    { title: "Voltage", axis: "Voltage / V", lines: [measured("voltage_v", 3.5), predicted("voltage_model_v")] },
+    { title: "Expansion", axis: "Expansion / µm", lines: [measured("expansion_um", 3.5), predicted("expansion_model_um")] },
     { title: "Temperature", axis: "Temperature / °C", lines: [measured("temperature_c")] },
   ],
   inside: [

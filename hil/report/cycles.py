@@ -32,6 +32,12 @@ class Cycle:
     irreversible_um: float = math.nan
 
     @property
+    def shape(self) -> str:
+        if math.isnan(self.charge_ah + self.discharge_ah):
+            return "discharge only" if math.isnan(self.charge_ah) else "charge only"
+        return "" if self.closed else "not closed"
+
+    @property
     def efficiency(self) -> float:
         return self.discharge_ah / self.charge_ah if self.closed and not self.has_gap else math.nan
 

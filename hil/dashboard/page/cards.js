@@ -18,7 +18,7 @@ const badge = (text, kind = "") => element("span", { class: `badge ${kind}` }, t
 function fact(label, source, field, unit, factor, digits, truth) {
   const shown = (value) => (value * factor).toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
   const [value, sd] = [source?.[field] ?? null, source?.[`${field}_sd`] ?? null];
-  const notes = [sd !== null && `± ${shown(sd)}`, (truth?.[field] ?? null) !== null && `true ${shown(truth[field])}`];
+  const notes = [sd !== null && `± ${shown(sd)}`, (truth?.[field] ?? null) !== null && `true\u00a0${shown(truth[field])}`];
   const small = element("small", {}, notes.filter(Boolean).join(", "));
   const text = value === null ? "–" : `${shown(value)} ${unit}`;
   return element("div", { "data-field": field }, element("dt", {}, label), element("dd", {}, text, small));
@@ -43,6 +43,15 @@ function setUp({ description }) {
   return [`Cell ${description.cell}`, `observer ${description.observer}`, ...roles].join(" · ");
 }
 
+function stateBadge({ control, estimate, stale, age_s: ageS }, outage) {
+  if (outage) return badge(outage, "bad");
+  if (["tripped", "failed"].includes(control?.mode)) return badge(control.mode, "bad");
+  if (["ended", "stopped"].includes(control?.mode)) return badge(control.mode);
+  if (stale) return badge(ageS === null ? "no data" : "stale", "bad");
+  const quality = estimate?.quality;
+  return quality && badge(quality, quality === "ok" ? "good" : quality === "mismatch" ? "bad" : "");
+}
+
 // `outage` says why nothing on this bench can be fresh, if anything does.
 function channelCard(bench, channel, outage, inFull) {
   const { sample, estimate, health, alarms } = channel;
@@ -62,17 +71,13 @@ function channelCard(bench, channel, outage, inFull) {
     );
   }
   const stale = Boolean(outage) || channel.stale;
-  const quality = estimate?.quality;
-  const state = stale
-    ? badge(outage ?? (channel.age_s === null ? "no data" : "stale"), "bad")
-    : quality && badge(quality, quality === "ok" ? "good" : quality === "mismatch" ? "bad" : "");
   const age = stale && channel.age_s !== null && outage !== "no contact" && `These values are ${duration(channel.age_s)} old`;
-  const level = alarms[0]?.level ?? (quality === "ok" ? "none" : "warning");
+  const level = alarms[0]?.level ?? (estimate?.quality === "ok" ? "none" : "warning");
   const link = inFull ? {} : { href: `#${new URLSearchParams({ root: bench.root, channel: channel.name })}` };
   return element(
     inFull ? "div" : "a",
     { class: `card channel has-${level}${stale ? " stale" : ""}`, ...link },
-    element("h3", {}, channel.name, state),
+    element("h3", {}, channel.name, stateBadge(channel, outage)),
     element("dl", { class: "facts" }, facts),
     [age && { level: "error", text: age }, ...alarms]
       .filter(Boolean)
@@ -85,11 +90,13 @@ function channelCard(bench, channel, outage, inFull) {
 function benchSection(bench, channels, noContact, inFull) {
   const outage = noContact ? "no contact" : bench.state === "offline" ? "offline" : null;
   const state = outage ? badge(outage, "bad") : bench.state && badge(bench.state, "good");
+  const alarmed = bench.channels.filter(({ alarms }) => alarms[0]?.level === "error").length;
+  const tally = bench.channels.length > 1 && alarmed > 0 && badge(`${alarmed} in alarm`, "bad");
   const cards = channels.map((channel) => channelCard(bench, channel, outage, inFull));
   return element(
     "section",
     {},
-    element("h2", {}, bench.name, state, bench.host && element("span", { class: "faint" }, `on ${bench.host}`)),
+    element("h2", {}, bench.name, state, tally, bench.host && element("span", { class: "faint" }, `on ${bench.host}`)),
     element("div", { class: inFull ? "cards single" : "cards" }, cards),
   );
 }
@@ -101,7 +108,7 @@ function eventTable(events) {
       "tr",
       { class: ["warning", "error"].includes(level) ? level : "" },
       element("td", { class: "short" }, benchTime(timeS)),
-      element("td", { class: "text" }, message, " ", element("span", { class: "faint" }, code)),
+      element("td", { class: "text" }, message, " ", element("code", { class: "faint" }, code)),
     ),
   );
   const head = element("tr", {}, element("th", {}, "Bench time"), element("th", { style: "width: 88%" }, "Event"));
