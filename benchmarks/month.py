@@ -1,4 +1,4 @@
-"""Memory and disk of one simulated channel at 1 Hz: python -m benchmarks.month [DAYS [FOLDER_TO_KEEP]]"""
+"""Memory, disk and report of one channel at 1 Hz: python -m benchmarks.month [DAYS [FOLDER_TO_KEEP]]"""
 
 import sys
 import tempfile
@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.life import AT_THE_START, PER_CYCLE
-from benchmarks.processes import memory_mb
+from benchmarks.processes import memory_mb, seconds_and_peak_mb
 from benchmarks.speed import DAY_S
 from benchmarks.tables import print_table
 from hil.errors import InputError
@@ -38,6 +38,12 @@ def memory_by_day(folder, days):
     return peaks_mb
 
 
+def print_report_cost(folder):
+    seconds, peak_mb = seconds_and_peak_mb("report", folder / "run", "--out", folder / "run.html")
+    size_mb = (folder / "run.html").stat().st_size / 1e6
+    print(f"Its report takes {seconds:.0f} s and {peak_mb:.0f} MB of memory, and is {size_mb:.1f} MB")
+
+
 if __name__ == "__main__":
     days = int(sys.argv[1]) if sys.argv[1:] else 30
     with tempfile.TemporaryDirectory() as temporary:
@@ -45,6 +51,7 @@ if __name__ == "__main__":
         folder.mkdir(exist_ok=True)
         peaks_mb = memory_by_day(folder, days)
         disk_mb = sum(path.stat().st_size for path in (folder / "run").iterdir()) / 1e6
+        print_report_cost(folder)
     shown = [day for day in (1, 2, 5, 10, 20, days) if day in peaks_mb]
     print_table(
         f"Disk: {disk_mb / days:.0f} MB a day",

@@ -107,9 +107,8 @@ def status_display() -> Iterator[Listener]:
 
 def _status(report: Report, separator: str) -> Text:
     sample, estimate, truth = report.measurement.sample, report.estimate, report.measurement.truth or {}
-    minutes, seconds = divmod(int(report.measurement.time_s), 60)
     readings = (
-        f"{report.channel} {minutes // 60}:{minutes % 60:02}:{seconds:02}  "
+        f"{report.channel} {bench_time(report.measurement.time_s)}  "
         f"{_shown(sample.current_a, '+.2f')} A  {_shown(sample.voltage_v, '.3f')} V  "
         f"{_shown(sample.temperature_c, '.1f')} C  {_shown(sample.expansion_um, '.0f')} um  "
     )
@@ -122,6 +121,11 @@ def _status(report: Report, separator: str) -> Text:
         text.append(f"{separator}{label} {with_deviation(source, name, form, factor)} {unit}")
         text.append(f" (true {_shown(truth[name], form, factor)})" if truth else "")
     return text
+
+
+def bench_time(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def with_deviation(source: object, name: str, form: str, factor: float) -> str:

@@ -1,13 +1,16 @@
 """The package, installed outside the checkout with the newest and the oldest dependencies that it allows."""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
-from tests.support.commands import ROOT
+from tests.support.brokers import wait_until
+from tests.support.commands import ROOT, dashboard_of
 
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(900)]
 
@@ -16,8 +19,13 @@ def uv(*arguments):
     subprocess.run([sys.executable, "-m", "uv", "--quiet", *map(str, arguments)], check=True)
 
 
+def fetched(url):
+    with build_opener(ProxyHandler({})).open(url) as answer:
+        return answer.read().decode()
+
+
 @pytest.mark.parametrize(("source", "oldest"), [("wheel", False), ("wheel", True), ("git", False)])
-def test_a_new_environment_passes_messages_through_a_broker(tmp_path, mosquitto, source, oldest):
+def test_a_new_environment_publishes_reports_and_serves_a_live_dashboard(tmp_path, mosquitto, source, oldest):
     requirements = [f"git+{ROOT.as_uri()}"]
     if source == "wheel":
         uv("build", "--wheel", "--out-dir", tmp_path, ROOT)
@@ -33,4 +41,13 @@ def test_a_new_environment_passes_messages_through_a_broker(tmp_path, mosquitto,
         subprocess.run([*run, "--broker", mosquitto.url], cwd=tmp_path, check=True)
         subscriber.wait_for_offline()
     assert [estimate["seq"] for estimate in subscriber.on("/estimate")] == list(range(11))
-    subprocess.run(run, cwd=tmp_path, check=True)
+    subprocess.run([*run, "--out", "run"], cwd=tmp_path, check=True)
+    subprocess.run([command, "report", "run", "--out", "run.html"], cwd=tmp_path, check=True)
+    with subprocess.Popen([command, "run"], cwd=tmp_path, stdout=subprocess.PIPE, text=True) as service:
+        try:
+            url = dashboard_of(service)
+            for name in re.findall(r'(?:src|href)="(\w+\.\w+)"', fetched(url)):
+                assert fetched(url + name)
+            wait_until(lambda: '"soc":0.' in fetched(f"{url}api/overview"))
+        finally:
+            service.terminate()

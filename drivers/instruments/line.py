@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from drivers.instruments.length import UM_PER_UNIT
 from drivers.instruments.temperature import celsius
 from drivers.interfaces import Gauge, Instrument, InstrumentError, Thermocouple
 from drivers.links.link import Dialect, no_greeting
@@ -17,7 +18,6 @@ _VALUE = r"([+-]?) *(\d+\.?\d*(?:[eE][+-]?\d{1,2})?|\.\d+)"
 # With a label before it or a unit after it.
 _FIELD = re.compile(rf"(?P<label>[A-Za-z]\w* *[=:] *)?{_VALUE} *(?:°|deg)? *(?P<unit>mm|um|µm|in|[CFK])?")
 _ALARM = re.compile(r"err|fault|fail|open|over", re.IGNORECASE)
-_UM_PER_UNIT = {"um": 1, "µm": 1, "mm": 1000, "in": 25400}
 _SEPARATOR = r"[,;\t]"
 _WORD = r"(?:[+-] +|\S)+"  # a sign may stand apart from its digits
 _DIALECT = Dialect(no_greeting, "check the cable and the baud rate, and whether it needs a request")
@@ -92,9 +92,9 @@ class _Line(Instrument[float]):
 class LineGauge(_Line, Gauge):
     async def read(self) -> float:
         value, unit = await self._value()
-        if unit not in _UM_PER_UNIT:
+        if unit not in UM_PER_UNIT:
             raise InstrumentError(f"its value is in {unit}, which is no length; choose another field")
-        return value * _UM_PER_UNIT[unit]
+        return value * UM_PER_UNIT[unit]
 
 
 class LineThermocouple(_Line, Thermocouple):

@@ -3,6 +3,7 @@
 import re
 from typing import Literal
 
+from drivers.instruments.length import UM_PER_UNIT
 from drivers.interfaces import Gauge, InstrumentError
 from drivers.links.link import Dialect, no_greeting
 from drivers.links.pool import Links
@@ -10,7 +11,6 @@ from drivers.links.port import garbled
 from drivers.links.settings import Baud, SerialSettings, Timeout
 from drivers.links.wire import Wire
 
-_UM_PER_UNIT = {"mm": 1000, "in": 25400}
 _ERRORS = {
     "1": "the gauge sends no data; check that it is on and plugged in",
     "2": "the gauge's data are malformed",
@@ -29,7 +29,7 @@ class Mitutoyo(Gauge):
 
     def __init__(self, settings: MitutoyoSettings, links: Links) -> None:
         self._link = links.to(settings.link_port(), settings.timeout_s, _DIALECT)
-        self._um_per_unit = _UM_PER_UNIT[settings.unit]
+        self._um_per_unit = UM_PER_UNIT[settings.unit]
 
     async def identify(self) -> str:
         await self._link.connect()

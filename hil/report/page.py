@@ -12,6 +12,7 @@ from pydantic_core import to_json
 
 from hil.plots.assets import shared_assets
 from hil.report.subjects import Subject
+from hil.terminal import bench_time
 
 # Of all channels together. They keep the page under 15 MB.
 MOST_BUCKETS = 6000
@@ -27,7 +28,7 @@ def rendered(title: str, subjects: Sequence[Subject]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(number=_number, clock=_clock, duration=_duration)
+    templates.filters.update(number=_number, clock=bench_time, duration=_duration)
     most_rows = _MOST_ROWS // len(subjects)
     return templates.get_template("report.html").render(
         title=title,
@@ -69,11 +70,6 @@ def _number(value: float | None, digits: int, factor: float = 1, sd: float | Non
         return "–"
     text = f"{value * factor:z.{digits}f}".replace("-", "−")
     return text if sd is None or math.isnan(sd) else f"{text}\u00a0±\u00a0{sd * factor:.{digits}f}"
-
-
-def _clock(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def _duration(seconds: float) -> str:

@@ -1,6 +1,7 @@
 """Runs swellbench as its users do."""
 
 import os
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -54,3 +55,7 @@ def refusal(capsys, *arguments):
 def written(path, text):
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def dashboard_of(process):
+    return next(found[1] for line in process.stdout if (found := re.match(r"Dashboard: (\S+)", line)))

@@ -9,12 +9,8 @@ from playwright.async_api import expect
 
 from tests.support.brokers import free_port, wait_until
 from tests.support.browser import MARKUP, drawn, opened
-from tests.support.commands import SIMULATED_CHANNEL, refusal, started, swellbench, written
+from tests.support.commands import SIMULATED_CHANNEL, dashboard_of, refusal, started, swellbench, written
 from tests.support.control import SIMULATED, config_text, wired_cell
-
-
-def address_of(process):
-    return next(found[1] for line in process.stdout if (found := re.match(r"Dashboard: (\S+)", line)))
 
 
 def is_closed(port):
@@ -32,7 +28,7 @@ async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nons
             ExitStack() as services,
         ):
             service = services.enter_context(started(*run))
-            async with opened(address_of(dashboard)) as page:
+            async with opened(dashboard_of(dashboard)) as page:
                 bench, card = page.locator("#benches h2"), page.locator(".channel").first
                 await expect(page.locator(".channel h3")).to_contain_text([MARKUP, "cell2"])
                 await expect(bench).to_contain_text(f"{MARKUP}online")
@@ -86,7 +82,7 @@ async def test_the_page_of_a_run_has_its_recorded_past_and_outlives_a_restart(tm
     with ExitStack() as services:
         service = services.enter_context(started(*run, dashboard=True))
         phone = {"viewport": {"width": 360, "height": 700}, "color_scheme": "dark"}
-        async with opened(address_of(service), tolerated="net::ERR_(CONNECTION|EMPTY)", **phone) as page:
+        async with opened(dashboard_of(service), tolerated="net::ERR_(CONNECTION|EMPTY)", **phone) as page:
             minutes, estimated = await drawn(page, "State of charge", "estimate", 500)
             _, true = await drawn(page, "State of charge", "true", 500)
             assert (minutes[0], minutes[-1] >= 50) == (0, True)
@@ -109,7 +105,7 @@ def test_it_finds_a_bench_under_any_prefix_and_only_answers_reads_under_its_own_
     mosquitto.publish("home/lamp/status", '{"state": "online"}', "-r")
     swellbench("run", config, "--broker", mosquitto.url, "--duration", 0.5)
     with started("dashboard", "--broker", mosquitto.url, "--port", 0) as dashboard:
-        host, port = re.fullmatch(r"http://(.*):(\d+)/", address_of(dashboard)).groups()
+        host, port = re.fullmatch(r"http://(.*):(\d+)/", dashboard_of(dashboard)).groups()
         assert host == "127.0.0.1"
 
         def ask(path, method="GET", **headers):
