@@ -137,8 +137,10 @@ def build_channel(
             supervisor,
             takes_commands=bool(settings.protocol and settings.protocol.mqtt_commands),
             past=past,
-            lessons=past.lessons(observer, period_s, settings.observer.gap_s),
-            progress=lambda: supervisor.progress() | ({"sim": simulated.progress()} if simulated else {}),
+            lessons=past.lessons(observer, settings.observer.gap_s),
+            progress=lambda: (
+                past.progress | supervisor.progress() | ({"sim": simulated.progress()} if simulated else {})
+            ),
         ),
         paced_by_us=clock.waits_for_us,
     )
@@ -159,9 +161,10 @@ def _supervisor(
         assert isinstance(cycler, Source)
         assert limits.max_silence_s
         runner = Runner(protocol, limits.window(), instruments.cell.nominal_capacity_ah)
-        runner.go_on_from(progress.get("protocol"))
         pilot = Pilot(cycler, runner, charge_limit, clock, period_s, limits.max_silence_s)
-        if past.last and not instruments.simulated:
+        if progress.get("protocol"):
+            pilot.go_on_from(progress["protocol"], can_be_resumed=protocol.mqtt_commands)
+        if past.run_goes_on and not instruments.simulated:
             latch.change(name, unfinished=True)
     stoppable = cycler if isinstance(cycler, Stoppable) and (pilot or limits.stop_cycler) else None
     guard = Guard(limits, list(settings.instruments), progress.get("first_um"))

@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from estimator import Event
 from hil.control.supervisor import Supervisor
@@ -16,6 +16,9 @@ from hil.reports import ControlState, Listener, Measurement, Notice
 
 _MOST_WAITING = 500
 _MOST_WAITING_IN_REAL_TIME = 100_000
+# These stay in the retained state, for whoever subscribes later.
+_FAULTS = {"recording_failed", "bench_name_clash", "observer_failed", "channel_failed", "control_failed"}
+_MENDS = {"recording_back": "recording_failed"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Channel:
         self.listeners: Sequence[Listener] = ()
         self._time_s, self._event_seq = past.last.time_s if past.last else 0.0, past.last_event_seq
         self._state: ControlState | None = None
+        self._faults: dict[str, str] = {}
 
     async def run(
         self,
@@ -83,9 +87,14 @@ class Channel:
         """Of an event, if there is one, and of the supervisor's state if that has changed."""
         if event:
             self._notify(event, self._time_s, time.time())
-        if self.supervisor and self.supervisor.state != self._state:
-            self._state = self.supervisor.state
-            self._notify(self._state, self._time_s, time.time())
+            self._faults.pop(_MENDS.get(event.code, ""), None)
+            if event.code in _FAULTS:
+                self._faults[event.code] = event.message
+        if self.supervisor:
+            state = replace(self.supervisor.state, fault="; ".join(self._faults.values()) or None)
+            if state != self._state:
+                self._state = state
+                self._notify(state, self._time_s, time.time())
 
     def _notify(self, content: Event | ControlState, time_s: float, unix_time_s: float) -> None:
         self._event_seq += isinstance(content, Event)

@@ -48,6 +48,7 @@ class ControlState:
     trip: str | None = None
     output: Literal["on", "off", "unknown"] | None = None
     """None unless we have switched it."""
+    fault: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

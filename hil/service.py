@@ -84,7 +84,7 @@ async def run_channels(
     publisher.alarm, publisher.hurry = partial(_tell_all, channels), stop
     for channel in channels:
         channel.listeners = [*listeners, publisher]
-        publisher.retain(description_message(channel.name, channel.description))
+        publisher.retain(description_message(channel.name, publisher.instance, channel.description))
         if channel.live and channel.live.takes_commands:
             publisher.subscribe(f"{channel.name}/command", partial(_obey, channel))
     async with publisher:

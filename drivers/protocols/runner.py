@@ -1,7 +1,7 @@
 """Follows a protocol: readings in, set-points out."""
 
-import hashlib
 import math
+import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,6 +34,11 @@ class Position:
     index: int = 0
     elapsed_s: float = 0.0
     """In this step."""
+    done: int = 0
+    """A checksum of the steps before."""
+
+    def after(self, step: Step) -> "Position":
+        return Position(self.index + 1, 0.0, zlib.crc32(step.text.encode(), self.done))
 
 
 def check_within(steps: Steps, window: Window, capacity_ah: float, fast_ceiling_v: float) -> None:
@@ -73,16 +78,27 @@ class Runner:
         self._setpoint, self._hold_sign = REST, 1.0
         self._voltage_v = math.nan
         self._skipped = False
-        self._digest = hashlib.sha256(steps.text().encode()).hexdigest()[:16]
 
     def progress(self) -> dict[str, Any]:
-        return {"steps": self._digest, "index": self.position.index, "elapsed_s": self.position.elapsed_s}
+        at = self.position
+        return {
+            "index": at.index,
+            "elapsed_s": at.elapsed_s,
+            "done": at.done,
+            "step": self.step and self.step.text,
+        }
 
-    def go_on_from(self, progress: dict[str, Any] | None) -> None:
-        """Other steps than the ones that made this progress start from their first."""
-        if progress and progress["steps"] == self._digest:
-            self.position = Position(progress["index"], progress["elapsed_s"])
-            self.step, self._entry = self.steps.step_at(self.position.index), None
+    def go_on_from(self, progress: dict[str, Any]) -> bool:
+        """False, and it stays at the first step, if the steps that were done then are not ours."""
+        position = Position()
+        while position.index < progress["index"] and (step := self.steps.step_at(position.index)):
+            position = position.after(step)
+        if (position.index, position.done) != (progress["index"], progress["done"]):
+            return False
+        self.position, self.step, self._entry = position, self.steps.step_at(position.index), None
+        if self.step and self.step.text == progress["step"]:
+            position.elapsed_s = progress["elapsed_s"]
+        return True
 
     @property
     def has_begun_step(self) -> bool:
@@ -102,7 +118,7 @@ class Runner:
         if self.step and self._entry:
             self.position.elapsed_s += elapsed_s
             if self._skipped or self._has_ended(self.step, self._entry, inputs, held_s):
-                self.position = Position(self.position.index + 1)
+                self.position = self.position.after(self.step)
                 self.step, self._entry = self.steps.step_at(self.position.index), None
         if self.step is None:
             return None

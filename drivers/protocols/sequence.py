@@ -36,11 +36,6 @@ class Steps(Settings):
         for entry in self.steps:
             yield from entry.written() if isinstance(entry, Steps) else [entry]
 
-    def text(self) -> str:
-        return (
-            f"{self.repeat} x [{'; '.join(e.text() if isinstance(e, Steps) else e.text for e in self.steps)}]"
-        )
-
     def count(self) -> float:
         """Of all steps to be run, which may be infinite."""
         return (math.inf if self.repeat == "forever" else self.repeat) * self._per_pass()

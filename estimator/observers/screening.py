@@ -7,7 +7,7 @@ from collections.abc import Callable
 from estimator.cells.parameters import Cell
 from estimator.observers.messages import Event, Sample
 
-_MOST_C_RATE = 50
+MOST_C_RATE = 50
 _VOLTAGE_V = (0.5, 6.0)
 _TEMPERATURE_C = (-60.0, 150.0)
 _MOST_EXPANSION_UM = 1e6
@@ -25,7 +25,7 @@ class Screen:
     def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
         self.total, self._counts = 0, Counter[str]()
         self._report = report
-        self._most_current_a = _MOST_C_RATE * cell.nominal_capacity_ah
+        self._most_current_a = MOST_C_RATE * cell.nominal_capacity_ah
         self._reported_s: dict[str, float] = {}
         self._time_s = self._temperature_s = self._temperature_c = math.nan
         self._jumps = 0

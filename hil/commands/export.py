@@ -9,7 +9,7 @@ from hil.output_files import csv_cells, print_summary, replacing
 from hil.recording.reader import RecordedChannel, Run
 from hil.recording.schema import COLUMNS
 
-_NUMBERS = tuple(name for name in COLUMNS["estimates"] if name != "quality")
+_NUMBERS = ("resumed", *(name for name in COLUMNS["estimates"] if name != "quality"))
 
 
 def main(arguments: Namespace) -> None:

@@ -44,7 +44,7 @@ def main(arguments: Namespace) -> None:
         broker = embedded() if embedded else named_broker
         assert broker
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
-        goes_on = any(past.last for past in recording.pasts.values())
+        goes_on = any(past.run_goes_on for past in recording.pasts.values())
         print(f"{'Continuing the run' if goes_on else 'Recording'} in {folder}", flush=True)
         if show:
             mqtt = config.mqtt if named_broker else MqttSettings()

@@ -3,6 +3,7 @@
 import asyncio
 import math
 from contextlib import suppress
+from typing import Any
 
 from drivers import InstrumentError
 from drivers.control import REST, RefusedError, Setpoint, Source
@@ -27,7 +28,7 @@ class Pilot:
     ) -> None:
         self.cycler, self.runner, self._charge_limit, self._clock = cycler, runner, charge_limit, clock
         self._period_s, self._max_silence_s = period_s, max_silence_s
-        self.paused = False
+        self.paused = self.starts_over = False
         self._report: Report | None = None
         self._reported = asyncio.Event()
         self._limit_a = 0.0
@@ -35,6 +36,13 @@ class Pilot:
         self._in_step: int | None = None  # which the cycler is known to be running
         self._in_step_since_s = math.inf
         self._failing_since_s = math.inf
+
+    def progress(self) -> dict[str, Any]:
+        return self.runner.progress() | {"paused": self.paused}
+
+    def go_on_from(self, progress: dict[str, Any], *, can_be_resumed: bool) -> None:
+        self.starts_over = not self.runner.go_on_from(progress)
+        self.paused = progress["paused"] and can_be_resumed
 
     def take_report(self, report: Report) -> None:
         self._report = report

@@ -39,7 +39,7 @@ class Supervisor:
         self.failure: str | None = None
         self.ended = asyncio.Event()
         """Set when the channel has no more to do."""
-        self.has_started = self._driving = False
+        self.has_started = self._driving = self._has_driven = False
         self._tell: Callable[[Event | None], None] = lambda event: None
         self._steering: asyncio.Task[None] | None = None
         self._stopping: asyncio.Task[None] | None = None
@@ -89,7 +89,9 @@ class Supervisor:
             self._steering = asyncio.create_task(self._steer(self.pilot, measurement), name="steering")
 
     def progress(self) -> dict[str, object]:
-        return {"first_um": self.guard.first_um, "protocol": self.pilot and self.pilot.runner.progress()}
+        """A start that only monitors leaves the protocol's place as it was."""
+        protocol = {"protocol": self.pilot.progress()} if self.pilot and self._has_driven else {}
+        return {"first_um": self.guard.first_um, **protocol}
 
     def take_report(self, report: Report) -> None:
         if self.pilot:
@@ -137,7 +139,7 @@ class Supervisor:
             if not self._simulated:
                 self._latch.change(self._name, unfinished=True, off_owed=False)
                 await asyncio.to_thread(self._latch.save)
-            self._driving = True
+            self._driving = self._has_driven = True
             await pilot.cycler.apply(REST)  # so that the limits see the cell before any current flows
         except (InstrumentError, OSError) as error:
             what = "the cycler" if isinstance(error, InstrumentError) else "a trip could not be latched"
@@ -145,7 +147,12 @@ class Supervisor:
             self.fail("control_failed", f"the protocol cannot start: {what}: {error}")
             self.ended.set()
         else:
-            self._say("info", "control_started", "the cycler holds the limits", mode="running", output="on")
+            mode = "paused" if pilot.paused else "running"
+            self._say("info", "control_started", "the cycler holds the limits", mode=mode, output="on")
+            if pilot.starts_over:
+                self._say(
+                    "warning", "protocol_restarted", "a step that was done has changed, so it begins anew"
+                )
 
     async def _steer(self, pilot: Pilot, measurement: Measurement) -> None:
         try:

@@ -8,57 +8,51 @@ from hil.dashboard.history import History, Payload
 
 _STALE_AFTER_S = 5.0
 _STALE_AFTER_PERIODS = 3
-_GAP_PERIODS = 5
-_MOST_DELAY_S = 120.0  # which leaves room for two PCs' clocks to differ
+_MOST_CLOCK_OFFSET_S = 120.0
+_CLOCK_CREEP = 0.02  # so that a clock that is set does not mark the data stale for ever
 _READINGS = {"cycler": "voltage_v", "gauge": "expansion_um", "thermocouple": "temperature_c"}
-# These stand until the bench starts again, or until the event that ends them.
-_LASTING = {"recording_failed", "bench_name_clash", "observer_failed", "channel_failed", "control_failed"}
-_ENDS = {"recording_back": "recording_failed"}
 
 
 class ChannelView:
     def __init__(self) -> None:
         self.history = History()
         self._latest: dict[str, Payload] = {}
-        self._lasting: dict[str, str] = {}
         self._heard_s: float | None = None
-        self._delay_s = 0.0
+        self._delay_s, self._clock_offset_s = 0.0, _MOST_CLOCK_OFFSET_S
 
     def hear(self, kind: str, payload: Payload) -> None:
         if kind == "event":
             self.history.add_event(payload)
-            self._lasting.pop(_ENDS.get(payload["code"], ""), None)
-            if payload["code"] in _LASTING:
-                self._lasting[payload["code"]] = payload["message"]
             return
         if kind == "description" and payload != self._latest.get(kind):
-            self._lasting.clear()
             self._latest.pop("truth", None)
-            if payload["period_s"]:
-                self.history.gap_s = _GAP_PERIODS * abs(payload["period_s"])
+            self.history.note_start(payload)
         elif kind == "health":
             self.history.add_health(payload)
         elif "seq" in payload:
             self.history.add(kind, payload)
-            self._heard_s, self._delay_s = (
-                time.monotonic(),
-                time.time() - (payload["unix_time_s"] or time.time()),
-            )
+            self._note_arrival(payload["unix_time_s"] or time.time())
         self._latest[kind] = payload
 
     def summary(self) -> dict[str, Any]:
-        age_s = None if self._heard_s is None else time.monotonic() - self._heard_s
+        age_s = None if self._heard_s is None else time.monotonic() - self._heard_s + self._delay_s
         period_s = self._latest.get("description", {}).get("period_s") or 0
         stale = age_s is None or age_s > max(_STALE_AFTER_S, _STALE_AFTER_PERIODS * period_s)
-        if not stale and self._delay_s > _MOST_DELAY_S:
-            stale, age_s = True, self._delay_s
         return {**self._latest, "stale": stale, "age_s": age_s, "alarms": self._alarms()}
+
+    def _note_arrival(self, read_s: float) -> None:
+        """The shortest recent delay is put down to the two PCs' clocks. What is beyond it is real."""
+        now_s, delay_s = time.monotonic(), time.time() - read_s
+        crept_s = self._clock_offset_s + _CLOCK_CREEP * (now_s - (self._heard_s or now_s))
+        if delay_s > -_MOST_CLOCK_OFFSET_S:
+            self._clock_offset_s = min(delay_s, crept_s, _MOST_CLOCK_OFFSET_S)
+        self._heard_s, self._delay_s = now_s, max(0.0, delay_s - self._clock_offset_s)
 
     def _alarms(self) -> list[dict[str, str]]:
         description, sample, estimate, control = (
             self._latest.get(kind, {}) for kind in ("description", "sample", "estimate", "control")
         )
-        errors, warnings = list(self._lasting.values()), []
+        errors, warnings = [control["fault"]] if control.get("fault") else [], []
         if control.get("output") == "unknown":
             errors.insert(0, "The output may still be on")
         if control.get("trip"):

@@ -2,13 +2,14 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from hil.plots.blocks import block_of, recorded_blocks
 from hil.plots.trace import Trace
 from hil.recording.reader import Run
 
 _BUCKETS, _RECENT_BUCKETS = 1500, 250
+_GAP_PERIODS = 5
 _MOST_WAITING_ROWS = 300
 _MOST_EVENTS = 100  # of each level, so that routine ones push no warning out
 
@@ -22,7 +23,24 @@ class History:
         self._rows: list[Payload] = []
         self._stray: Payload | None = None
         self._health: Payload = {}
+        self._started_s = 0.0
         self._events: dict[str, dict[object, Payload]] = {"info": {}, "warning": {}, "error": {}}
+
+    @classmethod
+    def recorded(cls, folder: Path, name: str, gap_s: float) -> Self:
+        history = cls()
+        with Run(folder) as run:
+            channel = run.channel(name)
+            for block in recorded_blocks(channel):
+                history._trace.extend(block, gap_s)
+            for notice in channel.events():
+                stamp = {"time_s": notice.time_s, "unix_time_s": notice.unix_time_s}
+                history.add_event(asdict(notice.content) | stamp)
+        return history
+
+    def note_start(self, description: Payload) -> None:
+        self._started_s = description["unix_time_s"] or 0
+        self.gap_s = _GAP_PERIODS * abs(description["period_s"] or 0) or self.gap_s
 
     def add(self, kind: str, payload: Payload) -> None:
         """A sample, an estimate or a truth."""
@@ -40,6 +58,8 @@ class History:
                 self._stray = row
                 return
             self._jump_to(stray, last)
+        elif last:
+            row["resumed"] = (last.get("unix_time_s") or 0) < self._started_s <= (row.get("unix_time_s") or 0)
         self._stray = None
         self._rows.append(row)
         if len(self._rows) > _MOST_WAITING_ROWS:
@@ -76,23 +96,16 @@ class History:
 
     def _jump_to(self, row: Payload, last: Payload) -> None:
         self.trace()
-        self._rows, row["resumed"] = [row], row["seq"] > last["seq"]
-        if row["seq"] < last["seq"] and (row.get("unix_time_s") or 0) > (last.get("unix_time_s") or 0):
-            for level, kept in self._events.items():  # of a run that is over
-                self._events[level] = {k: e for k, e in kept.items() if (e["time_s"] or 0) <= row["time_s"]}
-
-
-def recorded_history(folder: Path, name: str, gap_s: float) -> History:
-    history = History()
-    with Run(folder) as run:
-        channel = run.channel(name)
-        for block in recorded_blocks(channel):
-            history._trace.extend(block, gap_s)
-        for notice in channel.events():
-            history.add_event(
-                asdict(notice.content) | {"time_s": notice.time_s, "unix_time_s": notice.unix_time_s}
-            )
-    return history
+        is_newer = (row.get("unix_time_s") or 0) > (last.get("unix_time_s") or 0)
+        self._rows, row["resumed"] = [row], is_newer or row["seq"] > last["seq"]
+        if is_newer and row["seq"] <= last["seq"] // 2:  # a new run: a kill costs only a few samples
+            self._trace = Trace(_BUCKETS, _RECENT_BUCKETS)
+            for level, kept in self._events.items():
+                self._events[level] = {
+                    key: event
+                    for key, event in kept.items()
+                    if (event["unix_time_s"] or 0) >= self._started_s
+                }
 
 
 def _follows(row: Payload, last: Payload) -> bool:

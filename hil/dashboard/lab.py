@@ -18,6 +18,12 @@ class _Bench:
     status: Payload = field(default_factory=dict)
     channels: dict[str, ChannelView] = field(default_factory=dict)
 
+    def cards(self) -> list[Payload]:
+        """A broker also retains the channels of earlier starts, which this one may not have."""
+        cards = [{"name": name, **view.summary()} for name, view in _in_order(self.channels)]
+        ours = None, self.status.get("instance")
+        return [card for card in cards if card.get("description", {}).get("instance") in ours] or cards
+
 
 class Lab:
     def __init__(self, broker: str) -> None:
@@ -52,7 +58,7 @@ class Lab:
                 "root": root,
                 "name": root.removeprefix(f"{USUAL_PREFIX}/"),
                 **bench.status,
-                "channels": [{"name": name, **view.summary()} for name, view in _in_order(bench.channels)],
+                "channels": bench.cards(),
             }
             for root, bench in _in_order(self.benches)
         ]

@@ -24,13 +24,13 @@ def _model(numbers: Iterable[str] = (), texts: Iterable[str] = (), **required: A
 
 
 MODELS = {
-    "status": _model(texts=["host"], state=Literal["online", "offline"]),
-    "description": _model(["period_s"], ["observer", *ROLES], cell=_Text),
+    "status": _model(texts=["host", "instance"], state=Literal["online", "offline"]),
+    "description": _model(["period_s"], ["instance", "observer", *ROLES], cell=_Text),
     "sample": _model(SAMPLE_FIELDS, **_NUMBERED),
     "estimate": _model([*ESTIMATE_FIELDS, "charge_limit_a"], quality=_Text, **_NUMBERED),
     "truth": _model(TRUTH_FIELDS, **_NUMBERED),
     "health": _model(HEALTH_FIELDS, time_s=_Number),
-    "control": _model(["step_number", "step_count"], ["step", "trip", "output"], mode=_Text),
+    "control": _model(["step_number", "step_count"], ["step", "trip", "output", "fault"], mode=_Text),
     "event": _model(level=_Text, code=_Text, message=_Text),
 }
 

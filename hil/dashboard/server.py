@@ -14,7 +14,7 @@ from pydantic_core import to_json
 
 from hil.dashboard.channel import ChannelView
 from hil.dashboard.feed import keep_feeding
-from hil.dashboard.history import History, recorded_history
+from hil.dashboard.history import History
 from hil.dashboard.lab import Lab
 from hil.mqtt.settings import Broker
 from hil.plots.assets import shared_assets
@@ -109,7 +109,7 @@ class _Site:
 
         if self._own and name not in self._readings:
             self._readings[name] = asyncio.get_running_loop().run_in_executor(
-                self._reader, recorded_history, self._own.folder, name, view.history.gap_s
+                self._reader, History.recorded, self._own.folder, name, view.history.gap_s
             )
             self._readings[name].add_done_callback(join)
         return name in self._readings and not self._readings[name].done()

@@ -18,10 +18,10 @@ def message(subtopic: str, payload: Mapping[str, object], *, retain: bool = Fals
     return Message(subtopic, to_json(payload, inf_nan_mode="null"), retain)
 
 
-def description_message(channel: str, description: Mapping[str, object]) -> Message:
+def description_message(channel: str, instance: str, description: Mapping[str, object]) -> Message:
     units = {f"unit_{name}": unit for name, unit in UNITS.items()}
-    payload = {"unix_time_s": time.time(), "time_s": 0.0, "schema": SCHEMA_VERSION, **description, **units}
-    return message(f"{channel}/description", payload, retain=True)
+    payload = {"unix_time_s": time.time(), "time_s": 0.0, "schema": SCHEMA_VERSION, "instance": instance}
+    return message(f"{channel}/description", {**payload, **description, **units}, retain=True)
 
 
 def health_message(report: Report) -> Message:

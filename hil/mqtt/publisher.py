@@ -31,7 +31,7 @@ _FAREWELL_S = 2.0
 _RETRY_S = (0.25, 10.0)
 # A broker that restarts has its subscribers to get back, and may have lost what it took last.
 _SUBSCRIBERS_RETURN_S = 3.0
-_REPEATED_BATCHES_S, _MOST_REPEATED_BATCHES = 1.0, 50
+_REPEATED_S = 2.0
 # A broker drops what a subscriber cannot take, so a backlog goes out at this many samples a second more.
 _CATCH_UP_PER_S = 500.0
 
@@ -69,6 +69,10 @@ class Publisher(Listener):
         self._connected = self._closing = self._was_away = False
         self._answered_s, self._dropped = -math.inf, 0
         self._work, self._progress, self._tried = asyncio.Event(), asyncio.Event(), asyncio.Event()
+
+    @property
+    def instance(self) -> str:
+        return self._status.instance
 
     def on_report(self, report: Report) -> None:
         self._latest[report.channel] = report
@@ -196,12 +200,14 @@ class Publisher(Listener):
             self.alarm(Event("error", "bench_name_clash", message))
 
     async def _drain(self, client: Client) -> None:
-        outbox, recent = self.outbox, deque[tuple[float, list[Parcel]]](maxlen=_MOST_REPEATED_BATCHES)
+        outbox, recent = self.outbox, deque[tuple[float, list[Parcel]]]()
         try:
             while outbox or self._unsent or not self._closing:
                 await self._work.wait()
                 batch, began_s = await outbox.take(_BATCH), time.monotonic()
                 recent.append((began_s, batch))
+                while recent[0][0] < began_s - _REPEATED_S:
+                    recent.popleft()
                 urgent, self._unsent = self._unsent, {}
                 await self._send(
                     client, [*urgent.values(), *(m for parcel in batch for m in parcel.messages)]
@@ -214,8 +220,8 @@ class Publisher(Listener):
                     self._report_drops()
         except BaseException:
             # At the end, only the last batch is in doubt.
-            since_s = recent[-1][0] - _REPEATED_BATCHES_S * (not self._closing) if recent else 0
-            outbox.put_back([parcel for sent_s, batch in recent if sent_s >= since_s for parcel in batch])
+            in_doubt = list(recent)[-1:] if self._closing else recent
+            outbox.put_back([parcel for _, batch in in_doubt for parcel in batch])
             raise
 
     async def _send(self, client: Client, messages: list[Message]) -> None:

@@ -29,6 +29,16 @@ function bandOutline(x, low, high) {
   return outline;
 }
 
+// Leaves out what would flatten the rest: a band's width in the very first moments, and whatever is above `top`.
+function valueRange({ top, platingLine }, [fromX, toX], bands, curves) {
+  const settledX = fromX + 0.03 * (toX - fromX);
+  const settled = bands.flatMap(({ x, y }) => y.filter((_, index) => x[index] > settledX));
+  const values = [...curves.flatMap(({ y }) => y), ...settled].filter((value) => value !== null);
+  const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0]));
+  const [low, high] = [platingLine ? Math.min(least, 0) : least, least < top / 2 ? Math.min(most, top) : most];
+  return high > low ? [low - 0.06 * (high - low), high + 0.06 * (high - low)] : undefined;
+}
+
 class Chart {
   constructor(spec, onZoom) {
     Object.assign(this, { spec, onZoom, visible: false, drawn: null });
@@ -66,11 +76,12 @@ class Chart {
     );
     const isNew = !this.plot.data;
     const config = { displayModeBar: false, doubleClick: false, showTips: false };
-    await Plotly.react(this.plot, [...bands, ...curves, ...truths], this.layout(view.axis), config);
+    const range = valueRange(spec, view.axis.range, bands, [...curves, ...truths]);
+    await Plotly.react(this.plot, [...bands, ...curves, ...truths], this.layout(view.axis, range), config);
     if (isNew) this.listen();
   }
 
-  layout(time) {
+  layout(time, range) {
     const [gridcolor, red] = [themeColour("rule"), themeColour("red")];
     const axis = (text) => ({ title: { text, standoff: 6 }, gridcolor, zeroline: false, automargin: true });
     const canZoom = this.onZoom && matchMedia("(hover: hover)").matches; // a finger must scroll the page
@@ -87,7 +98,7 @@ class Chart {
       hovermode: "x unified",
       hoverlabel: { bgcolor: themeColour("card"), font: { color: themeColour("ink") } },
       xaxis: { ...axis(time.title), range: [...time.range], fixedrange: !canZoom, exponentformat: "none" },
-      yaxis: { ...axis(this.spec.axis), fixedrange: true, exponentformat: "none", hoverformat: ".5~r" },
+      yaxis: { ...axis(this.spec.axis), range, autorange: !range, fixedrange: true, exponentformat: "none", hoverformat: ".5~r" },
       shapes: this.spec.platingLine ? [plating] : [],
     };
   }
@@ -118,9 +129,13 @@ class Charts {
         holder.append(chart.figure);
         watcher.observe(chart.figure);
       }
-      holder.addEventListener("mousedown", () => (this.dragging = true), true);
+      holder.addEventListener("mousedown", ({ button }) => (this.dragging = button === 0), true);
     }
-    addEventListener("mouseup", () => setTimeout(() => (this.dragging = false) || this.drawStale()), true);
+    const release = ({ buttons }) => {
+      if (this.dragging && !buttons) setTimeout(() => (this.dragging = false) || this.drawStale());
+    };
+    for (const type of ["mouseup", "mousemove"]) addEventListener(type, release, true);
+    addEventListener("blur", release);
     const again = () => this.view && this.present({ ...this.view }, true);
     addEventListener("resize", again);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", again);

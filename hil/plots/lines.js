@@ -20,6 +20,7 @@ const CHART_GROUPS = {
       axis: "Against Li/Li⁺ / mV",
       factor: 1000,
       platingLine: true,
+      top: 300, // an empty anode goes far higher, and that is no danger
       lines: [line("anode_potential_v", "estimate", "blue")],
     },
     { title: "Negative electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("neg") },

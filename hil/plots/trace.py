@@ -95,7 +95,9 @@ def _round_up(width_s: Any) -> Any:
 
 def _thinned(times_s: Array, values: Array, width_s: Any) -> tuple[Array, Array]:
     """Each stretch keeps its first and last time. Each line has its extremes there, rising or falling."""
-    starts = np.flatnonzero(np.diff(np.floor(times_s / width_s), prepend=np.nan))
+    cuts = np.diff(np.floor(times_s / width_s), prepend=np.nan) != 0
+    gap_edges = np.diff(np.isnan(values).all(axis=0), prepend=False)
+    starts = np.flatnonzero(cuts | gap_edges if gap_edges.sum() <= cuts.sum() // 4 else cuts)
     ends = np.append(starts[1:], len(times_s)) - 1
     first, last, many = values[:, starts], values[:, ends], ends - starts > 1
     low, high = (extreme.reduceat(values, starts, axis=1) for extreme in (np.fmin, np.fmax))

@@ -12,14 +12,16 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from drivers.roles import ROLES
 from estimator.cells.document import builtin_names, read_document
 from hil.config import ChannelSettings, Config
-from hil.errors import InputError
-from hil.recording.reader import RecordedChannel, Run
-from hil.recording.resume import Past, past_of
+from hil.errors import InputError, RunError
+from hil.recording.reader import RecordedChannel, Run, explained
+from hil.recording.resume import Past, pasts_in
 from hil.recording.schema import FILE_NAME, STATEMENTS
 
 _USUAL_PARENT = Path("runs")
+_CORRECTION = re.compile(r"(^|_)(scale|sign|offset)(_|$)")
 _ANOTHER = "give --out another folder"
 
 
@@ -62,13 +64,15 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
             if not is_new:
                 with Run(folder) as run:
                     _refuse_another(run, config)
-            database.execute("PRAGMA journal_mode = WAL")
-            database.execute("PRAGMA synchronous = FULL")
-            with database:
-                database.execute("BEGIN")
-                for statement in STATEMENTS if is_new else ():
-                    database.execute(statement)
-                _note_start(database, config)
+                    known = set(run.channels())
+            try:
+                _begin(database, config, is_new=is_new)
+            except sqlite3.OperationalError:
+                # Limits must not wait for disk space. The recorder will say what is wrong.
+                if is_new or not known.issuperset(config.channels):
+                    raise
+        except sqlite3.OperationalError as error:  # which may pass, so a supervisor should try again
+            raise RunError(f"cannot record in {folder}: {explained(error)}") from error
         except (OSError, sqlite3.Error) as error:
             reason = (
                 "it is a file" if isinstance(error, FileExistsError) else getattr(error, "strerror", error)
@@ -76,8 +80,8 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
             raise InputError(f"cannot record in {folder}: {reason}; {_ANOTHER}") from error
         try:
             with Run(folder) as run:
-                channels = run.channels()
-                yield Recording(database, run, {name: past_of(channels[name]) for name in config.channels})
+                pasts = pasts_in(run)
+                yield Recording(database, run, {name: pasts[name] for name in config.channels})
         finally:
             with suppress(sqlite3.Error):  # one file is safer to copy, and opens from a read-only disk
                 database.execute("PRAGMA busy_timeout = 0")
@@ -95,8 +99,18 @@ def _lock(lock: sqlite3.Connection, folder: Path) -> None:
         raise InputError(f"another swellbench is recording in {folder}; stop it, or {_ANOTHER}") from None
 
 
+def _begin(database: sqlite3.Connection, config: Config, *, is_new: bool) -> None:
+    database.execute("PRAGMA synchronous = FULL")
+    database.execute("PRAGMA journal_mode = WAL")
+    with database:
+        database.execute("BEGIN")
+        for statement in STATEMENTS if is_new else ():
+            database.execute(statement)
+        _note_start(database, config)
+
+
 def _note_start(database: sqlite3.Connection, config: Config) -> None:
-    table = without_secrets(config.as_written)
+    table = _without_secrets(config.as_written)
     start = time.time(), config.bench.name, version("swellbench"), json.dumps(table, default=str)
     database.execute("INSERT INTO starts VALUES (?, ?, ?, ?)", start)
     for name, settings in config.channels.items():
@@ -110,10 +124,11 @@ def _note_start(database: sqlite3.Connection, config: Config) -> None:
         database.execute("INSERT OR IGNORE INTO channels VALUES (NULL, ?, ?, ?, ?)", row)
 
 
-def without_secrets(table: Any, key: str = "") -> Any:
+def _without_secrets(table: Any, key: str = "") -> Any:
     """A config only names its passwords' variables. But a URL, or an own driver's options, might hold one."""
     if isinstance(table, dict):
-        return {k: "(not recorded)" if key == "options" else without_secrets(v, k) for k, v in table.items()}
+        hidden = {"options": "(not recorded)"} if "options" in table and key in ROLES else {}
+        return {name: _without_secrets(value, name) for name, value in table.items()} | hidden
     return re.sub(r"(?s)(//|^)[^/].*@", r"\1", table) if key == "broker" and isinstance(table, str) else table
 
 
@@ -138,6 +153,12 @@ def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | N
         return f"cell file, {recorded.cell_name}"
     if (driver := recorded.settings["cycler"]["driver"]) != settings.cycler.driver:
         return f"cycler, {driver}"
+    for role, table in settings.instruments.items():
+        for key in filter(_CORRECTION.search, type(table).model_fields) if role in recorded.settings else ():
+            if (before := recorded.settings[role].get(key, type(table).model_fields[key].default)) != getattr(
+                table, key
+            ):
+                return f"{role}.{key}, {before}"
     if settings.observer != settings.observer.model_validate(recorded.settings.get("observer", {})):
         return "observer table"
     simulated = {key: value for key, value in recorded.settings.get("sim", {}).items() if key != "protocol"}

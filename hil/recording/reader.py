@@ -1,6 +1,7 @@
 """Reads a run, even while it is being written. Each query is short, so that none holds the writer up."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,17 @@ _NO_END = 2**62
 _SAMPLE_COLUMNS = ("time_s", "unix_time_s", "resumed", *SAMPLE_FIELDS)
 
 
+def explained(error: sqlite3.Error) -> str:
+    remedies = {
+        sqlite3.SQLITE_BUSY: "close the program that has it open",
+        sqlite3.SQLITE_CORRUPT: "the manual's page on long runs says how to recover it",
+        sqlite3.SQLITE_FULL: "free some disk space",
+        sqlite3.SQLITE_IOERR: "check the disk, and free some space",
+    }
+    remedy = remedies.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+    return f"{error}; {remedy}" if remedy else str(error)
+
+
 def is_run(path: Path) -> bool:
     return path.is_dir() or path.name == FILE_NAME
 
@@ -31,7 +43,8 @@ class Run:
         if not (folder / FILE_NAME).is_file():
             raise InputError(f"{folder} is not a run's folder: it has no {FILE_NAME}")
         try:
-            uri = f"{(folder / FILE_NAME).absolute().as_uri()}?mode=ro"
+            # SQLite takes a Windows share's server only as part of the path.
+            uri = re.sub(r"^file://(?!/)", "file:////", (folder / FILE_NAME).absolute().as_uri()) + "?mode=ro"
             self._database = sqlite3.connect(uri, uri=True, check_same_thread=False)
         except sqlite3.Error as error:
             raise InputError(f"{folder / FILE_NAME} cannot be opened: {error}") from error
@@ -51,7 +64,7 @@ class Run:
         try:
             return self._database.execute(sql, values).fetchall()
         except sqlite3.Error as error:
-            raise InputError(f"{self.folder / FILE_NAME} cannot be read: {error}") from error
+            raise InputError(f"{self.folder / FILE_NAME} cannot be read: {explained(error)}") from error
 
     def files(self) -> list[Path]:
         return list(self.folder.glob(f"{FILE_NAME}*"))
@@ -114,22 +127,21 @@ class RecordedChannel:
         columns: Sequence[str],
         first: int = 0,
         last: int = _NO_END,
-        every: int = 1,
     ) -> Iterator[list[Any]]:
         """Rows of `seq` and these columns. Where a later table lacks a row of the first, it gives None."""
         joins = "".join(f" LEFT JOIN {table} USING (channel, seq)" for table in tables[1:])
         names = (f"{next(t for t in tables if name in COLUMNS[t])}.{name}" for name in columns)
         sql = (
             f"SELECT seq, {', '.join(names)} FROM {tables[0]}{joins} "
-            "WHERE channel = ? AND seq BETWEEN ? AND ? AND seq % ? = 0 ORDER BY seq LIMIT ?"
+            "WHERE channel = ? AND seq BETWEEN ? AND ? ORDER BY seq LIMIT ?"
         )
         last = min(last, self.last_seq(tables[0]))  # a run that is being written may never let us catch up
-        while rows := self.run.query(sql, self.id, first, last, every, _CHUNK_ROWS):
+        while rows := self.run.query(sql, self.id, first, last, _CHUNK_ROWS):
             yield rows
             first = rows[-1][0] + 1
 
-    def measurements(self, first: int = 0, last: int = _NO_END, every: int = 1) -> Iterator[Measurement]:
-        for rows in self.chunks(["samples"], _SAMPLE_COLUMNS, first, last, every):
+    def measurements(self, first: int = 0, last: int = _NO_END) -> Iterator[Measurement]:
+        for rows in self.chunks(["samples"], _SAMPLE_COLUMNS, first, last):
             yield from map(_measurement, rows)
 
     def reports(self, first: int, last: int) -> list[Report]:

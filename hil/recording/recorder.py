@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import sqlite3
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -9,11 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
 from operator import itemgetter
+from pathlib import Path
 from typing import Any, Self
 
 from estimator import Event
 from hil.errors import RunError
 from hil.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
+from hil.recording.reader import explained
 from hil.reports import Listener, Measurement, Notice, Report
 
 _WRITE_EVERY_S = 0.2
@@ -21,6 +24,7 @@ _RETRY_S = 2.0
 _MOST_UNWRITTEN_ROWS = 200_000
 _ROOM_BELOW_ROWS = 5000
 _MOST_ROWS_IN_A_STATEMENT = 256
+_GONE = "the run's folder has been moved or deleted; if deleted, nothing is being kept"
 
 _truth = itemgetter(*TRUTH_FIELDS)
 _Rows = dict[str, list[tuple[Any, ...]]]
@@ -39,6 +43,7 @@ class Recorder(Listener):
         alarm: Callable[[Event], None],
     ) -> None:
         self._database, self._progress, self._alarm = database, progress, alarm
+        self._path, self._is_gone = Path(database.execute("PRAGMA database_list").fetchone()[2]), False
         self._ids = dict(database.execute("SELECT name, id FROM channels"))
         self._rows: _Rows = defaultdict(list)
         self._snapshots: dict[str, tuple[Any, ...]] = {}
@@ -103,6 +108,8 @@ class Recorder(Listener):
         if (self._lost or self._failure) and not failure:
             cause = self._failure or "see the events"
             raise RunError(f"{self._lost + self._unwritten} rows were never recorded: {cause}")
+        if self._is_gone and not failure:
+            raise RunError(_GONE)
 
     def _add(self, table: str, row: tuple[Any, ...]) -> None:
         # Events are few, and they explain the hole.
@@ -138,7 +145,7 @@ class Recorder(Listener):
             for table, unwritten in rows.items():
                 self._rows[table][:0] = unwritten
             if not self._failure:
-                message = f"cannot record ({error}), so free some disk space; limits and publishing go on"
+                message = f"cannot record: {explained(error)}. Limits and publishing go on"
                 self._alarm(Event("error", "recording_failed", message))
             self._failure = error
         else:
@@ -149,7 +156,15 @@ class Recorder(Listener):
                     Event("info", "recording_back", f"recording again; {self._lost} rows lost so far")
                 )
             self._failure = None
+            await self._check_file(thread)
         self._written.set()
+
+    async def _check_file(self, thread: ThreadPoolExecutor) -> None:
+        """Writing to a deleted file succeeds. It may only have been moved, so the writing goes on."""
+        exists = await asyncio.get_running_loop().run_in_executor(thread, os.path.exists, self._path)
+        if not (exists or self._is_gone):
+            self._is_gone = True
+            self._alarm(Event("error", "recording_failed", _GONE))
 
 
 def _commit(database: sqlite3.Connection, batch: _Rows) -> None:

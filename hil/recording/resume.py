@@ -1,5 +1,6 @@
 """Where a channel's recording ends, and what it takes to go on from there."""
 
+import logging
 import math
 import time
 from collections.abc import Iterator
@@ -12,8 +13,10 @@ from hil.recording.reader import RecordedChannel, Run
 from hil.reports import Measurement
 
 # With no snapshot that fits, as after an upgrade, the observer learns again from this much of the run.
-_RELEARNING_SAMPLES = 100_000
+_RELEARNING_SAMPLES = 1_000_000
 _RELEARNING_STEP_S = 20.0
+_STEADY_C_RATE = 0.005
+_MOST_UNTHINNED_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Past:
     last_event_seq: int = -1
     progress: dict[str, Any] = field(default_factory=dict)
     recorded: RecordedChannel | None = None
+    run_goes_on: bool = False
+    """Even if this channel is new to it."""
 
     def next_time_s(self, period_s: float) -> float:
         """Bench time goes on through the gap, as far as the PC's clock can be believed."""
@@ -33,7 +38,7 @@ class Past:
         periods = max(1, math.ceil((time.time() - self.last.unix_time_s) / period_s))
         return round(self.last.time_s + periods * period_s, 9)
 
-    def lessons(self, observer: Observer, period_s: float, gap_s: float) -> Iterator[Measurement]:
+    def lessons(self, observer: Observer, gap_s: float) -> Iterator[Measurement]:
         """Restores what it can into a new observer, and gives the samples that bring it up to date."""
         if not (self.last and self.recorded):
             return
@@ -42,16 +47,49 @@ class Past:
             stored = run.query("SELECT seq, observer FROM snapshots WHERE channel = ?", recorded.id)
             if stored and stored[0][0] <= self.last.seq and restore(observer, stored[0][1]):
                 first = stored[0][0] + 1
-            if self.last_estimate_seq - first > _RELEARNING_SAMPLES:
-                every = max(1, int(min(_RELEARNING_STEP_S, gap_s / 3) / period_s))
-                first = max(first, self.last_estimate_seq - every * _RELEARNING_SAMPLES)
-                yield from recorded.measurements(first, self.last_estimate_seq, every)
+            if self.last_estimate_seq - first > _MOST_UNTHINNED_SAMPLES:
+                logging.getLogger(__name__).info("%s: learning again from the recording", recorded.name)
+                first = max(first, self.last_estimate_seq - _RELEARNING_SAMPLES)
+                steady_a = _STEADY_C_RATE * recorded.cell().nominal_capacity_ah
+                old = recorded.measurements(first, self.last_estimate_seq)
+                yield from _thinned(old, min(_RELEARNING_STEP_S, gap_s / 3), steady_a)
                 first = self.last_estimate_seq + 1
             yield from recorded.measurements(first, self.last.seq)
 
 
-def past_of(recorded: RecordedChannel) -> Past:
-    last = next(recorded.measurements(recorded.last_seq("samples")), None)
-    return Past(
-        last, recorded.last_seq("estimates"), recorded.last_seq("events"), recorded.progress(), recorded
-    )
+def pasts_in(run: Run) -> dict[str, Past]:
+    channels = run.channels()
+    goes_on = any(channel.last_seq("samples") >= 0 for channel in channels.values())
+    return {
+        name: Past(
+            next(recorded.measurements(recorded.last_seq("samples")), None),
+            recorded.last_seq("estimates"),
+            recorded.last_seq("events"),
+            recorded.progress(),
+            recorded,
+            goes_on,
+        )
+        for name, recorded in channels.items()
+    }
+
+
+def _thinned(measurements: Iterator[Measurement], step_s: float, steady_a: float) -> Iterator[Measurement]:
+    """Skips only where the current is steady, so that the charge is counted as it was."""
+    kept = skipped = None
+    for measurement in measurements:
+        current_a = measurement.sample.current_a
+        is_steady = (
+            kept is not None
+            and not measurement.resumed
+            and current_a is not None
+            and kept.sample.current_a is not None
+            and abs(current_a - kept.sample.current_a) <= steady_a
+            and measurement.time_s - kept.time_s <= step_s
+        )
+        if is_steady:
+            skipped = measurement
+            continue
+        yield from filter(None, (skipped, measurement))
+        kept, skipped = measurement, None
+    if skipped:
+        yield skipped

@@ -36,6 +36,7 @@ class Source(ABC):
     files: list[Path]
     has_gauge: bool
     has_thermocouple: bool
+    recorded: RecordedChannel | None = None
 
     @abstractmethod
     def __iter__(self) -> Iterator[Measurement]: ...
@@ -111,7 +112,8 @@ class _RunSource(Source):
     """With the run's own cell and observer, unless options overrule them."""
 
     def __init__(self, channel: RecordedChannel, arguments: Namespace) -> None:
-        self._channel, self.name, self.files = channel, channel.name, channel.run.files()
+        self._channel = self.recorded = channel
+        self.name, self.files = channel.name, channel.run.files()
         self.cell = cell_named(arguments.cell, "--cell") if arguments.cell else channel.cell()
         self.observer = _observer(channel.settings.get("observer", {}), arguments)
         self.has_gauge, self.has_thermocouple = (

@@ -10,7 +10,7 @@ from estimator.cells.parameters import Array
 from hil.fields import SAMPLE_FIELDS
 from hil.plots.blocks import AGEING, QUALITIES, Block
 from hil.plots.trace import Trace
-from hil.report.cycles import CycleFinder
+from hil.report.bins import Bins
 
 _LEARNING_CAPACITIES = 2  # of throughput, which is one full cycle
 
@@ -33,7 +33,7 @@ class Residual:
 class Findings:
     def __init__(self, capacity_ah: float, gap_s: float, buckets: int) -> None:
         self.gap_s, self._capacity_ah = gap_s, capacity_ah
-        self.trace, self.cycle_finder = Trace(buckets), CycleFinder(capacity_ah, gap_s)
+        self.trace, self.bins = Trace(buckets), Bins(capacity_ah, gap_s)
         self.count, self.first_s, self.last_s = 0, math.nan, math.nan
         self.qualities = Counter[str]()
         self.residuals = {(name, q): Residual() for name in ("voltage", "expansion") for q in QUALITIES}
@@ -51,7 +51,7 @@ class Findings:
         if not self.count:
             self.first_s = self.last_s = times_s[0]
         self.trace.extend(block, self.gap_s)
-        self.cycle_finder.add(block)
+        self.bins.add(block)
         for place, name in enumerate(QUALITIES):
             if (chosen := quality == place).any():
                 self.qualities[name] += int(chosen.sum())
@@ -61,6 +61,10 @@ class Findings:
         self._note_states(block)
         self._note_gaps(block)
         self.count, self.last_s = self.count + len(times_s), times_s[-1]
+
+    def voltage_rms_v(self) -> float:
+        residuals = [self.residuals["voltage", quality] for quality in QUALITIES]
+        return math.sqrt(sum(r.squares for r in residuals) / max(1, sum(r.count for r in residuals)))
 
     def gaps(self) -> list[tuple[float, float, list[str]]]:
         """From, to, and the readings that are missing in between."""

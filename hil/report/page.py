@@ -1,7 +1,6 @@
 """Lays the findings out as HTML. The template escapes all text."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pydantic_core import to_json
 
 from hil.plots.assets import shared_assets
+from hil.report.cycles import cycles_in
 from hil.report.subjects import Subject
 from hil.terminal import bench_time
 
@@ -18,6 +18,7 @@ from hil.terminal import bench_time
 MOST_BUCKETS = 6000
 _MOST_ROWS = 6000  # of a table
 _LEAST_CYCLES_TO_PLOT = 3
+_MOST_VOLTAGE_RMS_V = 0.03
 
 
 def rendered(title: str, subjects: Sequence[Subject]) -> str:
@@ -41,10 +42,8 @@ def rendered(title: str, subjects: Sequence[Subject]) -> str:
 
 def _channel(subject: Subject) -> dict[str, Any]:
     findings = subject.findings
-    cycles = findings.cycle_finder.cycles(
-        [at_s for at_s, event in subject.events if event.code == "gauge_moved"]
-    )
-    whole = [(number, cycle) for number, cycle in enumerate(cycles, 1) if cycle.closed and not cycle.has_gap]
+    cycles = cycles_in(findings.bins, subject.events)
+    whole = [(number, cycle) for number, cycle in enumerate(cycles, 1) if not math.isnan(cycle.efficiency)]
     by_cycle = {"number": [number for number, _ in whole]}
     for name in ("discharge_ah", "reversible_um", "irreversible_um"):
         values = [round(getattr(cycle, name), 4) for _, cycle in whole]
@@ -57,12 +56,24 @@ def _channel(subject: Subject) -> dict[str, Any]:
         "problems": [timed for timed in events if timed[1].level != "info"],
         "routine": [timed for timed in events if timed[1].level == "info"],
         "trips": [event.message for _, event in events if event.code == "trip"],
-        "event_counts": Counter(event.code for _, event in events),
+        "doubts": _doubts(subject),
         # Numbers under names of ours, so it is safe inside a script.
         "data": to_json(
             {"series": findings.trace.series(MOST_BUCKETS), "cycles": by_cycle}, inf_nan_mode="null"
         ).decode(),
     }
+
+
+def _doubts(subject: Subject) -> list[str]:
+    """Reasons not to trust the estimates."""
+    findings, doubts = subject.findings, []
+    if mismatches := findings.qualities["mismatch"]:
+        doubts.append(f"the model did not fit in {100 * mismatches / findings.count:.3g} % of the samples")
+    if (rms_v := findings.voltage_rms_v()) > _MOST_VOLTAGE_RMS_V:
+        doubts.append(f"the predicted voltage is {1000 * rms_v:.0f} mV RMS off")
+    if any(event.code == "state_lost" for _, event in subject.events):
+        doubts.append("the observer lost the cell's state")
+    return doubts
 
 
 def _number(value: float | None, digits: int, factor: float = 1, sd: float | None = None) -> str:

@@ -1,13 +1,15 @@
 """What a report is about: the channels of a run as they were recorded, or a log as it is replayed."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 from drivers.catalogue import SIMULATED
 from drivers.roles import ROLES
-from estimator import Event
+from estimator import Cell, Event
+from estimator.cells.document import builtin_names
 from hil import terminal
 from hil.fields import estimate_fields, health_fields, sample_fields
 from hil.observers import ObserverSettings
@@ -19,6 +21,10 @@ from hil.report.findings import Findings
 from hil.reports import Listener, Notice, Report
 
 _BLOCK_ROWS = 5000
+_OBSERVERS_EVENTS = {
+    *("gap", "gauge_moved", "gauge_tared", "no_expansion_data", "reading_set_aside", "state_lost"),
+    *("mismatch", "mismatch_cleared", "plating_risk", "plating_risk_over"),
+}
 
 
 @dataclass(frozen=True)
@@ -31,37 +37,48 @@ class Subject:
 
 
 def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
-    observer = ObserverSettings.model_validate(channel.settings.get("observer", {}))
-    cell = channel.cell()
+    observer, cell = ObserverSettings.model_validate(channel.settings.get("observer", {})), channel.cell()
     findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets)
     with terminal.progress_bars() as progress:
         bar = progress.add_task("Reading", total=channel.last_seq("samples") + 1)
         for block in recorded_blocks(channel):
             findings.add(block)
             progress.update(bar, completed=findings.count)
-    set_up = {"Cell file": f"{cell.name}, {cell.nominal_capacity_ah:.3g} Ah", "Observer": observer.name}
-    set_up["Instruments"] = ", ".join(
-        f"{r} {channel.settings.get(r, {}).get('driver', 'none')}" for r in ROLES
-    )
-    set_up |= _starts(channel)
-    if last := channel.last("samples", "unix_time_s"):
-        set_up["Last sample"] = _date(last[0])
-    events = [
-        (notice.time_s, notice.content) for notice in channel.events() if isinstance(notice.content, Event)
-    ]
-    return Subject(channel.name, set_up, findings, events, channel.settings["cycler"]["driver"] == SIMULATED)
+    return _with_the_bench(Subject(channel.name, _model(cell, observer), findings, []), channel, ())
 
 
 def replayed_subject(source: Source, buckets: int) -> Subject:
     gatherer = _Gatherer(Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets))
     play(source, [gatherer])
     gatherer.flush()
-    set_up = {
-        "Replayed": ", ".join(path.name for path in source.files),
-        "Cell file": f"{source.cell.name}, {source.cell.nominal_capacity_ah:.3g} Ah",
-        "Observer": source.observer.name,
+    replayed = "the run's readings" if source.recorded else ", ".join(path.name for path in source.files)
+    set_up = {"Replayed": replayed} | _model(source.cell, source.observer) | source.summary()
+    subject = Subject(source.name, set_up, gatherer.findings, gatherer.events)
+    return _with_the_bench(subject, source.recorded, _OBSERVERS_EVENTS) if source.recorded else subject
+
+
+def _model(cell: Cell, observer: ObserverSettings) -> dict[str, str]:
+    built_in = ". It is built in, and fits no other type of cell" if cell.name in builtin_names() else ""
+    return {
+        "Cell file": f"{cell.name}, {cell.nominal_capacity_ah:.3g} Ah{built_in}",
+        "Observer": observer.name,
     }
-    return Subject(source.name, set_up | source.summary(), gatherer.findings, gatherer.events)
+
+
+def _with_the_bench(subject: Subject, channel: RecordedChannel, without_events: Collection[str]) -> Subject:
+    drivers = {role: channel.settings.get(role, {}).get("driver", "none") for role in ROLES}
+    set_up = {"Instruments": ", ".join(map(" ".join, drivers.items()))} | _starts(channel)
+    if last := channel.last("samples", "unix_time_s"):
+        set_up["Last sample"] = _date(last[0])
+    events = [
+        (notice.time_s, notice.content)
+        for notice in channel.events()
+        if isinstance(notice.content, Event) and notice.content.code not in without_events
+    ]
+    simulated = drivers["cycler"] == SIMULATED
+    return Subject(
+        subject.name, subject.set_up | set_up, subject.findings, events + subject.events, simulated
+    )
 
 
 class _Gatherer(Listener):
@@ -98,7 +115,9 @@ def _starts(channel: RecordedChannel) -> dict[str, str]:
         dates.append(_date(unix_time_s))
         control = table.get("control", {})
         present = {
-            "Protocol": _steps(control) if control.get("enabled") else "none: the cell was only monitored",
+            "Protocol": _steps(control)
+            if control.get("enabled")
+            else "the cycler's own, which swellbench only monitored",
             "Limits": ", ".join(f"{key} = {value}" for key, value in table.get("limits", {}).items())
             or "none",
         }

@@ -28,7 +28,7 @@ function activity({ control, sample }, inFull) {
   const parts = [];
   if (control?.step && ["running", "paused"].includes(control.mode)) {
     const count = control.step_count ? ` of ${control.step_count}` : "";
-    parts.push(`${control.mode === "paused" ? "Paused in step" : "Step"} ${control.step_number}${count}: ${control.step}`);
+    parts.push(`${control.mode === "paused" ? "Paused in step" : "Step"} ${control.step_number ?? ""}${count}: ${control.step}`);
   } else if (control) {
     parts.push(control.mode.charAt(0).toUpperCase() + control.mode.slice(1));
   }

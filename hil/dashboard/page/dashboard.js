@@ -8,7 +8,7 @@ const spanButtons = [...document.querySelectorAll("[data-last-s]")];
 
 let overview = { benches: [] };
 let span = { last_s: Infinity };
-let drawnFor = "";
+let drawn = {};
 let wake = () => {};
 
 const charts = new Charts(document.querySelectorAll("[data-charts]"), (ends) =>
@@ -57,7 +57,7 @@ function showOverview(problem, chosen) {
     ? [benchSection(chosen.bench, [chosen.channel], problem, true)]
     : overview.benches.map((bench) => benchSection(bench, bench.channels, problem, false));
   update(byId("benches"), sections.length ? sections : [element("p", {}, "No bench has been heard yet.")]);
-  const notes = [overview.broker, overview.ignored && `${overview.ignored} malformed messages ignored`];
+  const notes = [overview.broker, overview.ignored && `malformed messages ignored: ${overview.ignored}`];
   byId("source").textContent = [...notes, overview.full && "too many channels to show all"].filter(Boolean).join(" · ");
   byId("banner").hidden = !problem;
   update(byId("banner"), [new Text(`Not live: ${problem}. Trying again.`)]);
@@ -67,14 +67,19 @@ function showOverview(problem, chosen) {
   document.title = `${marked ? "⚠ " : ""}${chosen ? `${chosen.channel.name} · ` : ""}swellbench`;
 }
 
+async function clearChannel() {
+  drawn = {};
+  update(byId("events"), []);
+  await charts.show({ time_s: [] }, [0, 1], true);
+}
+
 async function showChannel({ bench, channel }) {
   const query = { root: bench.root, channel: channel.name, ...span };
-  const isAnother = JSON.stringify(query) !== drawnFor;
-  if (isAnother && !drawnFor.startsWith(JSON.stringify({ root: bench.root, channel: channel.name }).slice(0, -1))) {
-    await charts.show({ time_s: [] }, [0, 1], true); // no cell's curves under another's name
-  }
+  const [name, key] = [JSON.stringify([bench.root, channel.name]), JSON.stringify(query)];
+  if (name !== drawn.name) await clearChannel(); // no cell's curves under another's name
   const answer = await ask("channel", query).catch(() => null);
-  if (!answer) return;
+  byId("hint").textContent = "The plots are not being updated";
+  if (!answer) return byId("charts").classList.add("stale");
   const { series, events, loading } = answer;
   update(byId("events"), [eventTable(events)]);
   const zoomed = "from_s" in query;
@@ -82,7 +87,8 @@ async function showChannel({ bench, channel }) {
   byId("hint").textContent = loading ? "Reading the recorded history…" : hint;
   const [firstS, lastS] = [series.time_s[0] ?? 0, series.time_s.at(-1) ?? 0];
   const ends = zoomed ? [query.from_s, query.to_s] : [Math.max(firstS, lastS - query.last_s), lastS];
-  drawnFor = loading ? `${JSON.stringify(query)} in part` : JSON.stringify(query);
+  const isAnother = key !== drawn.key;
+  drawn = { name, key: loading ? null : key };
   await charts.show(series, ends, isAnother);
 }
 

@@ -18,11 +18,11 @@ def say(lab, kind, **payload):
     lab.hear(f"{ROOT}/cell1/{kind}", json.dumps({"unix_time_s": time.time(), **payload}).encode())
 
 
-def fed(seqs, lab=None):
+def fed(seqs, lab=None, **stamp):
     lab = lab or Lab("")
     for seq in seqs:
-        say(lab, "sample", seq=seq, time_s=seq, voltage_v=3.5)
-        say(lab, "estimate", seq=seq, time_s=seq, quality="ok", soc=0.5)
+        say(lab, "sample", seq=seq, time_s=seq, voltage_v=3.5, **stamp)
+        say(lab, "estimate", seq=seq, time_s=seq, quality="ok", soc=0.5, **stamp)
     return lab
 
 
@@ -35,10 +35,22 @@ def card(lab):
 
 
 def test_repeats_change_nothing_a_new_run_starts_afresh_and_one_stray_message_erases_nothing():
-    lab = fed([*range(500), *range(480, 600), 0, *range(600, 700)])
+    lab = fed([*range(500), *range(480, 600), 0, *range(600, 700)], unix_time_s=time.time())
     assert series(lab)["time_s"] == list(range(700))
     assert set(series(lab)["soc"]) == {0.5}
     assert series(fed(range(3), lab))["time_s"] == [0, 1, 2]
+
+
+def test_a_restart_breaks_the_line_and_a_new_run_keeps_nothing_of_the_old():
+    lab = fed(range(50))
+    say(lab, "event", time_s=0, level="info", code="step_started", message="old")
+    lab.hear(f"{ROOT}/gone/description", b'{"cell": "", "instance": "first"}')
+    say(lab, "description", cell="", instance="second")
+    lab.hear(f"{ROOT}/status", b'{"state": "online", "instance": "second"}')
+    assert np.isnan(series(fed([50, 51], lab))["soc"][-4:]).tolist() == [False, True, False, False]
+    assert [card["name"] for card in lab.overview()["benches"][0]["channels"]] == ["cell1"]
+    assert series(fed([7, 8], lab))["time_s"] == [7, 8]
+    assert lab.benches[ROOT].channels["cell1"].history.events() == []
 
 
 def test_missed_samples_break_the_line():
@@ -48,8 +60,8 @@ def test_missed_samples_break_the_line():
 def test_old_values_are_stale_whether_they_stop_or_come_late(monkeypatch):
     lab = fed(range(3))
     assert not card(lab)["stale"]
-    say(lab, "sample", seq=3, time_s=3, unix_time_s=time.time() - 3600)
-    assert (card(lab)["stale"], round(card(lab)["age_s"])) == (True, 3600)
+    say(lab, "sample", seq=3, time_s=3, unix_time_s=time.time() - 30)
+    assert (card(lab)["stale"], round(card(lab)["age_s"])) == (True, 30)
     fed([4], lab)
     later_s = time.monotonic() + 6
     monkeypatch.setattr(time, "monotonic", lambda: later_s)
@@ -58,12 +70,10 @@ def test_old_values_are_stale_whether_they_stop_or_come_late(monkeypatch):
 
 def test_alarms_stand_until_their_cause_ends():
     lab = fed([0])
-    say(lab, "control", mode="tripped", trip="too hot", output="unknown")
-    say(lab, "event", level="error", code="recording_failed", message="disk full")
+    say(lab, "control", mode="tripped", trip="too hot", output="unknown", fault="disk full")
     say(lab, "estimate", seq=1, time_s=1, quality="ok", anode_potential_v=-0.002)
     texts = ["The output may still be on", "disk full", "Tripped: too hot", "The anode is near plating"]
     assert [alarm["text"] for alarm in card(lab)["alarms"]] == texts
-    say(lab, "event", level="info", code="recording_back", message="")
     say(lab, "control", mode="monitoring")
     assert card(fed([2], lab))["alarms"] == []
 
@@ -86,9 +96,10 @@ def test_no_message_stops_what_follows_it(messages):
     assert card(lab)["estimate"]["soc"] == 0.5
 
 
-def test_a_month_is_thinned_but_keeps_each_peak_and_its_last_minutes():
+def test_a_month_is_thinned_but_keeps_each_peak_its_gap_and_its_last_minutes():
     trace, times_s = Trace(1500, 250), np.arange(0, 30 * 86400, 10.0)
     volts = np.random.default_rng(0).uniform(3, 4, len(times_s))
+    times_s[100_000:] += 300
     volts[[1234, 200_001]] = 4.9, 2.1
     empty = block_of([{}] * 2000)
     for part in np.array_split(np.arange(len(times_s)), 130):
@@ -97,6 +108,7 @@ def test_a_month_is_thinned_but_keeps_each_peak_and_its_last_minutes():
     whole, recent = trace.series(700), trace.series(700, times_s[-200])
     assert len(trace.series(10**9)["time_s"]) < 12_000
     assert len(whole["time_s"]) <= 1402
-    assert (max(whole["voltage_v"]), min(whole["voltage_v"])) == (4.9, 2.1)
-    assert abs(whole["time_s"][np.argmax(whole["voltage_v"])] - 12340) < 4096
+    assert (np.nanmax(whole["voltage_v"]), np.nanmin(whole["voltage_v"])) == (4.9, 2.1)
+    assert np.isnan(whole["voltage_v"]).sum() == 1
+    assert abs(whole["time_s"][np.nanargmax(whole["voltage_v"])] - 12340) < 4096
     assert recent["voltage_v"][-200:] == volts[-200:].astype("f4").astype(float).round(4).tolist()

@@ -58,7 +58,7 @@ async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nons
                     f"{root}/event", json.dumps(dict.fromkeys(("level", "code", "message"), MARKUP))
                 )
                 await expect(page.locator("#events")).to_contain_text(MARKUP)
-                await expect(page.locator("#source")).to_contain_text("3 malformed")
+                await expect(page.locator("#source")).to_contain_text("malformed messages ignored: 3")
 
                 services.enter_context(started(*run))
                 await expect(bench).to_contain_text("online")
@@ -121,7 +121,7 @@ def test_it_finds_a_bench_under_any_prefix_and_only_answers_reads_under_its_own_
         assert ask("/api/overview", "POST") == 405
         assert ask("/api/overview", Host="example.invalid") == 403
         assert ask("/server.py") == 404
-        assert ask("/api/channel?last_s=soon") == 400
+        assert ask("/api/channel?root=site/lab/bench&channel=cell1&last_s=soon") == 400
         assert ask("/api/channel?root=no&channel=such")["series"] == {"time_s": []}
 
 

@@ -17,29 +17,17 @@ from hil.recording.reader import Run
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import ROOT, refusal, started, written
 from tests.support.control import SIMULATED, config_text, controlled
+from tests.support.recordings import AGED, recorded, run
 
-AGED = SIMULATED | {"sim": {"soc": 0.1, "lli": 0.1, "expansion_zero_um": 300}}
 CYCLE = controlled(
     "Charge at 1C until 4.2 V", "Discharge at 3.5 A for 50 minutes", limits={"max_silence_s": 9}
 )
-
-
-def run(*options, status=0, bench=None, **channels):
-    """With no broker there."""
-    config = written(Path("bench.toml"), config_text(bench, **channels))
-    words = ["run", config, "--out", "run", "--speed", "max", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
-    assert main([*map(str, words), *map(str, options)]) == status
 
 
 def table(command, source, *options):
     assert main([command, str(source), "--out", "table.csv", *options]) == 0
     with Path("table.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
-
-
-def recorded(sql):
-    with Run(Path("run")) as opened:
-        return opened.query(sql)
 
 
 def assert_replay_agrees(folder, *options):
@@ -120,7 +108,7 @@ def test_raw_readings_the_cell_and_the_config_are_recorded_but_no_secret(monkeyp
             "SELECT DISTINCT expansion_um / raw_expansion_um FROM samples WHERE channel = 1"
         ) == [(2,)]
         stored = json.loads(opened.query("SELECT config FROM starts")[0][0])
-        assert stored["channels"]["b"]["gauge"]["options"] == {"port": "(not recorded)"}
+        assert stored["channels"]["b"]["gauge"]["options"] == "(not recorded)"
         assert opened.channel("a").cell().nominal_capacity_ah == 5
     assert_replay_agrees(folder, "--channel", "a")
 
@@ -133,8 +121,9 @@ def test_raw_readings_the_cell_and_the_config_are_recorded_but_no_secret(monkeyp
         (None, {"cell1": AGED | {"cell": "graphite-lfp"}}, "another cell file, umich-5ah"),
         (None, {"cell1": SIMULATED}, "another simulated cell"),
         (None, {"cell1": AGED | {"observer": {"name": "voltage"}}}, "another observer"),
+        (None, {"cell1": AGED | {"gauge": {"driver": "sim", "sign": -1}}}, "another gauge.sign, 1"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_run_of_another_cell_or_bench_is_refused_and_left_as_it_is(capsys, bench, channels, cause):
     run("--duration", 2, cell1=AGED)

@@ -1,10 +1,10 @@
-import math
-
 import numpy as np
 import pytest
 from pytest import approx
 
+from estimator import Event
 from hil.plots.blocks import block_of
+from hil.report.cycles import cycles_in
 from hil.report.findings import Findings
 
 HOUR_S = 3600
@@ -18,6 +18,7 @@ def history(*stretches):
     return {name: np.full(len(times_s), np.nan) for name in block_of([{}])} | {
         "time_s": times_s,
         "current_a": currents_a,
+        "voltage_v": 3 + charge_ah / 4 + 0.01 * currents_a,
         "soc": charge_ah / 5,
         "expansion_um": 20 * charge_ah + times_s / HOUR_S + noise_um,
         "anode_potential_v": 0.1 - 0.01 * currents_a,
@@ -34,39 +35,57 @@ def findings_of(block, rows=1000):
 CYCLE = (4, HOUR_S), (0, 120), (-3.96, HOUR_S), (0, 120)
 
 
+def cycles_of(block, rows=1000):
+    return cycles_in(findings_of(block, rows).bins, [])
+
+
 @pytest.mark.parametrize("rows", [997, 10**6])
-def test_each_cycle_gets_its_charge_efficiency_and_expansions(rows):
-    cycles = findings_of(history((0, 120), *CYCLE * 3, (2, HOUR_S)), rows).cycle_finder.cycles([])
-    assert [cycle.closed for cycle in cycles] == [True, True, True, False]
-    for number, cycle in enumerate(cycles[:3], 1):
+def test_each_cycle_gets_its_charge_efficiency_and_expansions_whatever_a_wild_reading_says(rows):
+    block = history((0, 120), *CYCLE * 4, (2, HOUR_S))
+    block["expansion_um"][9000], block["current_a"][9500] = 9999, -900
+    first, *closed, last = cycles_of(block, rows)
+    assert (first.notes, first.charge_ah, last.notes) == (["not closed"], approx(4), ["charge only"])
+    assert len(closed) == 3
+    for number, cycle in enumerate(closed, 1):
         assert (cycle.charge_ah, cycle.discharge_ah, cycle.efficiency) == approx((4, 3.96, 0.99))
         assert cycle.lowest_anode_v == approx(0.06)
         assert cycle.reversible_um == approx(79.2 - 1, abs=1.2)
         assert cycle.irreversible_um == approx(number * (0.8 + 2.07), abs=1.2)
-    assert cycles[3].charge_ah == approx(2, abs=0.002)
-    assert np.isnan([cycles[3].discharge_ah, cycles[3].efficiency, cycles[3].reversible_um]).all()
+    assert last.charge_ah == approx(2, abs=0.002)
+    assert np.isnan([first.efficiency, last.discharge_ah, last.efficiency, last.reversible_um]).all()
+
+
+@pytest.mark.parametrize("stretches", [[*CYCLE, (4, HOUR_S), (-4, 3400)], [(4, 360), (-4, 300)] * 5])
+def test_a_cycle_that_is_cut_short_or_drifts_has_no_efficiency(stretches):
+    cycles = cycles_of(history(*stretches))
+    assert len(cycles) > 1
+    assert np.isnan([(cycle.efficiency, cycle.irreversible_um) for cycle in cycles]).all()
 
 
 def test_a_drive_with_braking_pulses_is_one_discharge_and_a_rest_is_no_cycle():
-    (cycle,) = findings_of(history(*[(-6, 50), (3, 10)] * 40)).cycle_finder.cycles([])
-    assert cycle.discharge_ah == approx(3, abs=0.01)
+    (cycle,) = cycles_of(history(*[(-6, 50), (3, 10)] * 40))
+    assert (cycle.discharge_ah, cycle.notes) == (approx(3, abs=0.01), ["discharge only"])
     assert np.isnan([cycle.charge_ah, cycle.efficiency, cycle.irreversible_um]).all()
-    assert findings_of(history((0.001, HOUR_S))).cycle_finder.cycles([]) == []
+    assert cycles_of(history((0.001, HOUR_S))) == []
 
 
-def test_a_gap_or_a_moved_gauge_gives_no_figure_and_spoils_no_other_cycle():
-    block = history(*CYCLE * 4)
+def test_a_gap_or_a_faulty_gauge_gives_no_figure_and_spoils_no_other_cycle():
+    block = history(*CYCLE * 5)
     block["current_a"][8000:8300] = np.nan
     block["expansion_um"][16_000:] -= 500
-    block["expansion_um"][-400:] = np.nan
+    block["expansion_um"][-4000:] = np.nan
     findings = findings_of(block)
-    first, gapped, moved, last = findings.cycle_finder.cycles([16_000])
-    assert (gapped.has_gap, math.isnan(gapped.efficiency), first.efficiency) == (
-        True,
-        True,
-        approx(0.99, abs=1e-3),
+    _, gapped, moved, sound, unread = cycles_in(
+        findings.bins, [(16_000, Event("warning", "gauge_moved", ""))]
     )
-    assert (moved.gauge_moved, math.isnan(moved.reversible_um)) == (True, True)
-    assert gapped.reversible_um == approx(78.2, abs=1.2)
-    assert abs(last.irreversible_um) < 10
-    assert findings.gaps() == [(7999, 8300, ["current_a"]), (29_359, 29_759, ["expansion_um"])]
+    assert (gapped.notes[0], moved.notes, sound.notes, unread.notes) == (
+        "gap: charge uncounted",
+        ["gauge moved"],
+        [],
+        ["gauge missing"],
+    )
+    assert np.isnan(
+        [gapped.efficiency, moved.reversible_um, moved.irreversible_um, unread.reversible_um]
+    ).all()
+    assert (sound.reversible_um, sound.irreversible_um) == approx((78.2, 2.9), abs=1.2)
+    assert findings.gaps() == [(7999, 8300, ["current_a"]), (33_199, 37_199, ["expansion_um"])]

@@ -38,8 +38,8 @@ async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_p
         await expect(page.locator("h1")).to_have_text(f"{MARKUP} · run")
         await expect(page.locator(".set-up").first).to_contain_text(f"({'; '.join(STEPS)}) × 4")
         first, *others = await rows_under(page, "Efficiency")
-        assert (first[4], first[-1]) == ("–", "not closed; gap: charge uncounted")
-        assert [float(cycle[4]) for cycle in others] == approx([100] * 3, abs=1)
+        assert (first[5], first[-1]) == ("–", "not closed; gap: charge uncounted")
+        assert [float(cycle[5]) for cycle in others] == approx([100] * 3, abs=1)
         lithium = (await rows_under(page, "At the end"))[1]
         assert (float(lithium[2].split()[0]), lithium[3]) == (approx(10, abs=1), "10.0")
         ((from_time, _, length, missing),) = await rows_under(page, "Missing")
@@ -80,3 +80,19 @@ def test_bad_input_leaves_the_old_report_and_the_log_alone(tmp_path, capsys):
     assert old.read_text() == "kept"
     swellbench("report", log, "--observer", "voltage", "--out", old)
     assert "estimates health" in old.read_text("utf-8")
+
+
+def test_a_replayed_run_keeps_its_trip_and_a_foreign_cell_gets_a_warning(tmp_path, mosquitto, data):
+    hot = SIMULATED | controlled(STEPS[0]) | {"sim": {"ambient_c": 50}}
+    config = written(tmp_path / "bench.toml", config_text(cell1=hot))
+    swellbench("run", config, "--broker", mosquitto.url, "--out", "run", status=1)
+    swellbench("report", "run", "--observer", "voltage", "--out", "run.html")
+    page = (tmp_path / "run.html").read_text("utf-8")
+    assert [text in page for text in ("A limit tripped", "is simulated", STEPS[0], "Do not trust")] == [
+        1,
+        1,
+        1,
+        0,
+    ]
+    swellbench("report", data / "exports" / "neware.csv", "--out", "foreign.html")
+    assert "Do not trust the estimates" in (tmp_path / "foreign.html").read_text("utf-8")

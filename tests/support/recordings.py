@@ -1,0 +1,23 @@
+"""A recorded run in the test's own folder."""
+
+from pathlib import Path
+
+from hil.cli import main
+from hil.recording.reader import Run
+from tests.support.brokers import free_port
+from tests.support.commands import written
+from tests.support.control import SIMULATED, config_text
+
+AGED = SIMULATED | {"sim": {"soc": 0.1, "lli": 0.1, "expansion_zero_um": 300}}
+
+
+def run(*flags, status=0, bench=None, **channels):
+    """With no broker there."""
+    config = written(Path("bench.toml"), config_text(bench, **channels))
+    words = ["run", config, "--out", "run", "--speed", "max", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
+    assert main([*map(str, words), *map(str, flags), "--no-dashboard"]) == status
+
+
+def recorded(sql):
+    with Run(Path("run")) as opened:
+        return opened.query(sql)
