@@ -1,7 +1,10 @@
 """A stretch of a channel's samples as columns, with NaN for what is unknown."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from estimator.cells.parameters import Array
 from estimator.observers.messages import Quality
 from hil.fields import SAMPLE_FIELDS
-from hil.recording.reader import RecordedChannel
+from hil.recording.reader import RecordedChannel, Run
 
 Block = dict[str, Array]
 
@@ -18,46 +21,70 @@ STATES = ("soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "an
 AGEING = ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm")
 FORECASTS = ("voltage_model_v", "expansion_model_um")
 
-_ESTIMATED = (*STATES, *(f"{name}_sd" for name in STATES), *FORECASTS)
+_MEASURED = ("time_s", "resumed", *SAMPLE_FIELDS)  # `resumed` is 1 where the samples just before are missing
+_SHARP = (*FORECASTS, "anode_potential_v", "anode_potential_v_sd")
+_SMOOTH = (*STATES[:-1], *(f"{name}_sd" for name in STATES[:-1]))
 _HEALTH = (*AGEING, *(f"{name}_sd" for name in AGEING))
 _TRUE = tuple(f"true_{name}" for name in (*STATES, *AGEING))
-# `resumed` is 1 where the samples just before are missing. `quality` is a place in QUALITIES.
-_COLUMNS = ("time_s", "resumed", *SAMPLE_FIELDS, *_ESTIMATED, *_HEALTH, *_TRUE)
+_COLUMNS = (*_MEASURED, *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
 _QUALITY_SQL = f"CASE quality {' '.join(f'WHEN {name!r} THEN {n}' for n, name in enumerate(QUALITIES))} END"
 _ROWS = 10_000
+_MOST_SMOOTH_ROWS = 100_000
+_LONGEST_STRIDE = 50
 
 
 def block_of(rows: Sequence[Mapping[str, Any]]) -> Block:
-    """From rows of published fields, with `true_` before those of the truth."""
-    block = dict(zip(_COLUMNS, _columns([list(map(row.get, _COLUMNS)) for row in rows]), strict=True))
+    """From published fields, with `true_` before the truth's. `quality` becomes a place in QUALITIES."""
+    block = dict(
+        zip(_COLUMNS, _columns((list(map(row.get, _COLUMNS)) for row in rows), len(_COLUMNS)), strict=True)
+    )
     places = {name: float(place) for place, name in enumerate(QUALITIES)}
     return block | {"quality": np.array([places.get(row.get("quality", ""), np.nan) for row in rows])}
 
 
-def recorded_blocks(channel: RecordedChannel) -> Iterator[Block]:
-    """Tables are matched here, as a join in SQLite takes twice as long."""
-
-    def read(table: str, names: Sequence[str], first: int) -> Array:
-        sql = f"SELECT seq, {', '.join(names)} FROM {table} WHERE channel = ? AND seq >= ? AND seq < ?"
-        rows = channel.run.query(f"{sql} ORDER BY seq", channel.id, first, min(first + _ROWS, end))
-        return _columns(rows) if rows else np.empty((len(names) + 1, 0))
-
+def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any]] = map) -> Iterator[Block]:
+    """`mapped` may share the reading out among processes."""
     end, health = channel.last_seq("samples") + 1, np.full((len(_HEALTH) + 1, 1), np.nan)
-    for first in range(0, end, _ROWS):
-        seqs, *measured = read("samples", _COLUMNS[:6], first)
-        block = dict(zip(_COLUMNS[:6], measured, strict=True))
-        for table, names, selected in (
-            ("estimates", (*_ESTIMATED, "quality"), (*_ESTIMATED, _QUALITY_SQL)),
-            ("truths", _TRUE, (*STATES, *AGEING)),
+    health[0] = -1
+    read = partial(_read, channel.run.folder, channel.id, end)
+    for stride, (seqs, *measured), sharp, smooth, true, healths in mapped(read, range(0, end, _ROWS)):
+        block, health = dict(zip(_MEASURED, measured, strict=True)), np.hstack([health[:, -1:], healths])
+        for names, found, holds in (
+            ((*_SHARP, "quality"), sharp, 1),
+            (_SMOOTH, smooth, stride),
+            (_TRUE, true, stride),
+            (_HEALTH, health, math.inf),
         ):
-            found, columns = read(table, selected, first), np.full((len(names), len(seqs)), np.nan)
-            columns[:, np.isin(seqs, found[0])] = found[1:, np.isin(found[0], seqs)]
-            block.update(zip(names, columns, strict=True))
-        health = np.hstack([health[:, -1:], read("healths", _HEALTH, first)])
-        block.update(zip(_HEALTH, health[1:, np.searchsorted(health[0, 1:], seqs, "right")], strict=True))
+            block.update(zip(names, _at(seqs, found, holds), strict=True))
         if len(seqs):  # a full disk leaves holes
             yield block
 
 
-def _columns(rows: Sequence[Sequence[Any]]) -> Array:
-    return np.fromiter(chain.from_iterable(rows), float, len(rows) * len(rows[0])).reshape(len(rows), -1).T
+def _read(folder: Path, channel: int, end: int, first: int) -> tuple[int, *tuple[Array, ...]]:
+    """SQLite hands values over slowly, so a long run's smooth ones are read in strides, but for its end."""
+    stride = 1 if end - first <= 2 * _ROWS else min(math.ceil(end / _MOST_SMOOTH_ROWS), _LONGEST_STRIDE)
+    found = []
+    with Run(folder) as run:
+        for table, names, every in (
+            ("samples", _MEASURED, 1),
+            ("estimates", (*_SHARP, _QUALITY_SQL), 1),
+            ("estimates", _SMOOTH, stride),
+            ("truths", (*STATES, *AGEING), stride),
+            ("healths", _HEALTH, 1),
+        ):
+            sql = f"SELECT seq, {', '.join(names)} FROM {table} WHERE channel = ? AND seq >= ? AND seq < ?"
+            sql += f" AND (seq - {first}) % {every} = 0" * (every > 1)
+            rows = run.query(f"{sql} ORDER BY seq", channel, first, min(first + _ROWS, end))
+            found.append(_columns(rows, len(names) + 1))
+    return stride, *found
+
+
+def _at(seqs: Array, found: Array, holds: float) -> Array:
+    """Each of the rows that were found stands for up to `holds` samples from its own `seq` on."""
+    padded = np.insert(found[1:], 0, np.nan, axis=1)
+    places = np.searchsorted(found[0], seqs, "right")
+    return padded.take(np.where(seqs - np.append(0, found[0])[places] < holds, places, 0), axis=1)
+
+
+def _columns(rows: Iterable[Sequence[Any]], width: int) -> Array:
+    return np.fromiter(chain.from_iterable(rows), float).reshape(-1, width).T

@@ -66,15 +66,20 @@ class Trace:
 
     def _append(self, kept: int | np.intp, times_s: Array, values: Array) -> None:
         if kept:
+            if len(times_s) > self._buckets:  # far quicker than thinning all that is kept along with it
+                times_s, values = _thinned(times_s, values, self._widths_s(self._times_s[0], times_s))
             times_s = np.concatenate([self._times_s[:kept], times_s])
             values = np.hstack([self._values[:, :kept], values])
         if len(times_s) > self._most_rows:
-            width_s = _round_up((times_s[-1] - times_s[0]) / self._buckets)
-            if self._recent_buckets:
-                width_s = np.minimum(width_s, _round_up((times_s[-1] - times_s) / self._recent_buckets / 2))
-            times_s, values = _thinned(times_s, values, width_s)
+            times_s, values = _thinned(times_s, values, self._widths_s(times_s[0], times_s))
             self._most_rows = len(times_s) + 2 * self._buckets
         self._times_s, self._values = times_s, values
+
+    def _widths_s(self, first_s: float, times_s: Array) -> Any:
+        width_s = _round_up((times_s[-1] - first_s) / self._buckets)
+        if self._recent_buckets:
+            return np.minimum(width_s, _round_up((times_s[-1] - times_s) / self._recent_buckets / 2))
+        return width_s
 
 
 def _lines(block: Block) -> Block:

@@ -36,11 +36,11 @@ def rendered(title: str, subjects: Sequence[Subject]) -> str:
         version=version("swellbench"),
         assets=shared_assets(),
         most_rows=most_rows,
-        channels=[_channel(subject) for subject in subjects],
+        channels=[_channel(subject, MOST_BUCKETS // len(subjects)) for subject in subjects],
     )
 
 
-def _channel(subject: Subject) -> dict[str, Any]:
+def _channel(subject: Subject, buckets: int) -> dict[str, Any]:
     findings = subject.findings
     cycles = cycles_in(findings.bins, subject.events)
     whole = [(number, cycle) for number, cycle in enumerate(cycles, 1) if not math.isnan(cycle.efficiency)]
@@ -59,7 +59,7 @@ def _channel(subject: Subject) -> dict[str, Any]:
         "doubts": _doubts(subject),
         # Numbers under names of ours, so it is safe inside a script.
         "data": to_json(
-            {"series": findings.trace.series(MOST_BUCKETS), "cycles": by_cycle}, inf_nan_mode="null"
+            {"series": findings.trace.series(buckets), "cycles": by_cycle}, inf_nan_mode="null"
         ).decode(),
     }
 

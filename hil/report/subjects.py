@@ -18,6 +18,7 @@ from hil.recording.reader import RecordedChannel
 from hil.replay.playback import play
 from hil.replay.source import Source
 from hil.report.findings import Findings
+from hil.report.readers import reading_map
 from hil.reports import Listener, Notice, Report
 
 _BLOCK_ROWS = 5000
@@ -39,9 +40,10 @@ class Subject:
 def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
     observer, cell = ObserverSettings.model_validate(channel.settings.get("observer", {})), channel.cell()
     findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets)
-    with terminal.progress_bars() as progress:
-        bar = progress.add_task("Reading", total=channel.last_seq("samples") + 1)
-        for block in recorded_blocks(channel):
+    samples = channel.last_seq("samples") + 1
+    with reading_map(samples) as mapped, terminal.progress_bars() as progress:
+        bar = progress.add_task("Reading", total=samples)
+        for block in recorded_blocks(channel, mapped):
             findings.add(block)
             progress.update(bar, completed=findings.count)
     return _with_the_bench(Subject(channel.name, _model(cell, observer), findings, []), channel, ())
