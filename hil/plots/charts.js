@@ -63,7 +63,7 @@ class Chart {
       if (low && high) bands.push({ ...bandOutline(x, low, high), ...fill });
       curves.push({ x, y: column(field), name, mode: x.length < 20 ? "lines+markers" : "lines", line: { color, width } });
       // Among many cycles, dots in the ink's colour would hide the estimate.
-      const dotted = { color: `${themeColour("ink")}${x.length > 4000 ? "60" : "ff"}`, width: 1.2, dash: "dot" };
+      const dotted = { color: `${themeColour("ink")}${view.axis.unit > 3600 ? "30" : "ff"}`, width: 1.2, dash: "dot" };
       const label = lines.length > 1 ? `true ${name}` : "true";
       if (truth) truths.push({ x, y: truth, name: label, mode: "lines", line: dotted });
     }
