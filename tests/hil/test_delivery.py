@@ -31,7 +31,7 @@ def test_a_persistent_subscriber_gets_every_seq_through_a_frozen_and_restarted_b
 
 def test_the_next_start_sends_what_a_run_without_a_broker_could_not(mosquitto):
     config = written(Path("bench.toml"), f"mqtt.catch_up_s = 150{SIMULATED_CHANNEL}")
-    words = ["run", str(config), "--out", "run", "--speed", "max", "--broker"]
+    words = ["run", str(config), "--out", "run", "--no-dashboard", "--speed", "max", "--broker"]
     assert main([*words, f"mqtt://127.0.0.1:{free_port()}", "--duration", "199"]) == 0
     with mosquitto.subscriber() as subscriber:
         for _ in range(2):

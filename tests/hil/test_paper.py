@@ -5,7 +5,7 @@ from matplotlib.image import imread
 from hil.cli import main
 
 
-def test_table_one_is_reproduced(capsys):
+def test_table_one_is_reproduced_beside_the_papers_figures_and_plots(capsys, tmp_path, monkeypatch):
     assert main(["paper", "--json"]) == 0
     table = json.loads(capsys.readouterr().out)
     for case in ("fresh", "window"):
@@ -18,8 +18,7 @@ def test_table_one_is_reproduced(capsys):
         assert max(case["adaptive"].values()) < 2
         assert max(case["adaptive_after_cycle"].values()) < 0.3
 
-
-def test_the_papers_figures_stand_beside_ours_and_the_plot_is_drawn(capsys, tmp_path):
+    monkeypatch.setattr("hil.commands.paper.table", lambda: table)  # once is enough
     assert main(["paper", "--plot", str(tmp_path / "paper.png")]) == 0
     assert "(11.6)" in capsys.readouterr().out
     assert imread(tmp_path / "paper.png").std() > 0.05

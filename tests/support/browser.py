@@ -1,4 +1,4 @@
-"""Headless Chromium, which notes every error and lets no request leave the page's own server."""
+"""Headless Chromium, which can reach loopback alone. Any error, or a request to another server, fails the test."""
 
 import re
 import shutil
@@ -20,15 +20,11 @@ async def opened(url, *, tolerated="$^", **options):
     require(path, "Chromium is not installed")
     faults, origin = [], "/".join(url.split("/")[:3]) + "/" if url.startswith("http") else url
 
-    async def refuse(route):
-        faults.append(f"a request to {route.request.url}")
-        await route.abort()
-
     async with async_playwright() as playwright:
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = await playwright.chromium.launch(executable_path=path, args=[offline, "--no-proxy-server"])
+        browser = await playwright.chromium.launch(executable_path=path, args=[offline, "--no-proxy-server", "--disable-gpu"])
         page = await browser.new_page(**options)
-        await page.route(lambda asked: not asked.startswith(origin), refuse)
+        page.on("request", lambda asked: asked.url.startswith(origin) or faults.append(asked.url))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: faults.append("a dialog opened"))
