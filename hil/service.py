@@ -24,10 +24,12 @@ from hil.recording.recorder import Recorder
 from hil.reports import Listener
 
 _WAKE_EVERY_S = 0.2
+_OBJECTS_PER_COLLECTION = 20_000  # more than are ever on their way, which the usual 700 keeps walking
 
 
 def until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> bool:
     """Run `work` with an event that a signal sets. Returns whether one did."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     gc.freeze()  # a full collection would walk all that has been loaded, and stall sampling meanwhile
     # Windows' default loop cannot watch the MQTT client's socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Callable
-from functools import cache
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -48,22 +49,41 @@ def _compiled(function: _Function, **options: object) -> _Function:
         numba.config.CACHE_DIR = users_folder
 
 
+def bound(function: Any, *boxes: Box) -> Callable[..., Any]:
+    """A kernel with its first arguments given. Its others must keep their types from call to call.
+
+    numba's look at the types of a few boxes takes as long as a small kernel, so that is done only once.
+    """
+    compiled = function if numba.config.DISABLE_JIT else None
+
+    def call(*others: object) -> Any:
+        nonlocal compiled
+        compiled = compiled or function.compile(tuple(map(numba.typeof, (*boxes, *others))))
+        return compiled(*boxes, *others)
+
+    return call
+
+
+class _Record(np.void):  # type: ignore[misc]
+    """Has each field as an attribute, ten times faster than numpy's own record."""
+
+    __slots__ = ()
+
+
 def layout(**fields: np.dtype[Any] | tuple[int, ...]) -> np.dtype[Any]:
     """A record type. A shape, `()` for one number, stands for floats; a record type nests."""
-    return np.dtype(
-        [(name, "f8", kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()],
-        align=True,
-    )
+    for name in fields:
+        setattr(_Record, name, property(itemgetter(name), partial(_set_field, name)))
+    kinds = [(name, "f8", kind) if isinstance(kind, tuple) else (name, kind) for name, kind in fields.items()]
+    return np.dtype((_Record, np.dtype(kinds, align=True)))
+
+
+def _set_field(name: str, record: Record, value: object) -> None:
+    record[name] = value
 
 
 def new_record(dtype: np.dtype[Any]) -> Record:
-    return np.zeros(1, _with_attributes(dtype))[0]
-
-
-@cache
-def _with_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """Always the same object. numba compares an equal one field by field, on every call of a kernel."""
-    return np.dtype((np.record, dtype))
+    return np.zeros(1, dtype)[0]
 
 
 def boxed(record: Record) -> Box:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 from estimator.cells.parameters import Cell
-from estimator.model.compiled import Box, boxed, kernel, new_record
+from estimator.model.compiled import Box, bound, boxed, kernel, new_record
 from estimator.model.dynamics import advance
 from estimator.model.look_ahead import SCRATCH, largest_current_a
 from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
@@ -33,7 +33,7 @@ class Observer(ABC):
             raise ValueError(f"gap_s must be positive, not {gap_s}")
         self._cell, self._constants = cell, constants_of(cell)
         self._dynamics = resting_dynamics(ambient_c)
-        self._advance = partial(_advance, boxed(self._constants), boxed(self._dynamics))
+        self._advance = bound(_advance, boxed(self._constants), boxed(self._dynamics))
         self._look_ahead = partial(largest_current_a, boxed(self._constants), boxed(self._dynamics))
         self._scratch, self._ahead = boxed(new_record(SCRATCH)), boxed(resting_dynamics(ambient_c))
         self._gap_s = gap_s

@@ -23,6 +23,8 @@ def calibrated(folder, *arguments):
     return load_cell(folder / "mine.json")
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("name", CELLS)
 def test_a_measured_cell_is_estimated_from_cold_starts_in_other_runs(data, tmp_path, capsys, name):
     _, logs, runs, capacity_ah = CELLS[name]
@@ -39,6 +41,8 @@ def test_a_measured_cell_is_estimated_from_cold_starts_in_other_runs(data, tmp_p
             assert (points <= MOST_POINTS[run], mismatched) == (True, 0), (run, start, points)
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_it_adds_expansion_to_a_file_that_has_none(data, tmp_path):
     cell = calibrated(
         tmp_path, data / "polito" / "nmc1_dst1.csv", "--cell", data / "bpx" / "nmc_pouch_cell_BPX_SPM.json"

@@ -72,7 +72,10 @@ def test_emulate_check_and_run_give_the_cells_readings(mosquitto, tmp_path, caps
         assert all(re.fullmatch(r"ok .* in \d+ ms", line) for line in lines)
         assert not re.search(r"CONF:|ROUT:SCAN |\*CLS", (tmp_path / "log").read_text())
         with mosquitto.subscriber() as subscriber:
-            assert main(["run", str(config), "--broker", mosquitto.url, "--duration", "2", "--no-dashboard"]) == 0
+            assert (
+                main(["run", str(config), "--broker", mosquitto.url, "--duration", "2", "--no-dashboard"])
+                == 0
+            )
             subscriber.wait_for_offline()
     told = defaultdict(list)
     for name, value in map(str.split, (tmp_path / "told").read_text().splitlines()):

@@ -1,4 +1,4 @@
-"""Headless Chromium, which can reach loopback alone. Any error, or a request to another server, fails the test."""
+"""Headless Chromium, which can reach loopback alone. An error or a foreign request fails the test."""
 
 import re
 import shutil
@@ -22,7 +22,9 @@ async def opened(url, *, tolerated="$^", **options):
 
     async with async_playwright() as playwright:
         offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = await playwright.chromium.launch(executable_path=path, args=[offline, "--no-proxy-server", "--disable-gpu"])
+        browser = await playwright.chromium.launch(
+            executable_path=path, args=[offline, "--no-proxy-server", "--disable-gpu"]
+        )
         page = await browser.new_page(**options)
         page.on("request", lambda asked: asked.url.startswith(origin) or faults.append(asked.url))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))

@@ -33,7 +33,9 @@ def started(*arguments, env=None, program=("-m", "hil"), quiet=False, dashboard=
         stdout=output,
         stderr=output,
         encoding="utf-8",
-        env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1", "PYTHONDONTWRITEBYTECODE": ""} | (env or {}),
+        env=os.environ
+        | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1", "PYTHONDONTWRITEBYTECODE": ""}
+        | (env or {}),
     ) as process:
         try:
             yield process

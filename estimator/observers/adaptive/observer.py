@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 from estimator.cells.parameters import Cell
-from estimator.model.compiled import Box, boxed, new_record
+from estimator.model.compiled import Box, bound, boxed, new_record
 from estimator.observers.adaptive import breaks
 from estimator.observers.adaptive.diagnosis import Diagnosis
 from estimator.observers.adaptive.history import History
 from estimator.observers.adaptive.schedule import Schedule
-from estimator.observers.adaptive.states import SCRATCH, read_states, widened
+from estimator.observers.adaptive.states import SCRATCH, Six, read_states, widened
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
 from estimator.observers.adaptive.unknowns import priors, scales_of, warmth_k
 from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
@@ -54,10 +52,10 @@ class AdaptiveObserver(Observer):
         go_on_from(self._tracker, self._history.belief, self._history.spread)
         self._stretch = self._tracker.gathered.stretch
         boxes = [boxed(record) for record in (self._constants, scales, self._dynamics, self._tracker)]
-        self._track: Callable[..., Any] = partial(track, *boxes)
+        self._track = bound(track, *boxes)
         boxes += boxed(self._window), boxed(new_record(SCRATCH))
         self._boxes = boxes
-        self._read_states = partial(read_states, *boxes)
+        self._read_states: Callable[[], tuple[Six, Six]] = bound(read_states, *boxes)
         self._gauged = expansion_zero_um is not None
         if expansion_zero_um is not None:
             breaks.given_zero(self._stretch, expansion_zero_um)

@@ -21,13 +21,13 @@ _ANODE_CURVE_ERROR_V = 1e-3
 _DIFFUSION_ERROR = 0.05
 _ASSUMED_SPLIT_ERROR = 0.007  # of stoichiometry, where a calibration had to assume the half-cell curves
 
-_Six = tuple[float, float, float, float, float, float]
+Six = tuple[float, float, float, float, float, float]
 
 
 @kernel
 def read_states(
     cell_box: Box, scales_box: Box, dynamics_box: Box, tracker_box: Box, window_box: Box, scratch_box: Box
-) -> tuple[_Six, _Six]:
+) -> tuple[Six, Six]:
     """SOC, the four states and the anode's potential, then their deviations. Also feeds the heat model."""
     cell, scales, tracker, window = cell_box[0], scales_box[0], tracker_box[0], window_box[0]
     scratch, means, misfit = scratch_box[0], tracker.belief.means, scales.voltage_misfit

@@ -58,6 +58,7 @@ def test_no_simulated_cell_diverges(seed):
     assert not diverged(*sweep_cell(seed, shortest_step_s=3))
 
 
+@pytest.mark.slow
 def test_a_cell_that_ages_fast_is_followed():
     tracks, events = follow_life(cycles=12, pace=5)
     assert events == []

@@ -14,7 +14,9 @@ def test_a_trip_ends_its_own_channel_and_stays_until_a_start_with_arm(mosquitto,
         hot = controlled("Charge at 1C for 5 minutes", limits={"max_temperature_c": most_c})
         text = config_text(hot=SIMULATED | hot, cool=SIMULATED | controlled("Rest for 3 minutes"))
         config = written(tmp_path / "bench.toml", text)
-        status = main(["run", str(config), "--broker", mosquitto.url, "--speed", "max", "--no-dashboard", *options])
+        status = main(
+            ["run", str(config), "--broker", mosquitto.url, "--speed", "max", "--no-dashboard", *options]
+        )
         return status, *(
             mosquitto.retained(f"swellbench/bench/{name}/control")["mode"] for name in ("hot", "cool")
         )

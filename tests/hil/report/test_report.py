@@ -18,7 +18,10 @@ async def rows_under(page, header):
 
 async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_path, mosquitto):
     cycled = SIMULATED | controlled(*STEPS, repeat=4, limits={"max_silence_s": 60})
-    channels = {json.dumps(MARKUP): cycled | {"sim": {"soc": 0.4, "lli": 0.1}}, "other": SIMULATED}
+    channels = {
+        json.dumps(MARKUP): cycled | {"sim": {"soc": 0.4, "lli": 0.1}},
+        "other": SIMULATED | {"observer": {"name": "voltage"}},
+    }
     config = written(tmp_path / "bench.toml", config_text({"name": MARKUP, "period_s": 20}, **channels))
     for duration_s in (1000, 36_000):
         swellbench(
