@@ -11,6 +11,9 @@ ESTIMATE_FIELDS = (*(field.name for field in fields(Estimate) if field.name != "
 HEALTH_FIELDS = tuple(field.name for field in fields(Health))
 TRUTH_FIELDS = tuple(name for name in (*ESTIMATE_FIELDS[:-1], *HEALTH_FIELDS) if not name.endswith("_sd"))
 
+# The field that shows whether an instrument has been read.
+FIELD_BY_ROLE = {"cycler": "voltage_v", "gauge": "expansion_um", "thermocouple": "temperature_c"}
+
 sample_values, estimate_values, health_values = (
     attrgetter(*names) for names in (SAMPLE_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS)
 )

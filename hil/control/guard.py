@@ -7,9 +7,9 @@ from typing import NamedTuple
 from drivers.roles import Role
 from estimator import Sample
 from hil.control.settings import LimitSettings
+from hil.fields import FIELD_BY_ROLE
 from hil.reports import Measurement
 
-_FIELD_BY_ROLE = {"cycler": "voltage_v", "gauge": "expansion_um", "thermocouple": "temperature_c"}
 # The key, the reading, its unit, the reading's sign, and whether the limit is an upper one.
 _BOUNDS = (
     ("min_voltage_v", "voltage_v", "V", 1, False),
@@ -77,7 +77,7 @@ class Guard:
         for role in self._roles:
             # This also catches a PC that stalled or slept, and then reads again.
             silent_s = sample.time_s - self._read_s.setdefault(role, sample.time_s)
-            field = _FIELD_BY_ROLE[role]
+            field = FIELD_BY_ROLE[role]
             if None not in (getattr(sample, field), getattr(arrived, field)) or (
                 cycler_excused and role == "cycler"
             ):

@@ -5,12 +5,12 @@ from typing import Any
 
 from hil.control.charge_limit import PLATING_RISK_V
 from hil.dashboard.history import History, Payload
+from hil.fields import FIELD_BY_ROLE
 
 _STALE_AFTER_S = 5.0
 _STALE_AFTER_PERIODS = 3
 _MOST_CLOCK_OFFSET_S = 120.0
 _CLOCK_CREEP = 0.02  # so that a clock that is set does not mark the data stale for ever
-_READINGS = {"cycler": "voltage_v", "gauge": "expansion_um", "thermocouple": "temperature_c"}
 
 
 class ChannelView:
@@ -63,7 +63,7 @@ class ChannelView:
             errors.append("The model does not fit: do not trust the estimates")
         elif (anode_v := estimate.get("anode_potential_v")) is not None and anode_v < PLATING_RISK_V:
             errors.append("The anode is near plating")
-        for role, field in _READINGS.items():
+        for role, field in FIELD_BY_ROLE.items():
             if sample and description.get(role) and sample[field] is None:
                 warnings.append(f"No reading from the {role}")
         levels = {"error": errors, "warning": warnings}

@@ -34,10 +34,9 @@ async def keep_feeding(lab: Lab, broker: Broker, only_root: str | None) -> None:
 
 async def _feed(lab: Lab, client: Client, only_root: str | None) -> None:
     # At QoS 0, a broker drops what we cannot take, and never holds a bench up for us.
-    roots = {only_root or USUAL_PREFIX}
-    await client.subscribe(
-        [(topic, 0) for topic in (f"{min(roots)}/#", *(() if only_root else _STATUS_FILTERS))]
-    )
+    filters = [f"{only_root}/#"] if only_root else [f"{USUAL_PREFIX}/#", *_STATUS_FILTERS]
+    await client.subscribe([(topic, 0) for topic in filters])
+    roots = {USUAL_PREFIX}
     lab.problem = None
     async for message in client.messages:
         topic, payload = message.topic.value, bytes(message.payload)

@@ -1,6 +1,7 @@
 """Every bench that has been heard, sorted out by topic."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +17,7 @@ _LONGEST_TOPIC = 1000
 @dataclass
 class _Bench:
     status: Payload = field(default_factory=dict)
-    channels: dict[str, ChannelView] = field(default_factory=dict)
+    channels: dict[str, ChannelView] = field(default_factory=lambda: defaultdict(ChannelView))
 
     def cards(self) -> list[Payload]:
         """A broker also retains the channels of earlier starts, which this one may not have."""
@@ -48,9 +49,7 @@ class Lab:
             if kind == "status":
                 bench.status = fields
             else:
-                (bench.channels.get(name) or bench.channels.setdefault(name, ChannelView())).hear(
-                    kind, fields
-                )
+                bench.channels[name].hear(kind, fields)
 
     def overview(self) -> dict[str, Any]:
         benches = [

@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from drivers.roles import ROLES
+from drivers.roles import ROLES, RoleSettings
 from estimator.cells.document import builtin_names, read_document
 from hil.config import ChannelSettings, Config
 from hil.errors import InputError, RunError
@@ -64,7 +64,7 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
             if not is_new:
                 with Run(folder) as run:
                     _refuse_another(run, config)
-                    known = set(run.channels())
+                    known = set(run.channel_names())
             try:
                 _begin(database, config, is_new=is_new)
             except sqlite3.OperationalError:
@@ -154,11 +154,8 @@ def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | N
     if (driver := recorded.settings["cycler"]["driver"]) != settings.cycler.driver:
         return f"cycler, {driver}"
     for role, table in settings.instruments.items():
-        for key in filter(_CORRECTION.search, type(table).model_fields) if role in recorded.settings else ():
-            if (before := recorded.settings[role].get(key, type(table).model_fields[key].default)) != getattr(
-                table, key
-            ):
-                return f"{role}.{key}, {before}"
+        if role in recorded.settings and (correction := _changed_correction(recorded.settings[role], table)):
+            return f"{role}.{correction}"
     if settings.observer != settings.observer.model_validate(recorded.settings.get("observer", {})):
         return "observer table"
     simulated = {key: value for key, value in recorded.settings.get("sim", {}).items() if key != "protocol"}
@@ -167,4 +164,13 @@ def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | N
         != type(settings.sim)(**simulated).model_dump()
     ):
         return "simulated cell"
+    return None
+
+
+def _changed_correction(recorded: dict[str, Any], table: RoleSettings) -> str | None:
+    """Its key, and the value that it had."""
+    for key, field in type(table).model_fields.items():
+        before = recorded.get(key, field.default)
+        if _CORRECTION.search(key) and before != getattr(table, key):
+            return f"{key}, {before}"
     return None

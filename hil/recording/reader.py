@@ -73,18 +73,24 @@ class Run:
     def bench(self) -> str:
         return self.query("SELECT bench FROM starts LIMIT 1")[0][0]
 
+    def channel_names(self) -> list[str]:
+        return [name for (name,) in self.query("SELECT name FROM channels ORDER BY id")]
+
     def channels(self) -> dict[str, "RecordedChannel"]:
-        rows = self.query("SELECT id, name, cell, cell_file, settings FROM channels ORDER BY id")
-        return {row[1]: RecordedChannel(self, *row[:3], *map(json.loads, row[3:])) for row in rows}
+        return {name: self._named(name) for name in self.channel_names()}
 
     def channel(self, name: str | None) -> "RecordedChannel":
         """With no name, the only one."""
-        channels = self.channels()
-        if name is None and len(channels) == 1:
-            (name,) = channels
-        if name not in channels:
-            raise InputError(f"{self.folder}: choose a channel with --channel; it has {', '.join(channels)}")
-        return channels[name]
+        names = self.channel_names()
+        if name is None and len(names) == 1:
+            (name,) = names
+        if name is None or name not in names:
+            raise InputError(f"{self.folder}: choose a channel with --channel; it has {', '.join(names)}")
+        return self._named(name)
+
+    def _named(self, name: str) -> "RecordedChannel":
+        (row,) = self.query("SELECT id, name, cell, cell_file, settings FROM channels WHERE name = ?", name)
+        return RecordedChannel(self, *row[:3], *map(json.loads, row[3:]))
 
     def _check_format(self) -> None:
         (kind,), (version,) = (self.query(f"PRAGMA {name}")[0] for name in ("application_id", "user_version"))

@@ -78,8 +78,11 @@ async function showChannel({ bench, channel }) {
   const [name, key] = [JSON.stringify([bench.root, channel.name]), JSON.stringify(query)];
   if (name !== drawn.name) await clearChannel(); // no cell's curves under another's name
   const answer = await ask("channel", query).catch(() => null);
-  byId("hint").textContent = "The plots are not being updated";
-  if (!answer) return byId("charts").classList.add("stale");
+  if (!answer) {
+    byId("hint").textContent = "The plots are not being updated";
+    byId("charts").classList.add("stale");
+    return;
+  }
   const { series, events, loading } = answer;
   update(byId("events"), [eventTable(events)]);
   const zoomed = "from_s" in query;
