@@ -1,158 +1,133 @@
-"""Calibrates a cell: from logs and a starting cell to a BPX document, and what can be said of it."""
+"""Calibrates a cell: from logs and what else the lab has, to a BPX document and what can be said of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
+from threadpoolctl import threadpool_limits
 
-from estimator.calibration import trial as priors
-from estimator.calibration.edits import NEG, POS, table
-from estimator.calibration.fit import Fit, fit
-from estimator.calibration.runs import CalibrationError, Points, predicted, runs_of
+from estimator.calibration import advice
+from estimator.calibration.fit import Given, fit
+from estimator.calibration.materials import HalfCell, from_half_cell
+from estimator.calibration.runs import CalibrationError, Points, Run, runs_of
+from estimator.calibration.simulation import EXPANSION, VOLTAGE, Trace, simulate
+from estimator.calibration.solver import Solution
+from estimator.calibration.uncertainty import fitted_range, known_errors, rms
+from estimator.calibration.window import Window, locked_stoichiometry, window_of
+from estimator.calibration.writing import document_of
 from estimator.cells.bpx_file import cell_from
 from estimator.cells.document import Section
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell
-from estimator.model.balance import inventory_at, window_ah
-from estimator.model.outputs import open_circuit_v
-from estimator.model.records import constants_of
+from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell, Electrode
 
-_DETERMINED = 0.5  # the logs must halve a quantity's deviation
 _WORST_RESIDUAL_V = 0.06
-_LEAST_SPAN_V = 0.1  # at rest, from the emptiest state to the fullest
+_LEAST_SPAN_V = 0.1
 _LEAST_SLOPE_V = 0.001
-# A full cell shows the sum of its electrodes. How that is split comes from the starting cell.
-_ANODE_ERROR_V, _ANODE_OVERPOTENTIAL_ERROR = 0.015, 0.5
+_ANODE_RANGE_V = (-0.1, 0.6)  # for the median of a reference electrode's readings
 
 
 @dataclass(frozen=True)
 class Calibration:
     document: Section
     cell: Cell
+    started_from: str
     points: Points
-    voltage_v: Array
-    expansion_um: Array
-    """Both as the finished cell predicts them at the points, open loop. NaN with no gauge."""
+    trace: Trace
+    """What the finished cell predicts at the points, open loop."""
+    window: Window
+    verdict: str
     undetermined: list[str]
+    next_test: str
 
 
 def calibrate(
     logs: Sequence[tuple[str, Array]],
-    start: Section,
+    start: Section | None = None,
     *,
+    start_name: str = "the given cell",
+    negative: HalfCell | None = None,
+    positive: HalfCell | None = None,
     limits_v: tuple[float | None, float | None] = (None, None),
     ambient_c: float = 25.0,
     gap_s: float = 180.0,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Calibration:
-    points = Points(runs_of(logs, gap_s), ambient_c)
-    _refuse_a_reversed_current(points)
-    found = fit(start, points, on_progress)
-    document = _with_curves(found)
-    _set_window(document, found, limits_v)
-    cell, extra = cell_from("calibrated", document), document["Parameterisation"]["User-defined"]
-
-    # The residuals come from the finished file, so they are what a user of it will see.
-    loads = points.loads(cell)
-    voltage_v, neg_um, pos_um, _ = predicted(cell, loads, found.trial.neg_lithium_ah)
-    expansion_um = neg_um + pos_um + 1e6 * cell.thermal_expansion_m_per_k * loads["temperature_k"]
-    for run in range(len(points.runs)):
-        offsets_um = (points.expansion_um - expansion_um)[
-            (points.run == run) & ~np.isnan(points.expansion_um)
-        ]
-        expansion_um[points.run == run] += (
-            np.median(offsets_um) if found.swing_um and len(offsets_um) else np.nan
-        )
-    extra["Voltage residual [V]"] = residual_v = _rms(points.voltage_v - voltage_v)
+    """With no `start`, it picks the best of the built-in starting points."""
+    runs = runs_of(logs, gap_s)
+    _refuse_what_is_wired_wrongly(runs)
+    given = Given(
+        (start_name, start) if start else None,
+        from_half_cell(negative, "negative") if negative else None,
+        from_half_cell(positive, "positive") if positive else None,
+    )
+    # The matrices are small, and more threads only fight the bench's other work.
+    with threadpool_limits(1, "blas"):
+        solution = fit(runs, given, ambient_c, on_progress)
+    unknowns, values, cell = solution.unknowns, solution.trial.values, _tidied(solution)
+    points, residual_v = unknowns.points, rms(unknowns.points.voltage_v - solution.trial.readings[VOLTAGE])
     if residual_v > _WORST_RESIDUAL_V:
         raise CalibrationError(
-            f"the best fit is {1000 * residual_v:.0f} mV off; give a --cell of the right chemistry"
+            f"the best fit is {1000 * residual_v:.0f} mV off; give the half cells, or a --cell of the right chemistry"
         )
-    extra["Expansion residual [m]"] = 1e-6 * _rms(points.expansion_um - expansion_um) if found.swing_um else 0
-    extra["Anode potential error [V]"], extra["Anode overpotential error"] = (
-        _ANODE_ERROR_V,
-        _ANODE_OVERPOTENTIAL_ERROR,
-    )
-    undetermined = [label for label, narrowing in found.narrowing.items() if narrowing > _DETERMINED]
-    if (expansion := found.trial.expansion) and expansion.weight_sds[2] > _DETERMINED:
-        undetermined.append("thermal expansion")
+    window = window_of(cell, solution.trial.trace, limits_v)
+    cell = replace(cell, min_voltage_v=window.voltage_v[0], max_voltage_v=window.voltage_v[1])
+    cell = replace(cell, locked_stoichiometry=locked_stoichiometry(cell), fitted_range=fitted_range(solution))
+
+    # The residuals come from the finished file, so they are what a user of it will see.
+    finished = cell_from("calibrated", document_of(cell, unknowns.start.document, window.neg_lithium_ah))
+    trace = simulate(finished, points, *unknowns.beginnings(values))
+    trace.readings[EXPANSION] += unknowns.curves.zeros_um(values) if points.swing_um else np.nan
+    known = known_errors(solution, *map(rms, (points.readings - trace.readings)[:2]))
+    document = document_of(replace(cell, known_errors=known), unknowns.start.document, window.neg_lithium_ah)
     return Calibration(
-        document, cell_from("calibrated", document), points, voltage_v, expansion_um, undetermined
+        document,
+        cell_from("calibrated", document),
+        unknowns.start.name,
+        points,
+        trace,
+        window,
+        advice.verdict(known, points.swing_um),
+        advice.undetermined(solution),
+        advice.next_test(solution, finished.nominal_capacity_ah, falls_short=bool(window.warnings)),
     )
 
 
-def _rms(errors: Array) -> float:
-    """With the wildest readings held in, so that a few glitches do not set the error budget."""
-    sizes = np.abs(errors[~np.isnan(errors)])
-    return float(np.sqrt(np.mean(np.minimum(sizes, np.percentile(sizes, 99.5)) ** 2)))
-
-
-def _refuse_a_reversed_current(points: Points) -> None:
-    for index, run in enumerate(points.runs):
-        own = (points.run == index) & ~np.isnan(points.voltage_v)
-        causes = np.column_stack([points.charge_ah, np.interp(points.time_s, run.time_s, run.current_a)])[own]
-        v_per_ah = np.linalg.lstsq(causes - causes.mean(axis=0), points.voltage_v[own])[0][0]
-        if np.ptp(run.charge_ah) > points.span_ah / 2 and v_per_ah * points.span_ah < -_LEAST_SPAN_V:
+def _refuse_what_is_wired_wrongly(runs: Sequence[Run]) -> None:
+    span_ah = max(np.ptp(run.charge_ah) for run in runs)
+    for run in runs:
+        known = ~np.isnan(run.voltage_v)
+        causes = np.column_stack([run.charge_ah, run.current_a])[known]
+        v_per_ah = np.linalg.lstsq(causes - causes.mean(axis=0), run.voltage_v[known])[0][0]
+        if np.ptp(run.charge_ah) > span_ah / 2 and v_per_ah * span_ah < -_LEAST_SPAN_V:
             raise CalibrationError(
                 f"{run.name}: the voltage falls as charge goes in, so the current's sign is reversed"
             )
+        anode_v = run.anode_v[~np.isnan(run.anode_v)]
+        if np.ptp(run.charge_ah) > span_ah / 2 and len(anode_v) and not _ANODE_RANGE_V[0] < np.median(anode_v) < _ANODE_RANGE_V[1]:
+            raise CalibrationError(
+                f"{run.name}: the anode's column is about {np.median(anode_v):.2f} V, and graphite is near 0.1 V; "
+                "give it against Li/Li+, with the reference's own potential added"
+            )
 
 
-def _falling(potential_v: Array) -> Section:
-    """A potential that rose with lithium would give one voltage two states."""
-    tilt_v = _LEAST_SLOPE_V * STOICHIOMETRY_GRID
-    return table(
-        STOICHIOMETRY_GRID[::2], (isotonic_regression(potential_v + tilt_v, increasing=False).x - tilt_v)[::2]
+def _tidied(solution: Solution) -> Cell:
+    """With the gauge's gain in the layers and not in the strains, and with potentials that never rise."""
+    cell, gain = solution.trial.cell, 1.0
+    if solution.unknowns.points.swing_um:
+        gain = solution.unknowns.curves.gain(solution.trial.values)
+    if gain <= 0:
+        raise CalibrationError("the cell gets thinner as it charges, so the gauge's sign is reversed")
+
+    def tidy(electrode: Electrode) -> Electrode:
+        # A potential that rose with lithium would give one voltage two states.
+        tilt_v = _LEAST_SLOPE_V * STOICHIOMETRY_GRID
+        potential_v = isotonic_regression(electrode.potential_v + tilt_v, increasing=False).x - tilt_v
+        return replace(electrode, potential_v=potential_v, volume_strain=electrode.volume_strain / gain)
+
+    return replace(
+        cell,
+        neg=tidy(cell.neg),
+        pos=tidy(cell.pos),
+        expansion_layers=gain * cell.expansion_layers,
+        mechanics=replace(cell.mechanics, hysteresis_strain=cell.mechanics.hysteresis_strain / gain),
     )
-
-
-def _with_curves(found: Fit) -> Section:
-    trial, grid = found.trial, STOICHIOMETRY_GRID
-    cell, parameters = trial.cell, trial.document["Parameterisation"]
-    parameters[NEG]["OCP [V]"], parameters[POS]["OCP [V]"] = map(_falling, trial.potentials_v(grid))
-    if trial.expansion:
-        weights, swing, extra = trial.expansion.weights, found.swing_um, parameters["User-defined"]
-        unit = priors.unit_gain(cell, swing)
-        gain = priors.GAIN_SD * unit * weights[0]
-        if gain <= 0:
-            raise CalibrationError("the cell gets thinner as it charges, so the gauge's sign is reversed")
-        columns = trial.expansion_correction.columns(grid)
-        correction_um = priors.EXPANSION_CORRECTION * swing * columns @ weights[-columns.shape[1] :]
-        extra["Expansion layers"] = layers = gain * cell.expansion_layers
-        neg_strain = cell.neg.volume_strain + 1e-6 * correction_um / (
-            layers * cell.neg.active_fraction * cell.neg.thickness_m
-        )
-        pos_strain = cell.pos.volume_strain * (1 + priors.POS_GAIN_SD * unit * weights[1] / gain)
-        extra[f"{NEG} volume change"] = table(grid[::10], neg_strain[::10] - neg_strain[0])
-        extra[f"{POS} volume change"] = table(grid[::10], pos_strain[::10])
-        extra["Cell thermal expansion coefficient [m.K-1]"] = (
-            1e-6 * priors.USUAL_THERMAL_PER_K * swing * (1 + weights[2])
-        )
-    return trial.document
-
-
-def _set_window(document: Section, found: Fit, limits_v: tuple[float | None, float | None]) -> None:
-    """SOC 0 and 1 are at the given voltages, or else the emptiest and the fullest state of the logs."""
-    parameters, lithium_ah = document["Parameterisation"], found.trial.cell.lithium_ah
-    constants = constants_of(cell_from("calibrated", document, strict=False))
-
-    def place(empty_ah: float, full_ah: float) -> list[float]:
-        x = np.clip(np.array([empty_ah, full_ah]) / constants.neg.capacity_ah, 0, 1).tolist()
-        y = np.clip(
-            (lithium_ah - np.multiply(x, constants.neg.capacity_ah)) / constants.pos.capacity_ah, 0, 1
-        ).tolist()
-        parameters[NEG]["Minimum stoichiometry"], parameters[NEG]["Maximum stoichiometry"] = x
-        parameters[POS]["Maximum stoichiometry"], parameters[POS]["Minimum stoichiometry"] = y
-        parameters["Cell"]["Nominal cell capacity [A.h]"] = float(f"{full_ah - empty_ah:.4g}")
-        return [
-            open_circuit_v(constants.pos, y[end]) - open_circuit_v(constants.neg, x[end]) for end in (0, 1)
-        ]
-
-    reached_v = place(found.trial.neg_lithium_ah.min(), found.trial.neg_lithium_ah.max())
-    if reached_v[1] - reached_v[0] < _LEAST_SPAN_V:
-        raise CalibrationError("the logs cover too little of the cell to fit it; log it from full to empty")
-    for key, given_v, end_v in zip(("Lower", "Upper"), limits_v, reached_v, strict=True):
-        parameters["Cell"][f"{key} voltage cut-off [V]"] = round(given_v or end_v, 5)
-    cell = cell_from("calibrated", document)
-    empty_ah, capacity_ah = window_ah(constants_of(cell), inventory_at(cell, 0))
-    place(empty_ah, empty_ah + capacity_ah)

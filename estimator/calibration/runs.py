@@ -1,21 +1,19 @@
-"""The logs as unbroken runs, and what the model's dynamics make of them."""
+"""The logs as unbroken runs, and the rows of them that a fit steps through and is scored on."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from estimator.cells.parameters import Array, Cell
-from estimator.model import outputs
-from estimator.model.compiled import Box, boxed, kernel, new_record
-from estimator.model.dynamics import advance
-from estimator.model.records import INVENTORY, LOAD, ZERO_CELSIUS_K, constants_of, resting_dynamics
+from estimator.cells.parameters import Array
+from estimator.model.compiled import Box, layout
+from estimator.model.records import ZERO_CELSIUS_K
 
-_MOST_STEPS = 40_000
-_SCORED_ROWS = 3000
 _LEAST_ROWS = 30
+_STEPS_PER_POINT = 4  # at most, for each day of logs
+
+STEP = layout(duration_s=(), start_a=(), end_a=(), kelvin=(), scored=())
 
 
 class CalibrationError(ValueError):
@@ -32,6 +30,7 @@ class Run:
     voltage_v: Array
     temperature_c: Array
     expansion_um: Array
+    anode_v: Array
 
     @property
     def charge_ah(self) -> Array:
@@ -39,96 +38,82 @@ class Run:
 
 
 def runs_of(logs: Sequence[tuple[str, Array]], gap_s: float) -> list[Run]:
-    """Each log is a name, and rows of time, current, voltage, temperature and expansion."""
-    block = math.ceil(sum(len(rows) for _, rows in logs) / _MOST_STEPS)
+    """Each log is a name, and rows of time, current, voltage, temperature, expansion and maybe the anode."""
     runs = []
     for name, rows in logs:
-        rows = rows[~np.isnan(rows[:, 1])]
+        rows = np.pad(rows[~np.isnan(rows[:, 1])], ((0, 0), (0, 6 - rows.shape[1])), constant_values=np.nan)
         parts = np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > gap_s) + 1)
         usable = [part for part in parts if np.count_nonzero(~np.isnan(part[:, 2])) >= _LEAST_ROWS]
         if not usable:
             raise CalibrationError(
                 f"{name}: it has no {_LEAST_ROWS} readings that are under {gap_s:g} s apart"
             )
-        runs += [Run(name, *map(np.ascontiguousarray, _averaged(part, block).T)) for part in usable]
+        runs += [Run(name, *np.ascontiguousarray(part.T)) for part in usable]
     return runs
 
 
-def _averaged(rows: Array, block: int) -> Array:
-    """The dynamics are linear, so the mean of a few rows obeys them too."""
-    starts = np.arange(0, len(rows), min(block, len(rows) // _LEAST_ROWS))
-    counts = np.add.reduceat(~np.isnan(rows), starts, dtype=float)
-    return np.add.reduceat(np.nan_to_num(rows), starts) / np.where(counts, counts, np.nan)
-
-
 class Points:
-    """The rows that a fit is scored on. They mostly follow the charge, so rests count for little."""
+    """About `count` rows to score. They mostly follow the charge, so rests count for little."""
 
-    def __init__(self, runs: Sequence[Run], ambient_c: float) -> None:
-        self.runs, self._ambient_c = runs, ambient_c
-        steps = [np.abs(np.diff(run.charge_ah, prepend=0)) for run in runs]
-        self.throughput_ah = float(sum(step.sum() for step in steps))
-        self.span_ah = float(max(np.ptp(run.charge_ah) for run in runs))
+    def __init__(self, runs: Sequence[Run], ambient_c: float, count: int) -> None:
+        self.runs, self.ambient_c = runs, ambient_c
+        charges_ah = [run.charge_ah for run in runs]
+        passed_ah = [np.abs(np.diff(charge_ah, prepend=0)) for charge_ah in charges_ah]
+        self.throughput_ah = float(sum(map(np.sum, passed_ah)))
+        self.span_ah = float(max(map(np.ptp, charges_ah)))
         if not self.span_ah > 0:
             raise CalibrationError("no current flows in the logs; log a full charge or discharge")
-        row_count, self._rows = sum(map(len, steps)), []
-        for step in steps:
-            progress = np.cumsum(0.7 * step / self.throughput_ah + 0.3 / row_count) * _SCORED_ROWS
-            chosen = np.diff(np.floor(progress), prepend=-1) > 0
-            chosen[[0, -1]] = True
-            self._rows.append(np.flatnonzero(chosen))
-        self.run = np.concatenate([np.full(len(rows), index) for index, rows in enumerate(self._rows)])
-        self.time_s, self.charge_ah, self.voltage_v, self.expansion_um = (
-            np.concatenate([getattr(run, name)[rows] for run, rows in zip(runs, self._rows, strict=True)])
-            for name in ("time_s", "charge_ah", "voltage_v", "expansion_um")
+        total_s, chosen = sum(np.ptp(run.time_s) for run in runs), []
+        for run, passed in zip(runs, passed_ah, strict=True):
+            progress = 0.7 * np.cumsum(passed) / self.throughput_ah + 0.3 * (run.time_s - run.time_s[0]) / total_s
+            scored = np.diff(np.floor(count * progress), prepend=-1) > 0
+            # The ends of the window are seen only where the charge turns.
+            scored[[0, -1, (charge_ah := charges_ah[len(chosen)]).argmin(), charge_ah.argmax()]] = True
+            chosen.append(scored)
+
+        def at_points(values: Sequence[Array]) -> Array:
+            return np.concatenate([own[scored] for own, scored in zip(values, chosen, strict=True)])
+
+        self.run = np.repeat(np.arange(len(runs)), [scored.sum() for scored in chosen])
+        self.charge_ah = at_points(charges_ah)
+        self.elapsed_s = at_points([run.time_s - run.time_s[0] for run in runs])
+        self.current_a = at_points([run.current_a for run in runs])
+        self.voltage_v, self.expansion_um, self.anode_v = self.readings = np.array(
+            [at_points([getattr(run, name) for run in runs]) for name in ("voltage_v", "expansion_um", "anode_v")]
         )
+        self.most_a = float(np.percentile(np.abs(self.current_a), 99.5))
+        self.swing_um = _swing_um(runs)
+        self.steps = _steps(runs, chosen, self.most_a, _STEPS_PER_POINT * count * max(1, total_s / 86400))
 
-    def loads(self, cell: Cell) -> Box:
-        loads = np.zeros(len(self.run), LOAD)
-        for index, (run, rows) in enumerate(zip(self.runs, self._rows, strict=True)):
-            start = np.searchsorted(self.run, index)
-            dynamics, kelvin = boxed(resting_dynamics(self._ambient_c)), run.temperature_c + ZERO_CELSIUS_K
-            _drive(
-                boxed(constants_of(cell)), dynamics, run.time_s, run.current_a, kelvin, rows, loads[start:]
-            )
-        return loads
+    @property
+    def has_reference(self) -> bool:
+        return np.count_nonzero(~np.isnan(self.anode_v)) >= _LEAST_ROWS
 
 
-def predicted(cell: Cell, loads: Box, neg_lithium_ah: Array) -> Array:
-    """For each load: the voltage, each electrode's swelling, and the positive's surface stoichiometry."""
-    constants, held = constants_of(cell), new_record(INVENTORY)
-    held.neg_capacity_ah, held.pos_capacity_ah = constants.neg.capacity_ah, constants.pos.capacity_ah
-    results = np.empty((4, len(loads)))
-    _predict(boxed(constants), boxed(held), loads, neg_lithium_ah, cell.lithium_ah, results)
-    return results
+def _swing_um(runs: Sequence[Run]) -> float:
+    """The most that the gauge moves in any run, or 0 with no gauge."""
+    readings = [run.expansion_um[~np.isnan(run.expansion_um)] for run in runs]
+    return float(max((np.ptp(np.percentile(own, [1, 99])) for own in readings if len(own) > 1), default=0))
 
 
-@kernel
-def _drive(
-    cell: Box, dynamics: Box, time_s: Array, current_a: Array, kelvin: Array, rows: Box, loads: Box
-) -> None:
-    kept, load = 0, dynamics[0].load
-    for row in range(len(time_s)):
-        before = max(row - 1, 0)
-        advance(
-            cell[0], dynamics[0], time_s[row] - time_s[before], current_a[before], current_a[row], kelvin[row]
+def _steps(runs: Sequence[Run], chosen: list[Box], most_a: float, most_steps: float) -> list[Box]:
+    """The scored rows, and those on either side of a change of current, as finely as the budget allows."""
+    for level_a in most_a * np.geomspace(0.03, 4, 12) + 1e-12:
+        changes = [np.diff(np.round(run.current_a / level_a)) != 0 for run in runs]
+        kept = [scored | np.r_[False, new] | np.r_[new, False] for scored, new in zip(chosen, changes, strict=True)]
+        if sum(map(np.sum, kept)) <= most_steps:
+            break
+    all_steps = []
+    for run, scored, rows in zip(runs, chosen, kept, strict=True):
+        steps = np.zeros(rows.sum(), STEP)
+        duration_s = steps["duration_s"] = np.diff(run.time_s[rows], prepend=run.time_s[0])
+        steps["end_a"], steps["scored"] = run.current_a[rows], scored[rows]
+        # The ramp that ends on the row's own current, and passes the charge of all the rows skipped.
+        mean_a = 3600 * np.diff(run.charge_ah[rows], prepend=0) / np.where(duration_s, duration_s, 1)
+        steps["start_a"] = 2 * mean_a - steps["end_a"]
+        known = ~np.isnan(run.temperature_c)
+        steps["kelvin"] = ZERO_CELSIUS_K + (
+            np.interp(run.time_s[rows], run.time_s[known], run.temperature_c[known]) if known.any() else np.nan
         )
-        # The state is not known here, so the heat of the reactions is taken to match that of the transport.
-        dynamics[0].heat_w = 2 * load.current_a * load.transport_v
-        if row == rows[kept]:
-            loads[kept] = load
-            kept += 1
-
-
-@kernel
-def _predict(
-    cell_box: Box, held_box: Box, loads: Box, neg_lithium_ah: Array, lithium_ah: float, results: Array
-) -> None:
-    cell, held = cell_box[0], held_box[0]
-    for index in range(len(loads)):
-        load, neg_ah, pos_ah = loads[index], neg_lithium_ah[index], lithium_ah - neg_lithium_ah[index]
-        held.neg_lithium_ah, held.pos_lithium_ah = neg_ah, pos_ah
-        results[0, index] = outputs.voltage_v(cell, load, held)
-        results[1, index] = outputs.electrode_um(cell, cell.neg, load.neg, neg_ah, held.neg_capacity_ah)
-        results[2, index] = outputs.electrode_um(cell, cell.pos, load.pos, pos_ah, held.pos_capacity_ah)
-        results[3, index] = outputs.surface(load.pos, pos_ah, held.pos_capacity_ah)
+        all_steps.append(steps)
+    return all_steps

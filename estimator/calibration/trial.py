@@ -1,123 +1,81 @@
-"""How well one setting of the knobs explains the logs."""
+"""One vector for all that is fitted, in deviations of its prior, and what a cell made from it predicts."""
 
-import math
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.calibration.curves import Correction, LinearFit, fit_linear
-from estimator.calibration.edits import turned
-from estimator.calibration.runs import Points, predicted
-from estimator.cells.bpx_file import cell_from
-from estimator.cells.document import Section
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell
-from estimator.model.compiled import Box
-from estimator.model.records import constants_of
+from estimator.calibration.curves import Curves, Weights
+from estimator.calibration.knobs import Knob, turned
+from estimator.calibration.runs import Points
+from estimator.calibration.simulation import EXPANSION, Trace, simulate
+from estimator.calibration.starts import Start
+from estimator.cells.parameters import Array, Cell
 
-VOLTAGE_CORRECTION_V = 0.02
-_TOLERATED_RISE_V, _COARSE = 1e-3, np.linspace(0, 1, 101)
-# As fractions of the measured swing.
-EXPANSION_CORRECTION = 0.05
-USUAL_THERMAL_PER_K = 0.005
-GAIN_SD, POS_GAIN_SD, ZERO_SD = 30.0, 0.3, 1000.0
+_FIRST_CHARGE_SD = 0.5  # of the capacity
+_BRANCH_SD = 0.8
+_OFFSET_SD = 3e-4  # of the highest current
+_NUDGE = 2e-3  # of a deviation
+_NUDGES = {"size": 2e-4, "neg_capacity": 1e-3, "pos_capacity": 1e-3, "first_charges": 2e-4}
 
 
 @dataclass(frozen=True)
 class Trial:
-    document: Section
+    values: Weights
+    plain: Cell
+    """With its knobs turned, and no correction to its curves."""
     cell: Cell
-    neg_lithium_ah: Array
-    voltage_correction: Correction
-    """Along the positive electrode, or along the negative if the positive is flat."""
-    voltage: LinearFit
-    expansion_correction: Correction
-    expansion: LinearFit | None
-    """Weights: the gain, the positive's own gain, thermal expansion, each run's zero, and the curve."""
-
-    @property
-    def misfit(self) -> Array:
-        # A potential that rises with lithium is flattened in the end, which would spoil the fit unseen.
-        rises = [
-            np.maximum(np.diff(potential_v), 0) / _TOLERATED_RISE_V
-            for potential_v in self.potentials_v(_COARSE)
-        ]
-        return np.concatenate([*rises, *(fit.misfit for fit in (self.voltage, self.expansion) if fit)])
-
-    def potentials_v(self, x: Array) -> tuple[Array, Array]:
-        """Of the negative and the positive electrode, with the correction."""
-        cell = self.cell
-        correction_v = VOLTAGE_CORRECTION_V * self.voltage_correction.columns(x) @ self.voltage.weights
-        neg_v, pos_v = (np.interp(x, STOICHIOMETRY_GRID, side.potential_v) for side in (cell.neg, cell.pos))
-        return (neg_v - correction_v, pos_v) if cell.has_flat_positive else (neg_v, pos_v + correction_v)
+    trace: Trace
+    readings: Array
 
 
-def swing_um(points: Points) -> float:
-    """The most that the gauge moves in any run, or 0 with no gauge."""
-    readings = [run.expansion_um[~np.isnan(run.expansion_um)] for run in points.runs]
-    return float(
-        max((np.ptp(np.percentile(values, [1, 99])) for values in readings if len(values) > 1), default=0)
-    )
+class Unknowns:
+    def __init__(
+        self, start: Start, first_ah: Array, points: Points, knobs: Mapping[str, Knob], *, entropic: bool
+    ) -> None:
+        self.start, self.points, self.knobs, self.first_ah = start, points, knobs, first_ah
+        self.curves, runs = Curves(start, points, entropic=entropic), len(points.runs)
+        self._stepped = dict.fromkeys((*knobs, "offset"), 1) | {"first_charges": runs, "first_branches": runs}
+        sizes = self._stepped | self.curves.sizes
+        ends = np.cumsum(list(sizes.values()))
+        self.places = {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
+        self.count, self.stepped_count = int(ends[-1]), sum(self._stepped.values())
 
+    def vector(self, values: Weights) -> Array:
+        """From the values of a fit that may have had fewer unknowns."""
+        vector = np.zeros(self.count)
+        for name, own in values.items():
+            if len(own):
+                vector[self.places[name]] = own
+        return vector
 
-def unit_gain(cell: Cell, swing: float) -> float:
-    """The gain at which the model's graphite would swell by this much. It only sets the scale of a prior."""
-    constants = constants_of(cell)
-    return swing / ((np.ptp(constants.neg.swelling_um_per_ah) or 1) * constants.neg.capacity_ah)
+    def try_out(self, vector: Array, changes: Weights | None = None) -> Trial:
+        values = {name: vector[place] for name, place in self.places.items()}
+        plain = turned(self.start, defaultdict(float, {n: k.sd * values[n][0] for n, k in self.knobs.items()}))
+        cell = self.curves.applied(plain, changes or self.curves.changes(values))
+        trace = simulate(cell, self.points, *self.beginnings(values))
+        readings = trace.readings.copy()
+        readings[EXPANSION] += self.curves.zeros_um(values)
+        return Trial(values, plain, cell, trace, readings)
 
+    def beginnings(self, values: Weights) -> tuple[Array, Array, float]:
+        """What `simulate` needs beside the cell."""
+        moved_ah = _FIRST_CHARGE_SD * self.start.cell.nominal_capacity_ah * values["first_charges"]
+        offset_a = _OFFSET_SD * self.points.most_a * values["offset"][0]
+        return self.first_ah + moved_ah, np.tanh(_BRANCH_SD * values["first_branches"]), offset_a
 
-def try_out(
-    start: Section,
-    lithium_ah: float,
-    points: Points,
-    knobs: Mapping[str, float],
-    deviations: Array,
-    swing: float,
-    loads: Box = None,
-) -> Trial:
-    """Knob `start0` is the negative's stoichiometry as run 0 begins, and so on."""
-    document = turned(start, knobs)
-    cell = cell_from("trial", document, strict=False)
-    cell = replace(cell, lithium_ah=lithium_ah * math.exp(knobs["size"] + knobs["lithium"]))
-    loads = points.loads(cell) if loads is None else loads
-    neg_ah = cell.neg.capacity_ah(cell.area_m2)
-    starts = np.array([knobs[f"start{run}"] for run in range(len(points.runs))])
-    neg_lithium_ah = starts[points.run] * neg_ah + points.charge_ah
-    voltage_v, neg_um, pos_um, y = predicted(cell, loads, neg_lithium_ah)
-    surface = (neg_lithium_ah + loads["neg"]["surface_ah"]) / neg_ah if cell.has_flat_positive else y
-    voltage_correction = Correction(surface.min(), surface.max())
-    voltage = fit_linear(
-        VOLTAGE_CORRECTION_V * voltage_correction.columns(surface),
-        points.voltage_v - voltage_v,
-        deviations[0],
-    )
-    expansion_correction, expansion = (
-        Correction(neg_lithium_ah.min() / neg_ah, neg_lithium_ah.max() / neg_ah),
-        None,
-    )
-    if swing:
-        # Two shells with the same spread stand in for the whole particle.
-        shells = constants_of(cell).particle.shell_volumes
-        spread_ah = np.sqrt(loads["neg"]["shells_ah"] ** 2 @ shells)
-        curve = (
-            sum(
-                expansion_correction.columns((neg_lithium_ah + side * spread_ah) / neg_ah) for side in (-1, 1)
-            )
-            / 2
-        )
-        gain, warming_um = (
-            unit_gain(cell, swing),
-            USUAL_THERMAL_PER_K * swing * (loads["temperature_k"] - cell.reference_temperature_k),
-        )
-        zeros = ZERO_SD * swing * np.equal.outer(points.run, np.arange(len(points.runs)))
-        columns = np.column_stack(
-            [
-                GAIN_SD * gain * (neg_um + pos_um),
-                POS_GAIN_SD * gain * pos_um,
-                warming_um,
-                zeros,
-                EXPANSION_CORRECTION * swing * curve,
-            ]
-        )
-        expansion = fit_linear(columns, points.expansion_um - warming_um, deviations[1])
-    return Trial(document, cell, neg_lithium_ah, voltage_correction, voltage, expansion_correction, expansion)
+    def slopes(self, vector: Array, trial: Trial, *, weights_only: bool = False) -> Array:
+        """Of each reading at each point, by each unknown."""
+        slopes, run = np.zeros((*trial.readings.shape, self.count)), self.points.run
+        for reading, columns in self.curves.slopes(trial.plain, trial.cell, trial.trace).items():
+            for name, own in columns.items():
+                slopes[reading, :, self.places[name]] = own
+        changes = self.curves.changes(trial.values)
+        for name, size in {} .items() if weights_only else self._stepped.items():
+            # Runs do not touch each other, so all their beginnings are nudged at once.
+            nudged, place, nudge = vector.copy(), self.places[name], _NUDGES.get(name, _NUDGE)
+            nudged[place] += nudge
+            change = (self.try_out(nudged, changes).readings - trial.readings) / nudge
+            slopes[:, np.arange(len(run)), place.start + (run if size > 1 else 0 * run)] = change
+        return slopes

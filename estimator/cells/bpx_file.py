@@ -6,20 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
+from estimator.cells.blend import as_one_material
 from estimator.cells.document import CellError, Section, builtin_names, read_document
 from estimator.cells.parameters import (
     STOICHIOMETRY_GRID,
+    Array,
     Cell,
     Electrode,
     Electrolyte,
+    FittedRange,
     KnownErrors,
     Lag,
     Layer,
+    Mechanics,
     Rate,
 )
 from estimator.cells.values import Values
 
 _PAIRS_KEY = "Number of electrode pairs connected in parallel to make a cell"
+_BRANCHES = "lithiation", "delithiation"
+_MOST_V_PER_K = 5e-3
 
 # An SPM file has no electrolyte, so it gets one that loses nothing.
 _LOSSLESS = {
@@ -33,6 +39,9 @@ _LOSSLESS = {
 _USUAL_J_PER_K_AH = 30.0
 _USUAL_SURFACE_M2_PER_AH = 0.004
 _USUAL_W_PER_M2_K = 10.0
+USUAL_HYSTERESIS_DECAY = 40.0
+# For a calibrated file of version 1, which was fitted to logs alone and does not state these.
+_UNSTATED_STOICHIOMETRY_ERROR, _UNSTATED_LOSS_ERROR = 0.08, 0.4
 
 
 def load_cell(name: str | Path = "umich-5ah") -> Cell:
@@ -51,8 +60,8 @@ def _builtin(name: str) -> Cell:
     return cell_from(name, read_document(name))
 
 
-def cell_from(name: str, document: Section, *, strict: bool = True) -> Cell:
-    """A calibration's trials are not `strict`, as their window is set only at the end."""
+def cell_from(name: str, document: Section) -> Cell:
+    document = as_one_material(document)
     parameters, state = document["Parameterisation"], document.get("State") or {}
     cell, extra = (Values(key, parameters.get(key)) for key in ("Cell", "User-defined"))
     start, surroundings = (
@@ -70,6 +79,7 @@ def cell_from(name: str, document: Section, *, strict: bool = True) -> Cell:
         min_voltage_v=cell.number("Lower voltage cut-off [V]", most=6),
         max_voltage_v=cell.number("Upper voltage cut-off [V]", most=6),
         lithium_ah=neg.capacity_ah(area_m2) * x_full + pos.capacity_ah(area_m2) * y_full,
+        locked_stoichiometry=extra.number("Positive electrode locked stoichiometry", 0, least=0, most=0.7),
         area_m2=area_m2,
         reference_temperature_k=cell.number("Reference temperature [K]", 298.15, least=200, most=400),
         neg=neg,
@@ -95,16 +105,40 @@ def cell_from(name: str, document: Section, *, strict: bool = True) -> Cell:
         thermal_expansion_m_per_k=extra.number(
             "Cell thermal expansion coefficient [m.K-1]", 0, least=-1e-3, most=1e-3
         ),
-        known_errors=KnownErrors(
-            extra.number("Voltage residual [V]", 0, least=0, most=1),
-            extra.number("Expansion residual [m]", 0, least=0, most=1),
-            extra.number("Anode potential error [V]", 0, least=0, most=1),
-            extra.number("Anode overpotential error", 0, least=0, most=10),
+        mechanics=Mechanics(
+            extra.curve("Negative electrode volume change hysteresis", STOICHIOMETRY_GRID, 0),
+            extra.number("Expansion hysteresis decay constant", USUAL_HYSTERESIS_DECAY, least=0),
+            extra.number("Creep fraction", 0, least=-1, most=1),
+            extra.number("Creep time [s]", 1800),
         ),
+        known_errors=_known_errors(extra),
+        fitted_range=_fitted_range(extra),
     )
-    if strict:
-        _refuse_a_cell_that_cannot_work(made, x_full - x_empty)
+    _refuse_a_cell_that_cannot_work(made, x_full - x_empty)
     return made
+
+
+def _known_errors(extra: Values) -> KnownErrors:
+    voltage_v = extra.number("Voltage residual [V]", 0, least=0, most=1)
+    unstated = _UNSTATED_STOICHIOMETRY_ERROR if voltage_v else 0
+    return KnownErrors(
+        voltage_v,
+        extra.number("Expansion residual [m]", 0, least=0, most=1),
+        extra.number("Anode potential error [V]", 0, least=0, most=1),
+        extra.number("Anode overpotential error", 0, least=0, most=10),
+        extra.number("Negative electrode stoichiometry error", unstated, least=0, most=10),
+        extra.number("Positive electrode stoichiometry error", unstated, least=0, most=10),
+        extra.number("Loss attribution error", _UNSTATED_LOSS_ERROR if voltage_v else 0, least=0, most=10),
+    )
+
+
+def _fitted_range(extra: Values) -> FittedRange:
+    least_k = extra.number("Lowest fitted temperature [K]", 200, least=200, most=500)
+    return FittedRange(
+        least_k,
+        extra.number("Highest fitted temperature [K]", 500, least=least_k, most=500),
+        extra.number("Highest fitted current [A]", 1e12),
+    )
 
 
 def _refuse_a_cell_that_cannot_work(cell: Cell, x_window: float) -> None:
@@ -156,16 +190,39 @@ def _electrode(name: str, section: Section, extra: Values) -> tuple[Electrode, t
     if least >= most:
         raise values.fault("Minimum stoichiometry", "should be below the maximum")
     window, radius_m = np.linspace(least, most, 50), values.number("Particle radius [m]", most=1e-3)
+    diffusivity = values.rate("Diffusivity", "m2.s-1", window)
+    # A fitted expression may do anything outside the window that it was fitted in.
+    is_table = isinstance(section["Diffusivity [m2.s-1]"], dict)
+    trusted = STOICHIOMETRY_GRID if is_table else STOICHIOMETRY_GRID.clip(least, most)
+    lithiation_v, delithiation_v = (_branch_v(name, way, values, extra) for way in _BRANCHES)
     electrode = Electrode(
         **vars(_layer(values)),
         active_fraction=values.number("Surface area per unit volume [m-1]") * radius_m / 3,
         particle_radius_m=radius_m,
         max_concentration_mol_per_m3=values.number("Maximum concentration [mol.m-3]"),
-        diffusivity_m2_per_s=values.rate("Diffusivity", "m2.s-1", window),
+        diffusivity_m2_per_s=diffusivity,
+        diffusivity_factor=(
+            values.curve("Diffusivity [m2.s-1]", trusted) / diffusivity.value
+        ).clip(1e-3, 1e3),
         reaction_mol_per_m2_s=values.rate("Reaction rate constant", "mol.m-2.s-1", window[:1]),
         conductivity_s_per_m=values.number("Conductivity [S.m-1]"),
         film_resistance_ohm_m2=extra.number(f"{name} film resistance [Ohm.m2]", 0, least=0),
-        potential_v=values.curve("OCP [V]", STOICHIOMETRY_GRID).clip(-1, 6),
+        potential_v=(lithiation_v + delithiation_v) / 2,
+        hysteresis_v=(delithiation_v - lithiation_v) / 2,
+        hysteresis_decay=values.number("OCP hysteresis decay constant", USUAL_HYSTERESIS_DECAY, least=0),
+        entropic_v_per_k=values.curve("Entropic change coefficient [V.K-1]", STOICHIOMETRY_GRID, 0).clip(
+            -_MOST_V_PER_K, _MOST_V_PER_K
+        ),
         volume_strain=extra.curve(f"{name} volume change", STOICHIOMETRY_GRID, 0),
     )
     return electrode, (least, most)
+
+
+def _branch_v(name: str, way: str, values: Values, extra: Values) -> Array:
+    """Before BPX 1 had keys for the branches, files kept them in User-defined under PyBaMM's names."""
+    for section, key in ((values, "OCP ({}) [V]"), (extra, name + " {} OCP [V]")):
+        if any(key.format(either) in section for either in _BRANCHES):
+            if key.format(way) not in section:
+                raise section.fault(key.format(way), "is missing; give both branches or neither")
+            return section.curve(key.format(way), STOICHIOMETRY_GRID).clip(-1, 6)
+    return values.curve("OCP [V]", STOICHIOMETRY_GRID).clip(-1, 6)

@@ -12,7 +12,7 @@ from estimator.cells.expression import evaluate
 Section = dict[str, Any]
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = "Swellbench format version"
 _LARGEST_BYTES = 20_000_000
 _MOST_EXPRESSION_CHARACTERS = 100_000
@@ -113,16 +113,9 @@ def _defused(value: Any, place: str, characters: list[int]) -> Any:
 def _refuse_what_is_not_modelled(document: Section) -> None:
     parameters = document["Parameterisation"]
     extra = parameters.get("User-defined") or {}
-    if extra.get(VERSION_KEY, FORMAT_VERSION) != FORMAT_VERSION:
-        raise CellError(f"{VERSION_KEY} should be the number {FORMAT_VERSION}; for a later one, upgrade")
+    if extra.get(VERSION_KEY, FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
+        raise CellError(f"{VERSION_KEY} should be a number up to {FORMAT_VERSION}; for a later one, upgrade")
     if document["Header"].get("Model") == "Partial":
         raise CellError("a partial parameter set is not enough; use an SPM, SPMe or DFN file")
-    for name in ("Negative electrode", "Positive electrode"):
-        if "Particle" in parameters.get(name, {}):
-            raise CellError(f"{name}: blended electrodes are not modelled; give it one material")
-    for name, section in parameters.items():
-        for key in section or ():
-            if "lithiation" in key and "OCP" in key:
-                raise CellError(f"{name}: {key}: hysteresis is not modelled; give only its mean, as OCP [V]")
     if any(((document.get("State") or {}).get("Degradation") or {}).values()):
         raise CellError("State: Degradation: a cell file describes the new cell; remove this section")

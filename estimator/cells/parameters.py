@@ -14,6 +14,10 @@ Array = NDArray[np.float64]
 STOICHIOMETRY_GRID = np.linspace(0.0, 1.0, 2001)
 
 
+def is_flat(potential_v: Array) -> bool:
+    return bool(np.ptp(np.interp([0.3, 0.7], STOICHIOMETRY_GRID, potential_v)) < 0.05)
+
+
 @dataclass(frozen=True)
 class Rate:
     """A rate at the cell's reference temperature, and how it follows Arrhenius' law."""
@@ -37,10 +41,17 @@ class Electrode(Layer):
     particle_radius_m: float
     max_concentration_mol_per_m3: float
     diffusivity_m2_per_s: Rate
+    diffusivity_factor: Array
+    """At each stoichiometry, on the rate above."""
     reaction_mol_per_m2_s: Rate
     conductivity_s_per_m: float
     film_resistance_ohm_m2: float
     potential_v: Array
+    """Midway between the two branches, at the reference temperature."""
+    hysteresis_v: Array
+    """Half of the gap between them."""
+    hysteresis_decay: float
+    entropic_v_per_k: Array
     volume_strain: Array
 
     def capacity_ah(self, area_m2: float) -> float:
@@ -59,11 +70,22 @@ class Electrolyte:
 
 @dataclass(frozen=True)
 class Lag:
-    """An empirical polarisation, for LFP, that builds with charge up to a limit and fades with time."""
+    """An empirical polarisation that builds with charge up to a limit and fades with time."""
 
     limit_v: float
     building_ah: float
     fading_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanics:
+    """How the thickness of the cell in its fixture depends on its past."""
+
+    hysteresis_strain: Array
+    """Half of the gap between discharge and charge, as the negative electrode's volume strain."""
+    hysteresis_decay: float
+    creep_fraction: float
+    creep_s: float
 
 
 @dataclass(frozen=True)
@@ -75,6 +97,20 @@ class KnownErrors:
     anode_v: float
     anode_overpotential: float
     """As a fraction."""
+    neg_stoichiometry: float
+    """As a fraction of the stoichiometry."""
+    pos_stoichiometry: float
+    loss: float
+    """The part of a cell's ageing that may be put down to the wrong electrode."""
+
+
+@dataclass(frozen=True)
+class FittedRange:
+    """What a calibration's logs reached. A file that does not say has no bounds."""
+
+    least_temperature_k: float
+    most_temperature_k: float
+    most_current_a: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +125,8 @@ class Cell:
     min_voltage_v: float
     max_voltage_v: float
     lithium_ah: float
+    locked_stoichiometry: float
+    """What the positive electrode never gives up. `lli` and the published lithium leave it out."""
     area_m2: float
     reference_temperature_k: float
     neg: Electrode
@@ -102,12 +140,21 @@ class Cell:
     cooling_w_per_k: float
     expansion_layers: float
     thermal_expansion_m_per_k: float
+    mechanics: Mechanics
     known_errors: KnownErrors
+    fitted_range: FittedRange
 
     @property
     def has_flat_positive(self) -> bool:
         """As LFP has. The shape of the cell's voltage is then the negative electrode's."""
-        return bool(np.ptp(np.interp([0.3, 0.7], STOICHIOMETRY_GRID, self.pos.potential_v)) < 0.05)
+        return is_flat(self.pos.potential_v)
+
+    @property
+    def cyclable_ah(self) -> float:
+        return self.lithium_ah - self.locked_ah(0.0)
+
+    def locked_ah(self, lam_pos: float) -> float:
+        return self.locked_stoichiometry * self.pos.capacity_ah(self.area_m2) * (1 - lam_pos)
 
     @property
     def swells(self) -> bool:

@@ -65,7 +65,7 @@ def inventory_at(
     cell: Cell, soc: float, lli: float = 0.0, lam_neg: float = 0.0, lam_pos: float = 0.0
 ) -> Record:
     constants, held = constants_of(cell), new_record(INVENTORY)
-    held.pos_lithium_ah = cell.lithium_ah * (1 - lli)
+    held.pos_lithium_ah = cell.cyclable_ah * (1 - lli) + cell.locked_ah(lam_pos)
     held.neg_capacity_ah = constants.neg.capacity_ah * (1 - lam_neg)
     held.pos_capacity_ah = constants.pos.capacity_ah * (1 - lam_pos)
     set_soc(constants, held, soc)

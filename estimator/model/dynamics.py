@@ -1,4 +1,14 @@
-"""Steps what current drives and time relaxes: particle gradients, the electrolyte and heat."""
+"""Steps what current drives and time relaxes.
+
+    Each mode m of a particle or the electrolyte    dm/dt = gain × I − rate × m
+    A particle's diffusivity                        the mean of D(x) from its average x to its surface's
+    Each hysteresis state h                         dh/|dx| = (γ / 2) (±1 − h), with + for delithiation
+    Creep c, for a swelling S                       dc/dt = −f dS/dt − c / τ
+    Heat                                            C dT/dt = heat − cooling × (T − ambient)
+
+The mean of D(x) gives the steady gradient of nonlinear diffusion (Kirchhoff's transform) for the cost of
+linear modes. The hysteresis is PyBaMM's one-state model.
+"""
 
 import math
 
@@ -12,6 +22,7 @@ THERMAL_VOLTS_PER_K: float = gas_constant / FARADAY_C_PER_MOL
 
 # The linear electrolyte can go negative at currents that the model does not hold for.
 _LEAST_SALT = 1e-3
+_LEAST_REACH = 1e-3
 
 
 @kernel
@@ -24,6 +35,40 @@ def arrhenius(cell: Record, activation_j_per_mol: float, temperature_k: float) -
 @kernel
 def particle_rate_per_s(cell: Record, electrode: Record, temperature_k: float) -> float:
     return electrode.diffusion_per_s * arrhenius(cell, electrode.diffusion_j_per_mol, temperature_k)
+
+
+@kernel
+def interpolated(curve: Array, stoichiometry: float) -> float:
+    position = stoichiometry * (curve.size - 1)
+    index = int(min(position, curve.size - 2.0)) if position > 0 else 0
+    return curve[index] + (position - index) * (curve[index + 1] - curve[index])
+
+
+@kernel
+def _diffusion_factor(electrode: Record, lithium_ah: float, surface_ah: float, capacity_ah: float) -> float:
+    middle = (lithium_ah + surface_ah / 2) / capacity_ah
+    reach = abs(surface_ah) / capacity_ah / 2 + _LEAST_REACH
+    integral = electrode.diffusion_integral
+    return (interpolated(integral, middle + reach) - interpolated(integral, middle - reach)) / (2 * reach)
+
+
+@kernel
+def branch_decay(decay: float, charge_ah: float, capacity_ah: float) -> float:
+    """What is left of a hysteresis state's distance from its branch."""
+    return math.exp(-decay * abs(charge_ah) / capacity_ah / 2) if decay else 1.0
+
+
+@kernel
+def _branch_after(branch: float, decay: float, inserted_ah: float, capacity_ah: float) -> float:
+    towards = -1.0 if inserted_ah > 0 else 1.0
+    return towards + (branch - towards) * branch_decay(decay, inserted_ah, capacity_ah)
+
+
+@kernel
+def _swelling_by_um(electrode: Record, lithium_ah: float, inserted_ah: float, capacity_ah: float) -> float:
+    curve = electrode.swelling_um_per_ah
+    after = interpolated(curve, (lithium_ah + inserted_ah) / capacity_ah)
+    return (after - interpolated(curve, lithium_ah / capacity_ah)) * capacity_ah
 
 
 @kernel
@@ -40,19 +85,41 @@ def _relaxed(value: float, rate_per_s: float, step_s: float, start_input: float,
     exponent = rate_per_s * step_s
     if exponent < 1e-7:
         return value * (1 - exponent) + step_s * (start_input + end_input) / 2
-    decayed = -math.expm1(-exponent)
+    decayed = 1.0 if exponent > 30 else -math.expm1(-exponent)
     driven = start_input * decayed + (end_input - start_input) * (1 - decayed / exponent)
     return value * (1 - decayed) + driven / rate_per_s
 
 
 @kernel
 def advance(
-    cell: Record, dynamics: Record, step_s: float, start_a: float, end_a: float, measured_k: float
+    cell: Record,
+    dynamics: Record,
+    held: Record,
+    step_s: float,
+    start_a: float,
+    end_a: float,
+    measured_k: float,
 ) -> float:
     """Step while the current goes from `start_a` to `end_a`, and return the charge passed in Ah.
 
-    With NaN for `measured_k`, the heat model gives the temperature.
+    `held` is the inventory before the step. With NaN for `measured_k`, the heat model gives the temperature.
     """
+    charge_ah = advance_states(cell, dynamics, held, step_s, start_a, end_a, measured_k)
+    refresh_load(cell, dynamics)
+    return charge_ah
+
+
+@kernel
+def advance_states(
+    cell: Record,
+    dynamics: Record,
+    held: Record,
+    step_s: float,
+    start_a: float,
+    end_a: float,
+    measured_k: float,
+) -> float:
+    """The same, for a step after which nobody reads the load."""
     heating_k_per_s = dynamics.heat_w / cell.heat_capacity_j_per_k
     cooling_per_s = cell.cooling_w_per_k / cell.heat_capacity_j_per_k
     dynamics.rise_k = _relaxed(dynamics.rise_k, cooling_per_s, step_s, heating_k_per_s, heating_k_per_s)
@@ -62,9 +129,15 @@ def advance(
     mean_k = (dynamics.load.temperature_k + end_k) / 2
 
     particle, electrolyte = cell.particle, cell.electrolyte
-    neg_per_s = particle_rate_per_s(cell, cell.neg, mean_k)
-    pos_per_s = particle_rate_per_s(cell, cell.pos, mean_k)
-    neg, pos, salt = dynamics.neg_modes_ah, dynamics.pos_modes_ah, dynamics.salt_modes
+    neg, pos, salt, load = dynamics.neg_modes_ah, dynamics.pos_modes_ah, dynamics.salt_modes, dynamics.load
+    mean_a = (start_a + end_a) / 2
+    charge_ah = mean_a * step_s / 3600
+    neg_per_s = load.neg.diffusion_per_s = particle_rate_per_s(cell, cell.neg, mean_k) * _diffusion_factor(
+        cell.neg, held.neg_lithium_ah + charge_ah / 2, dot(particle.surface, neg), held.neg_capacity_ah
+    )
+    pos_per_s = load.pos.diffusion_per_s = particle_rate_per_s(cell, cell.pos, mean_k) * _diffusion_factor(
+        cell.pos, held.pos_lithium_ah - charge_ah / 2, dot(particle.surface, pos), held.pos_capacity_ah
+    )
     for mode in range(PARTICLE_MODES):
         gain, rate = particle.surface[mode] / 3600, particle.rates[mode]
         neg[mode] = _relaxed(neg[mode], rate * neg_per_s, step_s, gain * start_a, gain * end_a)
@@ -74,14 +147,33 @@ def advance(
         gain, rate = electrolyte.gains_per_a_s[mode], electrolyte.rates_per_s[mode]
         salt[mode] = _relaxed(salt[mode], rate * salt_speed, step_s, gain * start_a, gain * end_a)
 
-    mean_a, lag = (start_a + end_a) / 2, cell.lag
+    lag = cell.lag
     building_per_s = mean_a / 3600 / lag.building_ah
     push_v_per_s, fading_per_s = lag.limit_v * building_per_s, abs(building_per_s) + 1 / lag.fading_s
     dynamics.lag_v = _relaxed(dynamics.lag_v, fading_per_s, step_s, push_v_per_s, push_v_per_s)
 
-    dynamics.load.current_a, dynamics.load.temperature_k = end_a, end_k
-    refresh_load(cell, dynamics)
-    return mean_a * step_s / 3600
+    _advance_history(cell, load, held, step_s, charge_ah)
+    load.current_a, load.temperature_k = end_a, end_k
+    return charge_ah
+
+
+@kernel
+def _advance_history(cell: Record, load: Record, held: Record, step_s: float, charge_ah: float) -> None:
+    mechanics, neg_ah, pos_ah = cell.mechanics, held.neg_capacity_ah, held.pos_capacity_ah
+    load.neg.branch = _branch_after(load.neg.branch, cell.neg.hysteresis_decay, charge_ah, neg_ah)
+    load.pos.branch = _branch_after(load.pos.branch, cell.pos.hysteresis_decay, -charge_ah, pos_ah)
+    load.expansion_branch = _branch_after(load.expansion_branch, mechanics.hysteresis_decay, charge_ah, neg_ah)
+    if mechanics.creep_fraction and step_s:
+        swelling_um = _swelling_by_um(cell.neg, held.neg_lithium_ah, charge_ah, neg_ah)
+        swelling_um += _swelling_by_um(cell.pos, held.pos_lithium_ah, -charge_ah, pos_ah)
+        load.creep_um = crept(mechanics, load.creep_um, swelling_um, step_s)
+
+
+@kernel
+def crept(mechanics: Record, creep: float, swelling: float, step_s: float) -> float:
+    """The creep, after a steady swelling by this much."""
+    late_per_s = -mechanics.creep_fraction * swelling / step_s
+    return _relaxed(creep, 1 / mechanics.creep_s, step_s, late_per_s, late_per_s)
 
 
 @kernel
@@ -121,7 +213,7 @@ def _load_electrode(
     temperature_k: float,
     log_salt: float,
 ) -> None:
-    load.current_a = inserting_a
+    load.current_a, load.warming_k = inserting_a, temperature_k - cell.reference_temperature_k
     load.surface_ah = dot(cell.particle.surface, modes_ah)
     for shell in range(SHELLS):
         load.shells_ah[shell] = dot(cell.particle.shells[shell], modes_ah)
@@ -136,6 +228,7 @@ def warm(cell: Record, load: Record, by_k: float) -> None:
     for electrode, side in ((cell.neg, load.neg), (cell.pos, load.pos)):
         side.surface_ah *= math.exp(electrode.diffusion_j_per_mol * slowing)
         side.exchange_a_per_ah /= math.exp(electrode.exchange_j_per_mol * slowing)
+        side.warming_k += by_k
     resistance = math.exp(cell.electrolyte.conduction_j_per_mol * slowing)
     load.transport_v *= resistance
     load.separator_v *= resistance

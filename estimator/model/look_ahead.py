@@ -76,10 +76,10 @@ def _slack_v(
     )
     most_w += cell.cooling_w_per_k * ahead.rise_k
 
-    pass_charge(held, advance(cell, ahead, horizon_s, current_a, current_a, math.nan))
+    pass_charge(held, advance(cell, ahead, held, horizon_s, current_a, current_a, math.nan))
     scratch.load = ahead.load
     warm(cell, load, warmth_k)
-    anode_v = outputs.anode_potential_v(cell, load, held.neg_lithium_ah, held.neg_capacity_ah)
+    anode_v = outputs.anode_potential_v(cell, load, held)
     return min(
         anode_v - least_anode_v,
         highest_v - outputs.voltage_v(cell, load, held),

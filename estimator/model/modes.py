@@ -19,6 +19,7 @@ SHELLS = 8
 POINTS_PER_LAYER = 3
 
 
+@cache
 def gauss_points(count: int) -> tuple[Array, Array]:
     """Points and weights that average over 0 to 1."""
     points, weights = legendre.leggauss(count)

@@ -2,9 +2,8 @@
 
 import math
 
-from estimator.cells.parameters import Array
 from estimator.model.compiled import Record, kernel
-from estimator.model.dynamics import THERMAL_VOLTS_PER_K
+from estimator.model.dynamics import THERMAL_VOLTS_PER_K, interpolated
 from estimator.model.modes import SHELLS
 
 # An electrode cannot be more than full or less than empty. A steep wall there steers every solver back.
@@ -13,16 +12,9 @@ _LEAST_OCCUPANCY = 1e-4
 
 
 @kernel
-def _interpolated(curve: Array, stoichiometry: float) -> float:
-    position = stoichiometry * (curve.size - 1)
-    index = int(min(position, curve.size - 2.0)) if position > 0 else 0
-    return curve[index] + (position - index) * (curve[index + 1] - curve[index])
-
-
-@kernel
 def open_circuit_v(electrode: Record, stoichiometry: float) -> float:
     inside = min(max(stoichiometry, 0.0), 1.0)
-    return _interpolated(electrode.potential_v, inside) - _WALL_V * (stoichiometry - inside)
+    return interpolated(electrode.potential_v, inside) - _WALL_V * (stoichiometry - inside)
 
 
 @kernel
@@ -32,14 +24,37 @@ def surface(load: Record, lithium_ah: float, capacity_ah: float) -> float:
 
 
 @kernel
-def electrode_v(
-    electrode: Record, load: Record, temperature_k: float, lithium_ah: float, capacity_ah: float
-) -> float:
-    """Open-circuit potential at the surface plus the Butler-Volmer overpotential, against Li/Li⁺."""
-    x = surface(load, lithium_ah, capacity_ah)
+def hysteresis_v(electrode: Record, stoichiometry: float) -> float:
+    return interpolated(electrode.hysteresis_v, min(max(stoichiometry, 0.0), 1.0))
+
+
+@kernel
+def resting_v(electrode: Record, load: Record, stoichiometry: float) -> float:
+    """The open-circuit potential on the present branch, at the present temperature."""
+    entropic_v = load.warming_k * interpolated(electrode.entropic_v_per_k, min(max(stoichiometry, 0.0), 1.0))
+    return open_circuit_v(electrode, stoichiometry) + load.branch * hysteresis_v(electrode, stoichiometry) + entropic_v
+
+
+@kernel
+def overpotential_v(load: Record, temperature_k: float, x: float, capacity_ah: float, kinetics: float) -> float:
+    """Butler-Volmer, with the exchange current `kinetics` times the new cell's."""
     exchange_a = load.exchange_a_per_ah * capacity_ah * math.sqrt(max(x * (1 - x), _LEAST_OCCUPANCY))
-    overpotential_v = 2 * THERMAL_VOLTS_PER_K * temperature_k * math.asinh(-load.current_a / (2 * exchange_a))
-    return open_circuit_v(electrode, x) + overpotential_v
+    return 2 * THERMAL_VOLTS_PER_K * temperature_k * math.asinh(-load.current_a / (2 * kinetics * exchange_a))
+
+
+@kernel
+def electrode_v(
+    electrode: Record, load: Record, temperature_k: float, lithium_ah: float, capacity_ah: float, kinetics: float
+) -> float:
+    """Against Li/Li⁺."""
+    x = surface(load, lithium_ah, capacity_ah)
+    return resting_v(electrode, load, x) + overpotential_v(load, temperature_k, x, capacity_ah, kinetics)
+
+
+@kernel
+def _neg_v(cell: Record, load: Record, held: Record) -> float:
+    kinetics = math.exp(held.log_neg_kinetics)
+    return electrode_v(cell.neg, load.neg, load.temperature_k, held.neg_lithium_ah, held.neg_capacity_ah, kinetics)
 
 
 @kernel
@@ -50,8 +65,14 @@ def electrode_um(
     um_per_ah = 0.0
     for shell in range(SHELLS):
         x = (lithium_ah + load.shells_ah[shell]) / capacity_ah
-        um_per_ah += cell.particle.shell_volumes[shell] * _interpolated(electrode.swelling_um_per_ah, x)
+        um_per_ah += cell.particle.shell_volumes[shell] * interpolated(electrode.swelling_um_per_ah, x)
     return um_per_ah * capacity_ah
+
+
+@kernel
+def hysteresis_um(cell: Record, neg_lithium_ah: float, neg_capacity_ah: float) -> float:
+    x = min(max(neg_lithium_ah / neg_capacity_ah, 0.0), 1.0)
+    return interpolated(cell.mechanics.hysteresis_um_per_ah, x) * neg_capacity_ah
 
 
 @kernel
@@ -71,8 +92,8 @@ def ohmic_v(
 @kernel
 def voltage_v(cell: Record, load: Record, held: Record) -> float:
     return (
-        electrode_v(cell.pos, load.pos, load.temperature_k, held.pos_lithium_ah, held.pos_capacity_ah)
-        - electrode_v(cell.neg, load.neg, load.temperature_k, held.neg_lithium_ah, held.neg_capacity_ah)
+        electrode_v(cell.pos, load.pos, load.temperature_k, held.pos_lithium_ah, held.pos_capacity_ah, 1.0)
+        - _neg_v(cell, load, held)
         + ohmic_v(cell, load, held.neg_capacity_ah, held.pos_capacity_ah, held.extra_resistance_ohm)
     )
 
@@ -82,33 +103,42 @@ def expansion_um(cell: Record, load: Record, held: Record) -> float:
     return (
         electrode_um(cell, cell.neg, load.neg, held.neg_lithium_ah, held.neg_capacity_ah)
         + electrode_um(cell, cell.pos, load.pos, held.pos_lithium_ah, held.pos_capacity_ah)
+        + load.expansion_branch * hysteresis_um(cell, held.neg_lithium_ah, held.neg_capacity_ah)
+        + load.creep_um
         + thermal_um(cell, load)
     )
 
 
 @kernel
-def anode_potential_v(cell: Record, load: Record, neg_lithium_ah: float, neg_capacity_ah: float) -> float:
+def anode_potential_v(cell: Record, load: Record, held: Record) -> float:
     """At the separator, where lithium plates first."""
-    average_v = electrode_v(cell.neg, load.neg, load.temperature_k, neg_lithium_ah, neg_capacity_ah)
-    return average_v - load.separator_v
+    return _neg_v(cell, load, held) - load.separator_v
 
 
 @kernel
 def heat_w(cell: Record, load: Record, held: Record) -> float:
-    resting_v = open_circuit_v(cell.pos, surface(load.pos, held.pos_lithium_ah, held.pos_capacity_ah))
-    resting_v -= open_circuit_v(cell.neg, surface(load.neg, held.neg_lithium_ah, held.neg_capacity_ah))
-    return load.current_a * (voltage_v(cell, load, held) - resting_v)
+    """Of the overpotentials and the hysteresis, and the reversible heat."""
+    x, _, y, _ = _stoichiometries(load, held)
+    v_per_k = interpolated(cell.pos.entropic_v_per_k, y) - interpolated(cell.neg.entropic_v_per_k, x)
+    neutral_v = open_circuit_v(cell.pos, surface(load.pos, held.pos_lithium_ah, held.pos_capacity_ah))
+    neutral_v -= open_circuit_v(cell.neg, surface(load.neg, held.neg_lithium_ah, held.neg_capacity_ah))
+    neutral_v -= cell.reference_temperature_k * v_per_k
+    return load.current_a * (voltage_v(cell, load, held) - neutral_v)
 
 
 @kernel
 def states(cell: Record, load: Record, held: Record) -> tuple[float, float, float, float, float]:
     """Negative surface and average, positive surface and average, and the anode's potential."""
+    return (*_stoichiometries(load, held), anode_potential_v(cell, load, held))
+
+
+@kernel
+def _stoichiometries(load: Record, held: Record) -> tuple[float, float, float, float]:
     return (
         _physical(surface(load.neg, held.neg_lithium_ah, held.neg_capacity_ah)),
         _physical(held.neg_lithium_ah / held.neg_capacity_ah),
         _physical(surface(load.pos, held.pos_lithium_ah, held.pos_capacity_ah)),
         _physical(held.pos_lithium_ah / held.pos_capacity_ah),
-        anode_potential_v(cell, load, held.neg_lithium_ah, held.neg_capacity_ah),
     )
 
 

@@ -22,6 +22,8 @@ class Ageing:
     lam_neg: float = 0.0
     lam_pos: float = 0.0
     extra_resistance_ohm: float = 0.0
+    neg_kinetics: float = 1.0
+    """The anode's exchange current, over the new cell's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,24 +57,26 @@ class Model:
     def age_to(self, ageing: Ageing) -> None:
         """Change the cell's health. Lithium is lost from both electrodes in proportion."""
         held, constants = self._held, self._constants
-        kept = self._cell.lithium_ah * (1 - ageing.lli) / (held.neg_lithium_ah + held.pos_lithium_ah)
+        cyclable_ah = self._cell.cyclable_ah * (1 - ageing.lli)
+        kept = (cyclable_ah + self._cell.locked_ah(ageing.lam_pos)) / (held.neg_lithium_ah + held.pos_lithium_ah)
         held.neg_lithium_ah *= kept
         held.pos_lithium_ah *= kept
         held.neg_capacity_ah = constants.neg.capacity_ah * (1 - ageing.lam_neg)
         held.pos_capacity_ah = constants.pos.capacity_ah * (1 - ageing.lam_pos)
         held.extra_resistance_ohm = ageing.extra_resistance_ohm
+        held.log_neg_kinetics = math.log(ageing.neg_kinetics)
         self._empty_ah, self._capacity_ah = window_ah(constants, held)
         self._health = {
             "capacity_ah": self._capacity_ah,
             "neg_capacity_ah": float(held.neg_capacity_ah),
             "pos_capacity_ah": float(held.pos_capacity_ah),
-            "lithium_ah": float(held.neg_lithium_ah + held.pos_lithium_ah),
+            "lithium_ah": cyclable_ah,
             **vars(ageing),
         }
 
     @property
     def health(self) -> dict[str, float]:
-        """The true values of the health fields, all but the gauge's zero."""
+        """The true values of the health fields, all but the gauge's zero and gain."""
         return dict(self._health)
 
     def step(self, current_a: float, duration_s: float) -> ModelState:
@@ -97,11 +101,11 @@ def _step(
 ) -> tuple[float, float, float, float, tuple[float, float, float, float, float]]:
     cell, dynamics, held = cell_box[0], dynamics_box[0], held_box[0]
     load = dynamics.load
-    advance(cell, dynamics, 0.0, current_a, current_a, math.nan)
+    advance(cell, dynamics, held, 0.0, current_a, current_a, math.nan)
     substeps = math.ceil(duration_s / _LONGEST_SUBSTEP_S)
     for _ in range(substeps):
         dynamics.heat_w = outputs.heat_w(cell, load, held)
-        pass_charge(held, advance(cell, dynamics, duration_s / substeps, current_a, current_a, math.nan))
+        pass_charge(held, advance(cell, dynamics, held, duration_s / substeps, current_a, current_a, math.nan))
     return (
         outputs.voltage_v(cell, load, held),
         load.temperature_k,

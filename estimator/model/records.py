@@ -1,7 +1,7 @@
 """A cell's constants and state, laid out for the kernels."""
 
 from dataclasses import astuple
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.constants import zero_Celsius
@@ -23,8 +23,12 @@ ZERO_CELSIUS_K: float = zero_Celsius
 _ELECTRODE = layout(
     capacity_ah=(),
     potential_v=STOICHIOMETRY_GRID.shape,
+    hysteresis_v=STOICHIOMETRY_GRID.shape,
+    hysteresis_decay=(),
+    entropic_v_per_k=STOICHIOMETRY_GRID.shape,
     swelling_um_per_ah=STOICHIOMETRY_GRID.shape,  # of the whole stack, per Ah of electrode capacity
     diffusion_per_s=(),  # D / R²
+    diffusion_integral=STOICHIOMETRY_GRID.shape,  # of the factor on D, from stoichiometry 0
     diffusion_j_per_mol=(),
     exchange_a_per_ah=(),  # the exchange current is this × capacity × √(x (1 − x) c_e / c_e0)
     exchange_j_per_mol=(),
@@ -65,12 +69,23 @@ CONSTANTS = layout(
     heat_capacity_j_per_k=(),
     cooling_w_per_k=(),
     thermal_um_per_k=(),
+    mechanics=layout(
+        hysteresis_um_per_ah=STOICHIOMETRY_GRID.shape, hysteresis_decay=(), creep_fraction=(), creep_s=()
+    ),
 )
 
 # Offsets from an electrode's average are in Ah: divided by its capacity, they give stoichiometry.
-_ELECTRODE_LOAD = layout(surface_ah=(), shells_ah=(SHELLS,), current_a=(), exchange_a_per_ah=())
+_ELECTRODE_LOAD = layout(
+    surface_ah=(),
+    shells_ah=(SHELLS,),
+    current_a=(),
+    exchange_a_per_ah=(),
+    diffusion_per_s=(),
+    branch=(),  # of the hysteresis: from −1 after lithiation to 1 after delithiation
+    warming_k=(),  # above the reference temperature
+)
 
-# All that recent current and temperature contribute to the outputs, whatever the cell's charge and health.
+# All that recent current and temperature contribute to the outputs.
 LOAD = layout(
     neg=_ELECTRODE_LOAD,
     pos=_ELECTRODE_LOAD,
@@ -78,6 +93,8 @@ LOAD = layout(
     temperature_k=(),
     transport_v=(),  # lost in the electrolyte, the solid and the contacts, and the lag
     separator_v=(),  # by how much the anode's separator edge lies below its average
+    expansion_branch=(),  # from −1 after a charge to 1 after a discharge
+    creep_um=(),  # minus the part of the swelling that is still to come
 )
 DYNAMICS = layout(
     neg_modes_ah=(PARTICLE_MODES,),
@@ -91,7 +108,12 @@ DYNAMICS = layout(
 )
 # The cell's charge and health.
 INVENTORY = layout(
-    neg_lithium_ah=(), pos_lithium_ah=(), neg_capacity_ah=(), pos_capacity_ah=(), extra_resistance_ohm=()
+    neg_lithium_ah=(),
+    pos_lithium_ah=(),
+    neg_capacity_ah=(),
+    pos_capacity_ah=(),
+    extra_resistance_ohm=(),
+    log_neg_kinetics=(),
 )
 
 
@@ -103,10 +125,14 @@ def resting_dynamics(ambient_c: float) -> Record:
 
 @lru_cache(maxsize=64)
 def constants_of(cell: Cell) -> Record:
+    return new_constants(cell)
+
+
+def new_constants(cell: Cell) -> Record:
     constants = new_record(CONSTANTS)
     _fill_electrode(constants.neg, cell.neg, cell)
     _fill_electrode(constants.pos, cell.pos, cell)
-    _fill_particle(constants.particle)
+    constants.particle = _particle()
     _fill_electrolyte(constants.electrolyte, cell)
     neg_ohm, pos_ohm = (e.thickness_m / (e.conductivity_s_per_m * cell.area_m2) for e in (cell.neg, cell.pos))
     constants.contact_ohm = cell.contact_ohm.value
@@ -120,7 +146,20 @@ def constants_of(cell: Cell) -> Record:
     constants.heat_capacity_j_per_k = cell.heat_capacity_j_per_k
     constants.cooling_w_per_k = cell.cooling_w_per_k
     constants.thermal_um_per_k = cell.thermal_expansion_m_per_k * 1e6
+    mechanics = cell.mechanics
+    constants.mechanics = (
+        um_per_ah(cell, cell.neg) * mechanics.hysteresis_strain,
+        mechanics.hysteresis_decay,
+        mechanics.creep_fraction,
+        mechanics.creep_s,
+    )
     return constants
+
+
+def um_per_ah(cell: Cell, electrode: Electrode) -> float:
+    """What the gauge sees of a volume strain of 1, for each Ah of the electrode's capacity."""
+    active_um = 1e6 * electrode.active_fraction * electrode.thickness_m
+    return cell.expansion_layers * active_um / electrode.capacity_ah(cell.area_m2)
 
 
 def _fill_electrode(record: Record, electrode: Electrode, cell: Cell) -> None:
@@ -129,7 +168,12 @@ def _fill_electrode(record: Record, electrode: Electrode, cell: Cell) -> None:
     surface_m2_per_ah = 3 * active_m_per_ah * cell.area_m2 / electrode.particle_radius_m
     record.capacity_ah = capacity_ah
     record.potential_v = electrode.potential_v
-    record.swelling_um_per_ah = cell.expansion_layers * active_m_per_ah * 1e6 * electrode.volume_strain
+    record.swelling_um_per_ah = um_per_ah(cell, electrode) * electrode.volume_strain
+    record.hysteresis_v, record.hysteresis_decay = electrode.hysteresis_v, electrode.hysteresis_decay
+    record.entropic_v_per_k = electrode.entropic_v_per_k
+    record.diffusion_integral = (
+        np.cumsum(electrode.diffusivity_factor) - electrode.diffusivity_factor[0]
+    ) * STOICHIOMETRY_GRID[1]
     record.diffusion_per_s = electrode.diffusivity_m2_per_s.value / electrode.particle_radius_m**2
     record.diffusion_j_per_mol = electrode.diffusivity_m2_per_s.activation_j_per_mol
     record.exchange_a_per_ah = FARADAY_C_PER_MOL * electrode.reaction_mol_per_m2_s.value * surface_m2_per_ah
@@ -137,13 +181,15 @@ def _fill_electrode(record: Record, electrode: Electrode, cell: Cell) -> None:
     record.film_ohm_ah = electrode.film_resistance_ohm_m2 / surface_m2_per_ah
 
 
-def _fill_particle(record: Record) -> None:
-    modes = particle_modes()
+@cache
+def _particle() -> Record:
+    record, modes = new_record(_PARTICLE), particle_modes()
     radii, weights = gauss_points(SHELLS)
     record.rates = modes.rates
     record.surface = modes.surface
     record.shells = modes.shapes(radii)
     record.shell_volumes = 3 * radii**2 * weights
+    return record
 
 
 def _fill_electrolyte(record: Record, cell: Cell) -> None:

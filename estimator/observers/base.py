@@ -6,6 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 from estimator.cells.parameters import Cell
+from estimator.model.balance import inventory_at
 from estimator.model.compiled import Box, bound, boxed, kernel, new_record
 from estimator.model.dynamics import advance
 from estimator.model.look_ahead import SCRATCH, largest_current_a
@@ -33,7 +34,9 @@ class Observer(ABC):
             raise ValueError(f"gap_s must be positive, not {gap_s}")
         self._cell, self._constants = cell, constants_of(cell)
         self._dynamics = resting_dynamics(ambient_c)
-        self._advance = bound(_advance, boxed(self._constants), boxed(self._dynamics))
+        self._held = inventory_at(cell, 0.5)
+        """What the cell is believed to hold, which diffusion and creep depend on. A subclass keeps it so."""
+        self._advance = bound(_advance, *map(boxed, (self._constants, self._dynamics, self._held)))
         self._look_ahead = partial(largest_current_a, boxed(self._constants), boxed(self._dynamics))
         self._scratch, self._ahead = boxed(new_record(SCRATCH)), boxed(resting_dynamics(ambient_c))
         self._gap_s = gap_s
@@ -165,6 +168,6 @@ def check_first_guesses(soc: float | None, expansion_zero_um: float | None) -> N
 
 @kernel
 def _advance(
-    cell: Box, dynamics: Box, step_s: float, start_a: float, end_a: float, measured_k: float
+    cell: Box, dynamics: Box, held: Box, step_s: float, start_a: float, end_a: float, measured_k: float
 ) -> float:
-    return advance(cell[0], dynamics[0], step_s, start_a, end_a, measured_k)
+    return advance(cell[0], dynamics[0], held[0], step_s, start_a, end_a, measured_k)

@@ -72,3 +72,7 @@ class Health:
     lli_sd: float | None = None
     lam_neg_sd: float | None = None
     lam_pos_sd: float | None = None
+    expansion_gain: float | None = None
+    expansion_gain_sd: float | None = None
+    neg_kinetics: float | None = None
+    neg_kinetics_sd: float | None = None

@@ -11,6 +11,8 @@ from estimator.model.records import INVENTORY
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.kalman import FORECAST
 from estimator.observers.adaptive.knots import KNOT, carry
+from estimator.observers.adaptive.priors import Prior
+from estimator.observers.adaptive.scales import outside
 from estimator.observers.adaptive.search import search
 from estimator.observers.adaptive.smoother import PIN, absorb, fit
 
@@ -29,11 +31,12 @@ _MOST_MISFIT = 50.0
 
 
 class History:
-    def __init__(self, cell: Record, scales: Record, priors: list[Record]) -> None:
-        self._cell, self._scales, self._prior, self._widest_prior = cell, scales, priors[0], priors[-1]
-        self._prior_is_open, self._flat_positive = len(priors) > 1, bool(scales.flat_positive)
-        self._arrival, self.belief = new_record(u.BELIEF), new_record(u.BELIEF)
-        boxed(self._arrival)[:] = boxed(self.belief)[:] = boxed(self._prior)
+    def __init__(self, cell: Record, scales: Record, priors: list[Prior]) -> None:
+        self._cell, self._scales, self._priors, self._chosen = cell, scales, priors, 0
+        self._flat_positive = bool(scales.flat_positive)
+        self._arrival, self.belief = priors[0].belief(), priors[0].belief()
+        self.is_whole = True
+        """Whether it still starts from the prior, with no knot summed up."""
         self._knots = np.zeros(MOST_KNOTS, KNOT)
         self._path = np.zeros((MOST_KNOTS, u.COUNT))
         self._forecasts = np.zeros((MOST_KNOTS, 2), FORECAST)
@@ -61,6 +64,11 @@ class History:
         return self._forecasts["line"][: self._count]
 
     @property
+    def settled_gain(self) -> float:
+        """The swelling's gain before the oldest knot."""
+        return float(self._arrival.means[u.GAIN])
+
+    @property
     def in_doubt(self) -> bool:
         """Whether another fit could yet turn out better."""
         return bool(self._neg_variance(self.belief.covariance + self.spread) > _DOUBTFUL_SD**2)
@@ -82,7 +90,10 @@ class History:
         self._throughput_ah += knot.stretch.throughput_ah
 
     def refit(self, *, widely: bool) -> None:
-        doubt = self._weigh_priors() if widely and self._prior_is_open else 0.0
+        undecided = self.is_whole and self._chosen < len(self._priors) - 1
+        doubt = self._weigh_priors() if widely and undecided else 0.0
+        if self.is_whole:
+            self._start_from(self._chosen, self.path[0])
         if widely:
             self.path[:], rivals = search(
                 self._fit, self.path, self._cold_path(), flat_positive=self._flat_positive
@@ -100,15 +111,17 @@ class History:
         Until then, returns the covariance that this possibility adds.
         """
         narrow_cost = self._fit(self.path, _WARM_PASSES)
-        boxed(self._arrival)[:] = boxed(self._widest_prior)
+        self._start_from(-1, self.path[0])
         path, rivals = search(self._fit, self.path, self._cold_path(), flat_positive=self._flat_positive)
         evidence = narrow_cost - self._fit(path, _WARM_PASSES)
         if evidence > _EVIDENCE_OF_AGEING:
-            self._prior, self._prior_is_open, self.path[:] = self._widest_prior, False, path
+            self._chosen, self.path[:] = len(self._priors) - 1, path
             return 0.0
-        boxed(self._arrival)[:] = boxed(self._prior)
         offset, odds = path[-1] - self.path[-1], _ODDS_OF_AGEING * math.exp(evidence / 2)
         return odds / (1 + odds) * (self.belief.covariance + rivals + np.outer(offset, offset))
+
+    def _start_from(self, prior: int, fitted: Array | None = None) -> None:
+        boxed(self._arrival)[:] = boxed(self._priors[prior].belief(fitted))
 
     def _fit(self, path: Array, most_passes: int, near: tuple[float, float] | None = None) -> float:
         pin = self._pin
@@ -129,19 +142,19 @@ class History:
 
     def _cold_path(self) -> Array:
         """A start that owes nothing to earlier fits."""
-        path = np.tile(self._prior.means, (self._count, 1))
+        path = np.tile(self._priors[self._chosen].means, (self._count, 1))
         _match_voltages(self._cell, self.knots, path, new_record(INVENTORY))
         return path
 
     def _drop_oldest(self, trusted: bool) -> None:
-        self._prior_is_open = False
+        self.is_whole = False
         if self._neg_variance(self.spread) > _TOLERATED_SPREAD * self._neg_variance(self.belief.covariance):
             # Summing up would make the present lines permanent, and they may be the wrong ones.
             self._knots[0]["voltage"]["value"] = self._knots[0]["expansion"]["value"] = math.nan
         absorb(self._cell, self._scales, self._arrival, self._knots[0], self._path[0], self._forecasts[0])
         if not trusted:
             zero_um = self._arrival.means[u.ZERO]
-            boxed(self._arrival)[:] = boxed(self._widest_prior)
+            self._start_from(-1)
             self._arrival.means[u.ZERO] = zero_um
             self._arrival.covariance[u.ZERO, u.ZERO] = (10 * self._scales.swing_um) ** 2
         knots = self._knots.view(np.uint8).reshape(MOST_KNOTS, -1)  # numpy copies records field by field
@@ -156,10 +169,19 @@ class History:
         unproven = _UNPROVEN_MISFIT**2 * math.exp(
             -self._throughput_ah / scales.capacity_ah / _PROOF_CAPACITIES
         )
+        scales.outside = _mean_outside(boxed(scales), self.knots, weights)
         found = 2 * weights @ squares / weights.sum()
         scales.voltage_misfit, scales.expansion_misfit = np.clip(
             np.sqrt(found + unproven), scales.least_misfits, _MOST_MISFIT * scales.least_misfits
         )
+
+
+@kernel
+def _mean_outside(scales: Box, knots: Box, weights: Array) -> float:
+    total = 0.0
+    for index in range(len(knots)):
+        total += weights[index] * abs(outside(scales[0], knots[index].load))
+    return total / weights.sum()
 
 
 @kernel

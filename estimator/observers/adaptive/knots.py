@@ -4,14 +4,14 @@ import math
 
 from estimator.cells.parameters import Array
 from estimator.model.compiled import Record, kernel, layout
-from estimator.model.dynamics import arrhenius, particle_rate_per_s
+from estimator.model.dynamics import arrhenius, branch_decay
 from estimator.model.records import LOAD
 from estimator.observers.adaptive import unknowns as u
 
 STRETCH = layout(
     duration_s=(),
     gap_s=(),  # the part of the duration with no data
-    biased_s=(),  # the part in which the current's bias counts
+    bias_ah=(),  # what a bias of one deviation adds to the charge that is counted
     charge_ah=(),
     throughput_ah=(),
     charge_variance=(),
@@ -43,6 +43,9 @@ _AMBIENT_MEMORY_H = 100.0
 _ERRORS_PER_CAPACITY = 12.0
 _ERROR_MEMORY_H = 1.0
 _CURVE_MEMORY_CAPACITIES = 20.0
+_FILE_MEMORY_CAPACITIES = 200.0
+_BRANCH_SD = 0.7
+_MOST_MEMORY = 0.1  # of the capacity
 _TRACE = 1e-6  # in place of zero, which would make the covariance singular
 
 
@@ -50,7 +53,7 @@ _TRACE = 1e-6  # in place of zero, which would make the covariance singular
 def extend(stretch: Record, by: Record) -> None:
     stretch.duration_s += by.duration_s
     stretch.gap_s += by.gap_s
-    stretch.biased_s += by.biased_s
+    stretch.bias_ah += by.bias_ah
     stretch.charge_ah += by.charge_ah
     stretch.throughput_ah += by.throughput_ah
     stretch.charge_variance += by.charge_variance
@@ -76,9 +79,12 @@ def derive_change(cell: Record, scales: Record, knot: Record) -> None:
     variance[u.NEG_LITHIUM] = stretch.charge_variance + variance[u.LITHIUM] / 4
     variance[u.RESISTANCE] = stretch.resistance_variance + ageing * (3.5 * scales.resistance_ohm) ** 2
     variance[u.ZERO] = stretch.zero_variance + ageing * (2 * scales.swing_um) ** 2
-    variance[u.GAIN] = variance[u.THERMAL_GAIN] = ageing
+    variance[u.NEG_KINETICS] = ageing * 5**2
+    # Swelling can triple over a life, and a gain that lags behind shows as a misfit.
+    variance[u.GAIN] = variance[u.THERMAL_GAIN] = ageing * scales.expansion_misfit**2
 
-    _wander(knot, u.BIAS, 1, hours / _BIAS_MEMORY_H, u.BIAS_SD_C_RATE * scales.capacity_ah)
+    _wander(knot, u.BIAS, 1, hours / _BIAS_MEMORY_H, 1.0)
+    _wander(knot, u.NEG_DIFFUSION, u.VOLTAGE_ERROR - u.NEG_DIFFUSION, wear / _FILE_MEMORY_CAPACITIES, 1.0)
     _wander(knot, u.DRIFT, 1, hours / _DRIFT_MEMORY_H, u.DRIFT_SD_SWINGS_PER_H * scales.swing_um)
     _wander(knot, u.THERMOCOUPLE_ERROR, 1, hours / _BIAS_MEMORY_H, u.THERMOCOUPLE_SD_K)
     _wander(knot, u.AMBIENT_ERROR, 1, hours / _AMBIENT_MEMORY_H, u.AMBIENT_SD_K)
@@ -86,12 +92,18 @@ def derive_change(cell: Record, scales: Record, knot: Record) -> None:
         decay[u.AMBIENT_ERROR], variance[u.AMBIENT_ERROR] = 0.0, _TRACE
     _wander(knot, u.VOLTAGE_ERROR, 3, capacities * _ERRORS_PER_CAPACITY + hours / _ERROR_MEMORY_H, 1.0)
     _wander(knot, u.VOLTAGE_CURVE, 2 * u.CURVE_POINTS, wear / _CURVE_MEMORY_CAPACITIES, 1.0)
+    _fade_memories(cell, scales, knot)
 
+
+@kernel
+def _fade_memories(cell: Record, scales: Record, knot: Record) -> None:
+    stretch, decay, variance = knot.stretch, knot.decay, knot.variance
     temperature_k, unseen_a = knot.load.temperature_k, max(stretch.unseen_current_a, _TRACE)
-    for index, electrode in ((u.NEG_MEMORY, cell.neg), (u.POS_MEMORY, cell.pos)):
-        rate_per_s = particle_rate_per_s(cell, electrode, temperature_k)
+    for index, side in ((u.NEG_MEMORY, knot.load.neg), (u.POS_MEMORY, knot.load.pos)):
+        rate_per_s = side.diffusion_per_s
         decay[index] = math.exp(-cell.particle.rates[0] * rate_per_s * stretch.duration_s)
-        variance[index] = (unseen_a / (3600 * 15 * rate_per_s)) ** 2  # the steady offset
+        steady_ah = unseen_a / (3600 * 15 * rate_per_s)
+        variance[index] = min(steady_ah, _MOST_MEMORY * scales.capacity_ah) ** 2
     salt_speed = arrhenius(cell, cell.electrolyte.diffusion_j_per_mol, temperature_k)
     decay[u.SALT_MEMORY] = math.exp(-cell.electrolyte.rates_per_s[0] * salt_speed * stretch.duration_s)
     variance[u.SALT_MEMORY] = (unseen_a * scales.resistance_ohm / 4) ** 2
@@ -99,7 +111,17 @@ def derive_change(cell: Record, scales: Record, knot: Record) -> None:
     decay[u.LAG_MEMORY] = math.exp(
         -stretch.throughput_ah / lag.building_ah - stretch.duration_s / lag.fading_s
     )
-    variance[u.LAG_MEMORY] = (0.7 * lag.limit_v * (stretch.unseen_current_a > 0) + _TRACE**1.5) ** 2
+    unseen, mechanics = 1.0 if stretch.unseen_current_a else 0.0, cell.mechanics
+    variance[u.LAG_MEMORY] = (0.7 * lag.limit_v * unseen + _TRACE**1.5) ** 2
+    decay[u.CREEP_MEMORY] = math.exp(-stretch.duration_s / mechanics.creep_s)
+    variance[u.CREEP_MEMORY] = (0.4 * mechanics.creep_fraction * scales.swing_um * unseen + _TRACE) ** 2
+    for index, constant, capacity_ah in (
+        (u.NEG_BRANCH, cell.neg.hysteresis_decay, cell.neg.capacity_ah),
+        (u.POS_BRANCH, cell.pos.hysteresis_decay, cell.pos.capacity_ah),
+        (u.EXPANSION_BRANCH, mechanics.hysteresis_decay, cell.neg.capacity_ah),
+    ):
+        decay[index] = branch_decay(constant, stretch.throughput_ah, capacity_ah)
+        variance[index] = (_BRANCH_SD * unseen + _TRACE) ** 2
 
 
 @kernel
@@ -115,7 +137,7 @@ def _wander(knot: Record, first: int, count: int, memories: float, sd: float) ->
 def couplings(knot: Record) -> tuple[tuple[int, int, float], tuple[int, int, float]]:
     """Which unknown changes another over the stretch: the one changed, the cause, and the factor."""
     stretch = knot.stretch
-    return (u.NEG_LITHIUM, u.BIAS, -stretch.biased_s / 3600), (u.ZERO, u.DRIFT, stretch.duration_s / 3600)
+    return (u.NEG_LITHIUM, u.BIAS, -stretch.bias_ah), (u.ZERO, u.DRIFT, stretch.duration_s / 3600)
 
 
 @kernel

@@ -4,15 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from estimator.cells.document import builtin_names
 from estimator.cells.parameters import Cell
 from estimator.model.compiled import Box, bound, boxed, new_record
 from estimator.observers.adaptive import breaks
 from estimator.observers.adaptive.diagnosis import Diagnosis
+from estimator.observers.adaptive.extrapolation import Extrapolation
 from estimator.observers.adaptive.history import History
+from estimator.observers.adaptive.priors import priors
+from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.schedule import Schedule
 from estimator.observers.adaptive.states import SCRATCH, Six, read_states, widened
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
-from estimator.observers.adaptive.unknowns import priors, scales_of, warmth_k
+from estimator.observers.adaptive.unknowns import warmth_k
 from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
 from estimator.observers.adaptive.window import new_window, read_health
 from estimator.observers.base import Observer, check_first_guesses
@@ -23,12 +27,14 @@ _CONVERGED_SD, _DIVERGED_SD = 0.02, 0.03
 # A voltage that stays this long where the model cannot put it is believed, and the state is not.
 _LOST_AFTER_S = 60.0
 _LOST_AFTER_READINGS = 4
+_FITS_WITHOUT_THE_GAUGE = 3  # the error budget takes a few to settle
 
 
 class AdaptiveObserver(Observer):
     """Learns the cell's health and the gauge's zero as it goes, and says how sure it is.
 
     It needs neither `soc` nor `expansion_zero_um`. If given, they are first guesses, good to 0.05 and 3 µm.
+    `current_error_a` is one deviation of the current's offset; by default 0.3 % of the range in use.
     """
 
     name = "adaptive"
@@ -41,21 +47,25 @@ class AdaptiveObserver(Observer):
         expansion_zero_um: float | None = None,
         ambient_c: float = 25.0,
         gap_s: float = 180.0,
+        current_error_a: float | None = None,
     ) -> None:
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
         check_first_guesses(soc, expansion_zero_um)
-        self._scales = scales = scales_of(cell)
+        if current_error_a is not None and not 0 <= current_error_a < math.inf:
+            raise ValueError(f"current_error_a must be finite and not negative, not {current_error_a}")
+        self._scales = scales = scales_of(cell, current_error_a)
         self._history = History(self._constants, scales, priors(cell, scales, soc))
-        self._tracker, self._window = new_tracker(scales), new_window()
+        self._tracker, self._window = new_tracker(scales), new_window(cell)
         self._schedule = Schedule(float(scales.capacity_ah), flat_positive=cell.has_flat_positive)
-        self._diagnosis = Diagnosis(self._report)
+        self._diagnosis = Diagnosis(self._report, built_in=cell.name in builtin_names() and not scales.calibrated)
+        self._extrapolation = Extrapolation(self._report)
         go_on_from(self._tracker, self._history.belief, self._history.spread)
         self._stretch = self._tracker.gathered.stretch
         boxes = [boxed(record) for record in (self._constants, scales, self._dynamics, self._tracker)]
         self._track = bound(track, *boxes)
-        boxes += boxed(self._window), boxed(new_record(SCRATCH))
+        boxes += boxed(self._window), boxed(new_record(SCRATCH)), boxed(self._held)
         self._boxes = boxes
-        self._read_states: Callable[[], tuple[Six, Six]] = bound(read_states, *boxes)
+        self._read_states: Callable[[], tuple[Six, Six, float]] = bound(read_states, *boxes)
         self._gauged = expansion_zero_um is not None
         if expansion_zero_um is not None:
             breaks.given_zero(self._stretch, expansion_zero_um)
@@ -97,8 +107,8 @@ class AdaptiveObserver(Observer):
         elif time_s >= self._health_s + _HEALTH_EVERY_S:
             self._refresh_health()
 
-        values, deviations = self._read_states()
-        self._converged = max(deviations[:3]) < (_DIVERGED_SD if self._converged else _CONVERGED_SD)
+        values, deviations, doubt = self._read_states()
+        self._converged = doubt < (_DIVERGED_SD if self._converged else _CONVERGED_SD)
         missing = temperature_missing or math.isnan(voltage_v + expansion_um) or OUTLIER in verdicts
         forecasts = None if first else model_v, model_um if gauged and not first else None
         self._latest = Estimate(self._quality(missing), *values, *forecasts, *deviations)
@@ -109,7 +119,7 @@ class AdaptiveObserver(Observer):
         return replace(estimate, quality=self._quality(True))
 
     def _believed(self) -> tuple[Box, float]:
-        *_, tracker, _, scratch = self._boxes
+        *_, tracker, _, scratch, _ = self._boxes
         return scratch["held"], warmth_k(tracker["belief"]["means"][0])
 
     def _anode_sd_v(self, dynamics: Box) -> float:
@@ -134,13 +144,14 @@ class AdaptiveObserver(Observer):
 
     def _heed_gauge(self, verdict: int, expansion_um: float, model_um: float) -> bool:
         """Returns whether the zero has to be found, at the gauge's first reading or after a jump."""
-        if verdict == OUTLIER:
+        heeded = not self._diagnosis.gauge_mismatched
+        if verdict == OUTLIER and heeded:
             self._screen.set_aside("expansion_um", expansion_um, f"{model_um:.1f} was expected")
-        if verdict == JUMPED:
+        if verdict == JUMPED and heeded:
             self._warn(
                 "gauge_moved", f"the gauge jumped by {expansion_um - model_um:+.0f} um: its zero is moved"
             )
-        elif self._gauged or math.isnan(expansion_um):
+        if verdict != JUMPED and (self._gauged or math.isnan(expansion_um)):
             return False
         self._gauged = True
         breaks.moved_zero(self._stretch, self._scales, expansion_um - model_um)
@@ -164,10 +175,18 @@ class AdaptiveObserver(Observer):
         history, mismatched = self._history, self._diagnosis.mismatched
         close_knot(self._constants, self._scales, self._tracker)
         history.add(self._tracker.gathered, trusted=not mismatched)
-        history.refit(widely=self._schedule.search_due(len(history), mismatched or history.in_doubt))
-        go_on_from(self._tracker, history.belief, history.spread)
-        self._refresh_health()
+        self._fit(widely=self._schedule.search_due(len(history), mismatched or history.in_doubt))
+        if self._diagnosis.suspects_the_gauge(history, self._scales, self._health):
+            self._scales.gauge_aside = True
+            for _ in range(_FITS_WITHOUT_THE_GAUGE):
+                self._fit(widely=True)
         self._diagnosis.review(history, self._scales, self._health)
+        self._extrapolation.review(history.knots, self._scales)
+
+    def _fit(self, *, widely: bool) -> None:
+        self._history.refit(widely=widely)
+        go_on_from(self._tracker, self._history.belief, self._history.spread)
+        self._refresh_health()
 
     def _refresh_health(self) -> None:
         belief = self._tracker.belief
@@ -180,6 +199,6 @@ class AdaptiveObserver(Observer):
     def _quality(self, reading_missing: bool) -> Quality:
         if self._diagnosis.mismatched:
             return "mismatch"
-        if reading_missing:
+        if reading_missing or self._diagnosis.gauge_mismatched:
             return "degraded"
         return "ok" if self._converged else "converging"

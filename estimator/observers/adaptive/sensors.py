@@ -5,9 +5,10 @@ import math
 from estimator.cells.parameters import Array
 from estimator.model import outputs
 from estimator.model.compiled import Record, kernel, layout
-from estimator.model.dynamics import warm
+from estimator.model.dynamics import THERMAL_VOLTS_PER_K, warm
 from estimator.model.records import LOAD
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.scales import outside, unexplained
 
 # A straight line through the model at one point. `physical` leaves out the model's estimated errors, and
 # `error_sd` is how large those were expected to be, in a cell that fits well. `resting` is the part of the
@@ -28,24 +29,53 @@ _EXPANSION_CURVE_SWINGS = 0.002
 # With no thermocouple, rates and thermal expansion rest on the heat model.
 _UNMEASURED_OVERPOTENTIAL_ERROR = 0.05
 _UNMEASURED_K = 1.5
+_MOST_DIFFUSION_ERROR = 0.7
+
+
+@kernel
+def believe(cell: Record, scales: Record, unknowns: Array, load: Record) -> float:
+    """Change a load as the unknowns ask. Returns how far outside the cell file's fit it is."""
+    beyond = outside(scales, load)
+    warm(cell, load, u.warmth_k(unknowns))
+    for side, branch, inside_error, outside_error in (
+        (load.neg, u.NEG_BRANCH, u.NEG_DIFFUSION, u.OUTSIDE_NEG_DIFFUSION),
+        (load.pos, u.POS_BRANCH, u.POS_DIFFUSION, u.OUTSIDE_POS_DIFFUSION),
+    ):
+        side.branch += unknowns[branch]
+        side.surface_ah *= u.factor(
+            diffusion_error(scales) * unknowns[inside_error] + beyond * unknowns[outside_error]
+        )
+    return beyond
+
+
+@kernel
+def diffusion_error(scales: Record) -> float:
+    """As a fraction."""
+    return min(scales.T[0] * unexplained(scales), _MOST_DIFFUSION_ERROR)
 
 
 @kernel
 def electrode_slopes(
-    electrode: Record, load: Record, temperature_k: float, lithium_ah: float, capacity_ah: float
+    electrode: Record, load: Record, kelvin: float, lithium_ah: float, capacity_ah: float, kinetics: float
 ) -> tuple[float, float, float]:
     """An electrode's potential, and its change per Ah of lithium and per Ah of capacity."""
     span_ah = _VOLTAGE_SPAN * capacity_ah
-    potential_v = outputs.electrode_v(electrode, load, temperature_k, lithium_ah, capacity_ah)
+    potential_v = outputs.electrode_v(electrode, load, kelvin, lithium_ah, capacity_ah, kinetics)
     per_lithium = (
-        outputs.electrode_v(electrode, load, temperature_k, lithium_ah + span_ah, capacity_ah)
-        - outputs.electrode_v(electrode, load, temperature_k, lithium_ah - span_ah, capacity_ah)
+        outputs.electrode_v(electrode, load, kelvin, lithium_ah + span_ah, capacity_ah, kinetics)
+        - outputs.electrode_v(electrode, load, kelvin, lithium_ah - span_ah, capacity_ah, kinetics)
     ) / (2 * span_ah)
     x = outputs.surface(load, lithium_ah, capacity_ah)
     larger_v = outputs.electrode_v(
-        electrode, load, temperature_k, lithium_ah + x * span_ah, capacity_ah + span_ah
+        electrode, load, kelvin, lithium_ah + x * span_ah, capacity_ah + span_ah, kinetics
     )
     return potential_v, per_lithium, (larger_v - potential_v) / span_ah - x * per_lithium
+
+
+@kernel
+def per_log_kinetics_v(overpotential_v: float, kelvin: float) -> float:
+    thermal_v = 2 * THERMAL_VOLTS_PER_K * kelvin
+    return -thermal_v * math.tanh(overpotential_v / thermal_v)
 
 
 @kernel
@@ -66,29 +96,43 @@ def overpotential_error(scales: Record, knot: Record) -> float:
 def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, line: Record) -> None:
     line.load = knot.load
     load, slopes, misfit = line.load, line.slopes, scales.voltage_misfit
-    warm(cell, load, u.warmth_k(unknowns))
+    beyond, kinetics = believe(cell, scales, unknowns, load), u.factor(unknowns[u.NEG_KINETICS])
     neg_ah, neg_capacity_ah = u.neg_surface_ah(unknowns), unknowns[u.NEG_CAPACITY]
     pos_ah, pos_capacity_ah = u.pos_surface_ah(unknowns), unknowns[u.POS_CAPACITY]
     neg_v, per_neg, per_neg_capacity = electrode_slopes(
-        cell.neg, load.neg, load.temperature_k, neg_ah, neg_capacity_ah
+        cell.neg, load.neg, load.temperature_k, neg_ah, neg_capacity_ah, kinetics
     )
     pos_v, per_pos, per_pos_capacity = electrode_slopes(
-        cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah
+        cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah, 1.0
     )
     new_v = pos_v - neg_v + outputs.ohmic_v(cell, load, neg_capacity_ah, pos_capacity_ah, 0.0)
-    line.physical = new_v + load.current_a * unknowns[u.RESISTANCE]
-    line.physical += unknowns[u.SALT_MEMORY] + unknowns[u.LAG_MEMORY]
-    slopes.fill(0.0)
-    slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = -per_neg - per_pos, per_pos
-    slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = -per_neg_capacity, per_pos_capacity
-    slopes[u.NEG_MEMORY], slopes[u.POS_MEMORY], slopes[u.SALT_MEMORY] = -per_neg, per_pos, 1.0
-    slopes[u.RESISTANCE], slopes[u.LAG_MEMORY] = load.current_a, 1.0
-
     x, y = (
         outputs.surface(load.neg, neg_ah, neg_capacity_ah),
         outputs.surface(load.pos, pos_ah, pos_capacity_ah),
     )
-    line.resting = outputs.open_circuit_v(cell.pos, y) - outputs.open_circuit_v(cell.neg, x)
+    neg_resting_v = outputs.resting_v(cell.neg, load.neg, x)
+    line.resting = outputs.resting_v(cell.pos, load.pos, y) - neg_resting_v
+    overpotential_v = (new_v - line.resting) * u.factor(beyond * unknowns[u.OUTSIDE_OVERPOTENTIAL])
+
+    slopes.fill(0.0)
+    slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = -per_neg - per_pos, per_pos
+    slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = -per_neg_capacity, per_pos_capacity
+    slopes[u.NEG_MEMORY], slopes[u.POS_MEMORY] = -per_neg, per_pos
+    slopes[u.NEG_KINETICS] = -per_log_kinetics_v(neg_v - neg_resting_v, load.temperature_k)
+    slopes[u.NEG_BRANCH] = -outputs.hysteresis_v(cell.neg, x)
+    slopes[u.POS_BRANCH] = outputs.hysteresis_v(cell.pos, y)
+    slopes[u.OUTSIDE_OVERPOTENTIAL] = beyond * overpotential_v
+    for inside_error, outside_error, gradient_v in (
+        (u.NEG_DIFFUSION, u.OUTSIDE_NEG_DIFFUSION, -per_neg * load.neg.surface_ah),
+        (u.POS_DIFFUSION, u.OUTSIDE_POS_DIFFUSION, per_pos * load.pos.surface_ah),
+    ):
+        slopes[inside_error], slopes[outside_error] = diffusion_error(scales) * gradient_v, beyond * gradient_v
+    slopes[u.RESISTANCE], slopes[u.SALT_MEMORY], slopes[u.LAG_MEMORY] = load.current_a, 1.0, 1.0
+    slopes[u.VOLTAGE_TILT] = scales.T[1] * min(unexplained(scales), 5.0) * (y - 0.5)
+    line.physical = line.resting + overpotential_v
+    for index in (u.RESISTANCE, u.SALT_MEMORY, u.LAG_MEMORY, u.VOLTAGE_TILT):
+        line.physical += slopes[index] * unknowns[index]
+
     passing_v = math.sqrt(
         _VOLTAGE_ERROR_V**2
         + staging_error_v(load, per_neg * neg_capacity_ah) ** 2
@@ -96,13 +140,13 @@ def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, li
     )
     slopes[u.VOLTAGE_ERROR] = misfit * passing_v
     slopes[u.OVERPOTENTIAL_ERROR] = overpotential_error(scales, knot) * (new_v - line.resting)
-    _set_curve(slopes, u.VOLTAGE_CURVE, y, misfit * _VOLTAGE_CURVE_V)
+    _set_curve(slopes, u.VOLTAGE_CURVE, y, math.hypot(misfit * _VOLTAGE_CURVE_V, beyond * scales.T[2]))
     _add_errors(line, unknowns, misfit)
 
     warm(cell, load, 1.0)
     warmer_v = (
-        outputs.electrode_v(cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah)
-        - outputs.electrode_v(cell.neg, load.neg, load.temperature_k, neg_ah, neg_capacity_ah)
+        outputs.electrode_v(cell.pos, load.pos, load.temperature_k, pos_ah, pos_capacity_ah, 1.0)
+        - outputs.electrode_v(cell.neg, load.neg, load.temperature_k, neg_ah, neg_capacity_ah, kinetics)
         + outputs.ohmic_v(cell, load, neg_capacity_ah, pos_capacity_ah, 0.0)
     )
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_v - new_v
@@ -110,6 +154,7 @@ def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, li
 
 @kernel
 def expansion_line(cell: Record, scales: Record, knot: Record, unknowns: Array, line: Record) -> None:
+    """A gauge that is set aside still has its zero and gain followed, but moves nothing else."""
     load, slopes, gain, misfit = knot.load, line.slopes, unknowns[u.GAIN], scales.expansion_misfit
     neg_ah, pos_ah = unknowns[u.NEG_LITHIUM], unknowns[u.LITHIUM] - unknowns[u.NEG_LITHIUM]
     neg_um, per_neg, per_neg_capacity = _swelling_slopes(
@@ -118,21 +163,25 @@ def expansion_line(cell: Record, scales: Record, knot: Record, unknowns: Array, 
     pos_um, per_pos, per_pos_capacity = _swelling_slopes(
         cell, cell.pos, load.pos, pos_ah, unknowns[u.POS_CAPACITY]
     )
+    gap_um = outputs.hysteresis_um(cell, neg_ah, unknowns[u.NEG_CAPACITY])
+    history_um = gap_um * (load.expansion_branch + unknowns[u.EXPANSION_BRANCH]) + load.creep_um
     thermal_um = outputs.thermal_um(cell, load) + cell.thermal_um_per_k * unknowns[u.AMBIENT_ERROR]
-    line.resting = neg_um + pos_um
+    line.resting = neg_um + pos_um + history_um + unknowns[u.CREEP_MEMORY]
     line.physical = unknowns[u.ZERO] + gain * line.resting + unknowns[u.THERMAL_GAIN] * thermal_um
     slopes.fill(0.0)
-    slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = gain * (per_neg - per_pos), gain * per_pos
-    slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = gain * per_neg_capacity, gain * per_pos_capacity
     slopes[u.ZERO], slopes[u.GAIN], slopes[u.THERMAL_GAIN] = 1.0, line.resting, thermal_um
-    slopes[u.AMBIENT_ERROR] = unknowns[u.THERMAL_GAIN] * cell.thermal_um_per_k
+    slopes[u.EXPANSION_BRANCH], slopes[u.CREEP_MEMORY] = gain * gap_um, gain
+    if not scales.gauge_aside:
+        slopes[u.NEG_LITHIUM], slopes[u.LITHIUM] = gain * (per_neg - per_pos), gain * per_pos
+        slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = gain * per_neg_capacity, gain * per_pos_capacity
+        slopes[u.AMBIENT_ERROR] = unknowns[u.THERMAL_GAIN] * cell.thermal_um_per_k
 
     slopes[u.EXPANSION_ERROR] = math.hypot(
         misfit * _EXPANSION_ERROR_SWINGS * scales.swing_um,
         _UNMEASURED_K * cell.thermal_um_per_k * knot.temperature_missing,
     )
-    curve_um = misfit * _EXPANSION_CURVE_SWINGS * scales.swing_um
-    _set_curve(slopes, u.EXPANSION_CURVE, neg_ah / unknowns[u.NEG_CAPACITY], curve_um)
+    curve_swings = math.hypot(misfit * _EXPANSION_CURVE_SWINGS, outside(scales, load) * scales.T[3])
+    _set_curve(slopes, u.EXPANSION_CURVE, neg_ah / unknowns[u.NEG_CAPACITY], curve_swings * scales.swing_um)
     _add_errors(line, unknowns, misfit)
 
 

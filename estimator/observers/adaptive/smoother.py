@@ -35,7 +35,8 @@ def absorb(cell: Record, scales: Record, belief: Record, knot: Record, point: Ar
     for sensor, reading in enumerate((knot.voltage, knot.expansion)):
         if not math.isnan(reading.value):
             expect(belief, point, forecasts[sensor])
-            cost += correct(belief, forecasts[sensor], reading)
+            own_cost = correct(belief, forecasts[sensor], reading)
+            cost += 0.0 if sensor and scales.gauge_aside else own_cost
     return cost
 
 

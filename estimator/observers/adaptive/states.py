@@ -6,12 +6,12 @@ from typing import Any
 
 from estimator.model import outputs
 from estimator.model.compiled import Box, Record, kernel, layout
-from estimator.model.dynamics import warm
+from estimator.model.dynamics import arrhenius, warm
 from estimator.model.records import INVENTORY, LOAD
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.kalman import variance_along
-from estimator.observers.adaptive.sensors import electrode_slopes, overpotential_error, staging_error_v
-from estimator.observers.adaptive.window import UNSEEN_ERROR, ends_ah
+from estimator.observers.adaptive.sensors import believe, diffusion_error, electrode_slopes, overpotential_error, per_log_kinetics_v, staging_error_v
+from estimator.observers.adaptive.window import ends_ah, unseen_error
 from estimator.observers.messages import Estimate
 
 SCRATCH = layout(load=LOAD, warmer=LOAD, held=INVENTORY, slopes=(u.COUNT,))
@@ -19,45 +19,58 @@ SCRATCH = layout(load=LOAD, warmer=LOAD, held=INVENTORY, slopes=(u.COUNT,))
 # What no fit can remove, in a cell that fits well.
 _ANODE_CURVE_ERROR_V = 1e-3
 _DIFFUSION_ERROR = 0.05
-_ASSUMED_SPLIT_ERROR = 0.007  # of stoichiometry, where a calibration had to assume the half-cell curves
 
 Six = tuple[float, float, float, float, float, float]
 
 
 @kernel
 def read_states(
-    cell_box: Box, scales_box: Box, dynamics_box: Box, tracker_box: Box, window_box: Box, scratch_box: Box
-) -> tuple[Six, Six]:
-    """SOC, the four states and the anode's potential, then their deviations. Also feeds the heat model."""
+    cell_box: Box,
+    scales_box: Box,
+    dynamics_box: Box,
+    tracker_box: Box,
+    window_box: Box,
+    scratch_box: Box,
+    held_box: Box,
+) -> tuple[Six, Six, float]:
+    """SOC, the four states and the anode's potential, then their deviations, then how far from converged.
+
+    It also feeds the heat model, and keeps `held_box` at the belief.
+    """
     cell, scales, tracker, window = cell_box[0], scales_box[0], tracker_box[0], window_box[0]
     scratch, means, misfit = scratch_box[0], tracker.belief.means, scales.voltage_misfit
-    scratch.load = scratch.warmer = dynamics_box[0].load
+    scratch.load = dynamics_box[0].load
     load, held, slopes = scratch.load, scratch.held, scratch.slopes
-    warm(cell, load, u.warmth_k(means))
-    warm(cell, scratch.warmer, u.warmth_k(means) + 1)
-    u.fill_inventory(held, means)
+    beyond = believe(cell, scales, means, load)
+    scratch.warmer = load
+    warm(cell, scratch.warmer, 1.0)
+    u.fill_inventory(held_box[0], means)
+    scratch.held = held_box[0]
     dynamics_box[0].heat_w = outputs.heat_w(cell, load, held)
     _, x, _, y, _ = outputs.states(cell, load, held)
     held.neg_lithium_ah, held.pos_lithium_ah = u.neg_surface_ah(means), u.pos_surface_ah(means)
     x_surface, _, y_surface, _, anode_v = outputs.states(cell, load, held)
     warmer_x, _, warmer_y, _, warmer_anode_v = outputs.states(cell, scratch.warmer, held)
-    neg_ah, pos_ah = held.neg_capacity_ah, held.pos_capacity_ah
-    floor = math.hypot(misfit * UNSEEN_ERROR, _ASSUMED_SPLIT_ERROR if scales.anode_error_v else 0.0)
+    neg_ah, pos_ah, floor = held.neg_capacity_ah, held.pos_capacity_ah, unseen_error(scales)
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x / neg_ah
     x_sd = _sd(tracker, scratch, floor)
     slopes[u.NEG_MEMORY], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x_surface / neg_ah
+    slopes[u.NEG_DIFFUSION] = diffusion_error(scales) * load.neg.surface_ah / neg_ah
+    slopes[u.OUTSIDE_NEG_DIFFUSION] = beyond * load.neg.surface_ah / neg_ah
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_x - x_surface
     x_surface_sd = _sd(tracker, scratch, math.hypot(floor, misfit * _DIFFUSION_ERROR * (x_surface - x)))
 
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_anode_v - anode_v
-    anode_sd = _anode_sd(cell, scales, tracker, scratch, anode_v, x_surface, x_surface_sd)
+    anode_sd = _anode_sd(cell, scales, tracker, scratch, anode_v, x_surface, x_surface_sd, beyond)
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.LITHIUM], slopes[u.POS_CAPACITY] = -1 / pos_ah, 1 / pos_ah, -y / pos_ah
     y_sd = _sd(tracker, scratch, floor)
     slopes[u.POS_MEMORY], slopes[u.POS_CAPACITY] = 1 / pos_ah, -y_surface / pos_ah
+    slopes[u.POS_DIFFUSION] = diffusion_error(scales) * load.pos.surface_ah / pos_ah
+    slopes[u.OUTSIDE_POS_DIFFUSION] = beyond * load.pos.surface_ah / pos_ah
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_y - y_surface
     y_surface_sd = _sd(tracker, scratch, math.hypot(floor, misfit * _DIFFUSION_ERROR * (y_surface - y)))
 
@@ -68,31 +81,67 @@ def read_states(
             (soc - 1) * window.empty.slopes[index] - soc * window.full.slopes[index]
         ) / capacity_ah
     slopes[u.NEG_LITHIUM] = 1 / capacity_ah
-    return (
-        (soc, x_surface, x, y_surface, y, anode_v),
-        (_sd(tracker, scratch, misfit * UNSEEN_ERROR), x_surface_sd, x_sd, y_surface_sd, y_sd, anode_sd),
+    bend_ah = math.sqrt((1 - soc) ** 2 * window.bend_variances[0] + soc**2 * window.bend_variances[1])
+    soc_sd = _sd(tracker, scratch, math.hypot(floor, bend_ah / capacity_ah))
+
+    # The look-ahead has only the model's own gradients, so it is handed the difference as lithium.
+    held.neg_lithium_ah += load.neg.surface_ah - dynamics_box[0].load.neg.surface_ah * _warming(
+        cell, dynamics_box[0].load, u.warmth_k(means)
+    )
+    # What the calibration left open stays, however long the run, so it does not count against converging.
+    x_error, y_error = scales.stoichiometry_errors[0] * math.hypot(x, 0.1), scales.stoichiometry_errors[1] / 2
+    deviations = (
+        soc_sd,
+        math.hypot(x_surface_sd, x_error),
+        math.hypot(x_sd, x_error),
+        math.hypot(y_surface_sd, y_error),
+        math.hypot(y_sd, y_error),
+        anode_sd,
+    )
+    return (soc, x_surface, x, y_surface, y, anode_v), deviations, max(soc_sd, x_surface_sd, x_sd)
+
+
+@kernel
+def _warming(cell: Record, load: Record, by_k: float) -> float:
+    return arrhenius(cell, cell.neg.diffusion_j_per_mol, load.temperature_k) / arrhenius(
+        cell, cell.neg.diffusion_j_per_mol, load.temperature_k + by_k
     )
 
 
 @kernel
 def _anode_sd(
-    cell: Record, scales: Record, tracker: Record, scratch: Record, anode_v: float, x: float, x_sd: float
+    cell: Record,
+    scales: Record,
+    tracker: Record,
+    scratch: Record,
+    anode_v: float,
+    x: float,
+    x_sd: float,
+    beyond: float,
 ) -> float:
     load, slopes, kelvin = scratch.load, scratch.slopes, scratch.load.temperature_k
     lithium_ah, capacity_ah = scratch.held.neg_lithium_ah, scratch.held.neg_capacity_ah
+    kinetics, resting_v = math.exp(scratch.held.log_neg_kinetics), outputs.resting_v(cell.neg, load.neg, x)
     middle_v, per_lithium, per_capacity = electrode_slopes(
-        cell.neg, load.neg, kelvin, lithium_ah, capacity_ah
+        cell.neg, load.neg, kelvin, lithium_ah, capacity_ah, kinetics
     )
     slopes[u.NEG_LITHIUM] = slopes[u.NEG_MEMORY] = per_lithium
     slopes[u.NEG_CAPACITY] = per_capacity
+    slopes[u.NEG_DIFFUSION] *= per_lithium * capacity_ah
+    slopes[u.OUTSIDE_NEG_DIFFUSION] *= per_lithium * capacity_ah
+    slopes[u.NEG_KINETICS] = per_log_kinetics_v(middle_v - resting_v, kelvin)
+    slopes[u.NEG_BRANCH] = outputs.hysteresis_v(cell.neg, x)
     curve_v = math.hypot(_ANODE_CURVE_ERROR_V, staging_error_v(load, per_lithium * capacity_ah))
-    share = math.hypot(overpotential_error(scales, tracker.sample), scales.anode_overpotential_error)
-    kinetic_v = share * (anode_v - outputs.open_circuit_v(cell.neg, x))
-    error_v = math.sqrt((scales.voltage_misfit * curve_v) ** 2 + kinetic_v**2 + scales.anode_error_v**2)
+    share = overpotential_error(scales, tracker.sample) ** 2 + scales.anode_overpotential_error**2 + beyond**2
+    # A calibration places the curve's steep parts only so well.
+    shift_v = min(abs(per_lithium) * capacity_ah, 20.0) * scales.stoichiometry_errors[0] * scales.T[5]
+    error_v = math.sqrt(
+        (scales.voltage_misfit * curve_v) ** 2 + share * (anode_v - resting_v) ** 2 + scales.anode_error_v**2 + shift_v**2
+    )
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
         reach_ah = side * min(2 * x_sd, x / 2, (1 - x) / 2) * capacity_ah
-        there_v = outputs.electrode_v(cell.neg, load.neg, kelvin, lithium_ah + reach_ah, capacity_ah)
+        there_v = outputs.electrode_v(cell.neg, load.neg, kelvin, lithium_ah + reach_ah, capacity_ah, kinetics)
         error_v = math.hypot(error_v, (there_v - middle_v - per_lithium * reach_ah) / 2)
     return _sd(tracker, scratch, error_v)
 

@@ -26,6 +26,7 @@ TRACKER = layout(
     # The gauge is noisy, so a knot's reading is the fit plus the mean of its latest residuals.
     residual_um=(),
     residual_count=(),
+    range_a=(),  # the cycler's range in use, as far as the recent currents show it
 )
 
 _RESIDUAL_MEMORY_S = 60.0
@@ -33,6 +34,9 @@ _RESIDUAL_MEMORY_S = 60.0
 _SKEW = 0.15
 _CORNER_REACH = 0.02  # of the capacity
 _MOST_LOOSENING_SDS = 3.0
+_BIAS_OF_RANGE = 0.003
+_RANGE_MEMORY_S = 2 * 3600.0
+_IDLE_C_RATE = 1 / 150
 
 
 def new_tracker(scales: Record) -> Record:
@@ -63,6 +67,7 @@ def track(
     belief, sample, gathered = tracker.belief, tracker.sample, tracker.gathered
     change_a = dynamics.load.current_a - sample.load.current_a if step_s else 0.0
     _describe_step(sample, dynamics.load, step_s, charge_ah, change_a)
+    sample.stretch.bias_ah = _bias_sd_a(scales, tracker, dynamics.load.current_a, step_s) * step_s / 3600
     sample.temperature_missing = temperature_missing
     sample.voltage.value, sample.voltage.variance = voltage_v, (_SKEW * change_a * scales.resistance_ohm) ** 2
     sample.expansion.value, sample.expansion.variance = expansion_um, 0.0
@@ -119,11 +124,22 @@ def _loosen(belief: Record, line: Record, error: int, change: float) -> None:
 
 
 @kernel
+def _bias_sd_a(scales: Record, tracker: Record, current_a: float, step_s: float) -> float:
+    """A cycler's error is a fraction of its range, and it picks its range to suit the current."""
+    tracker.range_a = max(abs(current_a), tracker.range_a * math.exp(-step_s / _RANGE_MEMORY_S))
+    if not current_a:  # an open relay, which has no bias
+        return 0.0
+    if not math.isnan(scales.current_error_a):
+        return scales.current_error_a
+    # A tiny reading may be nothing but the offset of a large range.
+    idle = abs(current_a) < _IDLE_C_RATE * scales.capacity_ah
+    return _BIAS_OF_RANGE * max(tracker.range_a, scales.capacity_ah if idle else 0.0)
+
+
+@kernel
 def _describe_step(sample: Record, load: Record, step_s: float, charge_ah: float, change_a: float) -> None:
     stretch = sample.stretch
     stretch.duration_s, stretch.charge_ah, stretch.throughput_ah = step_s, charge_ah, abs(charge_ah)
-    # A reading of exactly zero comes from an open relay, which has no bias.
-    stretch.biased_s = step_s if load.current_a else 0.0
     # The current may have changed at any moment of the step.
     stretch.charge_variance = (change_a * step_s / 3600) ** 2 / 12
     sample.load = load

@@ -16,18 +16,27 @@ from estimator.observers.adaptive.sensors import LINE, voltage_line
 from estimator.observers.messages import Health
 
 # The negative electrode's lithium at each end, where a line's value is taken with every unknown at zero.
-WINDOW = layout(empty=LINE, full=LINE, rest=KNOT, held=INVENTORY)
+# The variances are what those lines miss, of each end and of the capacity.
+WINDOW = layout(empty=LINE, full=LINE, bend_variances=(3,), rest=KNOT, held=INVENTORY)
 
 # A curve that is off by the same amount everywhere fits as well as a true one. As a fraction.
 UNSEEN_ERROR = 1.5e-3
+_HEALTH = u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY
 
 
-def new_window() -> Record:
+def new_window(cell: Cell) -> Record:
     window = new_record(WINDOW)
     load = window.rest.load
-    # Any will do, as no current flows.
-    load.temperature_k, load.neg.exchange_a_per_ah, load.pos.exchange_a_per_ah = 300.0, 1.0, 1.0
+    fitted = cell.fitted_range
+    load.temperature_k = np.clip(300.0, fitted.least_temperature_k, fitted.most_temperature_k)
+    load.neg.exchange_a_per_ah = load.pos.exchange_a_per_ah = 1.0  # any will do, as no current flows
     return window
+
+
+@kernel
+def unseen_error(scales: Record) -> float:
+    """As a fraction."""
+    return math.hypot(UNSEEN_ERROR * scales.voltage_misfit, scales.T[4] * scales.outside)
 
 
 @kernel
@@ -43,9 +52,29 @@ def _draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) 
         # Whatever shifts the resting voltage for good moves this end, so as to keep it at the limit.
         v_per_ah = max(line.slopes[u.NEG_LITHIUM], 0.1 / scales.capacity_ah)
         for index in range(u.COUNT):
-            lasting = index in (u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY) or index >= u.VOLTAGE_CURVE
+            lasting = index in (*_HEALTH, u.VOLTAGE_TILT) or index >= u.VOLTAGE_CURVE
             line.slopes[index] = -line.slopes[index] / v_per_ah if lasting else 0.0
         line.value = end_ah - dot(line.slopes, point)
+
+
+@kernel
+def _probe_bends(cell: Record, means: Array, covariance: Array, window: Record) -> None:
+    """An end is set by whichever electrode runs out first, so a line through one side misses the other."""
+    factor, point = np.zeros((3, 3)), np.zeros(u.COUNT)
+    for row in range(3):  # Cholesky's
+        for column in range(row + 1):
+            rest = covariance[_HEALTH[row], _HEALTH[column]] - dot(factor[row], factor[column])
+            factor[row, column] = math.sqrt(max(rest, 1e-30)) if row == column else rest / factor[column, column]
+    window.bend_variances.fill(0.0)
+    for column in range(3):
+        for reach in (-math.sqrt(3), math.sqrt(3)):
+            for row, index in enumerate(_HEALTH):
+                point[index] = max(means[index] + reach * factor[row, column], means[index] / 2)
+            u.fill_inventory(window.held, point)
+            (empty_ah, capacity_ah), (straight_ah, along_ah) = window_ah(cell, window.held), ends_ah(window, point)
+            bends = empty_ah - straight_ah, empty_ah + capacity_ah - straight_ah - along_ah, capacity_ah - along_ah
+            for index, bend_ah in enumerate(bends):
+                window.bend_variances[index] += bend_ah**2 / 6
 
 
 @kernel
@@ -61,8 +90,10 @@ def _capacity(
 ) -> tuple[float, float, float]:
     """In Ah: the capacity, its variance, and the error in any capacity that no fit can see."""
     _draw_window(cell[0], scales[0], means, window[0])
+    _probe_bends(cell[0], means, covariance, window[0])
     variance = variance_along(covariance, window[0].full.slopes - window[0].empty.slopes)
-    unseen_ah = UNSEEN_ERROR * scales[0].voltage_misfit * scales[0].capacity_ah
+    variance += window[0].bend_variances[2]
+    unseen_ah = unseen_error(scales[0]) * scales[0].capacity_ah
     return ends_ah(window[0], means)[1], variance, unseen_ah
 
 
@@ -75,16 +106,31 @@ def read_health(
     )
     fields = {"capacity_ah": (capacity_ah, math.sqrt(variance + unseen_ah**2))}
     value, sd = means.tolist(), np.sqrt(covariance.diagonal()).tolist()
-    for name, loss, index, new_ah in (
-        ("lithium_ah", "lli", u.LITHIUM, cell.lithium_ah),
-        ("neg_capacity_ah", "lam_neg", u.NEG_CAPACITY, cell.neg.capacity_ah(cell.area_m2)),
-        ("pos_capacity_ah", "lam_pos", u.POS_CAPACITY, cell.pos.capacity_ah(cell.area_m2)),
+    locked, both = cell.locked_stoichiometry, covariance[u.LITHIUM, u.POS_CAPACITY]
+    value[u.LITHIUM] -= locked * value[u.POS_CAPACITY]
+    sd[u.LITHIUM] = math.sqrt(sd[u.LITHIUM] ** 2 - 2 * locked * both + (locked * sd[u.POS_CAPACITY]) ** 2)
+    known, new_ah = cell.known_errors, (cell.cyclable_ah, *(e.capacity_ah(cell.area_m2) for e in (cell.neg, cell.pos)))
+    losses = [1 - value[index] / new for index, new in zip(_HEALTH, new_ah, strict=True)]
+    misplaced = known.loss * max(map(abs, losses))
+    for name, loss_name, index, new, loss, scale_error, share in zip(
+        ("lithium_ah", "neg_capacity_ah", "pos_capacity_ah"),
+        ("lli", "lam_neg", "lam_pos"),
+        _HEALTH,
+        new_ah,
+        losses,
+        (known.pos_stoichiometry / 2, known.neg_stoichiometry, known.pos_stoichiometry),
+        (known.pos_stoichiometry / 2 * abs(losses[0]), misplaced, misplaced),
+        strict=True,
     ):
-        sd_ah = math.hypot(sd[index], unseen_ah)
-        fields[name], fields[loss] = (value[index], sd_ah), (1 - value[index] / new_ah, sd_ah / new_ah)
+        loss_sd = math.hypot(sd[index] / new, unseen_ah / new, share)
+        fields[name] = value[index], math.hypot(loss_sd * new, scale_error * value[index])
+        fields[loss_name] = loss, loss_sd
     fields["extra_resistance_ohm"] = value[u.RESISTANCE], sd[u.RESISTANCE]
+    kinetics = u.factor(value[u.NEG_KINETICS])
+    fields["neg_kinetics"] = kinetics, kinetics * math.hypot(sd[u.NEG_KINETICS], known.anode_overpotential * value[u.NEG_KINETICS])
     if gauged:
         fields["expansion_zero_um"] = value[u.ZERO], sd[u.ZERO]
+        fields["expansion_gain"] = value[u.GAIN], sd[u.GAIN]
     return Health(
         **{name: mean for name, (mean, _) in fields.items()},
         **{f"{name}_sd": deviation for name, (_, deviation) in fields.items()},

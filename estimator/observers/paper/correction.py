@@ -5,13 +5,11 @@ import math
 from estimator.model import outputs
 from estimator.model.balance import pass_charge
 from estimator.model.compiled import Box, Record, kernel, layout
-from estimator.model.dynamics import particle_rate_per_s, refresh_load
+from estimator.model.dynamics import refresh_load
 from estimator.model.modes import PARTICLE_MODES
-from estimator.model.records import INVENTORY
 from estimator.observers.paper.backstepping import INJECTION, response
 
 CORRECTOR = layout(
-    held=INVENTORY,
     injection=INJECTION,
     injected_modes_ah=(PARTICLE_MODES,),  # the part of the positive's modes that current did not cause
     # Each inverted state is kept as its lead over the observer's own, so it moves as current moves that.
@@ -33,6 +31,7 @@ _LONGEST_MOVE = 0.05
 def correct(
     cell_box: Box,
     dynamics_box: Box,
+    held_box: Box,
     state_box: Box,
     step_s: float,
     charge_ah: float,
@@ -44,17 +43,17 @@ def correct(
     With no expansion, the negative electrode follows from lithium conservation, as in the paper's baseline.
     """
     cell, dynamics, state = cell_box[0], dynamics_box[0], state_box[0]
-    load, held = dynamics.load, state.held
+    load, held = dynamics.load, held_box[0]
     pass_charge(held, charge_ah)
-    scaled_time = step_s * particle_rate_per_s(cell, cell.pos, load.temperature_k)
+    scaled_time = step_s * load.pos.diffusion_per_s
     _hold_lead(cell.particle, state, scaled_time)
     predicted_v, predicted_um = outputs.voltage_v(cell, load, held), outputs.expansion_um(cell, load, held)
     conserved = math.isnan(expansion_um)
     if not math.isnan(voltage_v):
-        _invert_voltage(cell, load, state, step_s, voltage_v, conserved)
-        _correct_positive(cell, dynamics, state, scaled_time, conserved)
+        _invert_voltage(cell, load, held, state, step_s, voltage_v, conserved)
+        _correct_positive(cell, dynamics, held, state, scaled_time, conserved)
     if not conserved:
-        _invert_expansion(cell, load, state, step_s, expansion_um)
+        _invert_expansion(cell, load, held, state, step_s, expansion_um)
         moved_ah = -math.expm1(-state.neg_feedback_per_s * step_s) * state.neg_average_lead_ah
         held.neg_lithium_ah += moved_ah
         state.neg_average_lead_ah -= moved_ah
@@ -84,9 +83,9 @@ def _voltage_with_lead(cell: Record, load: Record, held: Record, lead_ah: float,
 
 @kernel
 def _invert_voltage(
-    cell: Record, load: Record, state: Record, step_s: float, voltage_v: float, conserved: bool
+    cell: Record, load: Record, held: Record, state: Record, step_s: float, voltage_v: float, conserved: bool
 ) -> None:
-    held, lead_ah = state.held, state.pos_surface_lead_ah
+    lead_ah = state.pos_surface_lead_ah
     span_ah, longest_ah = _SLOPE_SPAN * held.pos_capacity_ah, _LONGEST_MOVE * held.pos_capacity_ah
     for _ in range(_INVERSION_SUBSTEPS):
         model_v = _voltage_with_lead(cell, load, held, lead_ah, conserved)
@@ -109,12 +108,12 @@ def _hold_lead(particle: Record, state: Record, scaled_time: float) -> None:
 
 @kernel
 def _correct_positive(
-    cell: Record, dynamics: Record, state: Record, scaled_time: float, conserved: bool
+    cell: Record, dynamics: Record, held: Record, state: Record, scaled_time: float, conserved: bool
 ) -> None:
     error_ah = state.pos_surface_lead_ah
     moved_ah = error_ah * response(state.injection, 0, scaled_time)
-    state.held.pos_lithium_ah += moved_ah
-    state.held.neg_lithium_ah -= moved_ah * conserved
+    held.pos_lithium_ah += moved_ah
+    held.neg_lithium_ah -= moved_ah * conserved
     state.pos_surface_lead_ah -= moved_ah
     for mode in range(PARTICLE_MODES):
         moved_ah = error_ah * response(state.injection, mode + 1, scaled_time)
@@ -125,10 +124,11 @@ def _correct_positive(
 
 
 @kernel
-def _invert_expansion(cell: Record, load: Record, state: Record, step_s: float, expansion_um: float) -> None:
-    held, capacity_ah = state.held, state.held.neg_capacity_ah
+def _invert_expansion(cell: Record, load: Record, held: Record, state: Record, step_s: float, expansion_um: float) -> None:
+    capacity_ah = held.neg_capacity_ah
     pos_um = outputs.electrode_um(cell, cell.pos, load.pos, held.pos_lithium_ah, held.pos_capacity_ah)
-    neg_um = expansion_um - outputs.thermal_um(cell, load) - pos_um
+    neg_um = expansion_um - outputs.thermal_um(cell, load) - pos_um - load.creep_um
+    neg_um -= load.expansion_branch * outputs.hysteresis_um(cell, held.neg_lithium_ah, capacity_ah)
     inverted_ah = held.neg_lithium_ah + state.neg_average_lead_ah
     span_ah, longest_ah = _SLOPE_SPAN * capacity_ah, _LONGEST_MOVE * capacity_ah
     for _ in range(_INVERSION_SUBSTEPS):

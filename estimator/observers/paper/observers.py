@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from estimator.cells.parameters import Cell
 from estimator.model import outputs
-from estimator.model.balance import inventory_at, match_voltage, window_ah
+from estimator.model.balance import match_voltage, set_soc, window_ah
 from estimator.model.compiled import Box, boxed, new_record
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import Estimate, Event, Health, Quality
@@ -69,10 +69,10 @@ class ExpansionObserver(Observer):
         check_first_guesses(soc, expansion_zero_um)
         self._soc_given, self._zero_um = soc is not None, expansion_zero_um
         self._state = new_record(CORRECTOR)
-        self._state.held = inventory_at(cell, soc or 0.0)
+        set_soc(self._constants, self._held, soc or 0.0)
         self._set_gains(gains or Gains())
-        self._correct = partial(correct, boxed(self._constants), boxed(self._dynamics), boxed(self._state))
-        self._empty_ah, self._capacity_ah = window_ah(self._constants, self._state.held)
+        self._correct = partial(correct, *map(boxed, (self._constants, self._dynamics, self._held, self._state)))
+        self._empty_ah, self._capacity_ah = window_ah(self._constants, self._held)
         self._running_s = self._misfit = 0.0
         self._mismatched = False
         self._latest = Estimate("degraded")
@@ -83,7 +83,7 @@ class ExpansionObserver(Observer):
         return Health(expansion_zero_um=self._zero_um)
 
     def _set_gains(self, gains: Gains) -> None:
-        cell, state, held = self._cell, self._state, self._state.held
+        cell, state, held = self._cell, self._state, self._held
         pos_ah_per_concentration = held.pos_capacity_ah / cell.pos.max_concentration_mol_per_m3
         neg_ah_per_concentration = held.neg_capacity_ah / cell.neg.max_concentration_mol_per_m3
         neg_surface_per_area = (
@@ -99,7 +99,7 @@ class ExpansionObserver(Observer):
 
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
         if not (self._soc_given and math.isnan(gap_s)):
-            match_voltage(self._constants, self._dynamics.load, self._state.held, voltage_v)
+            match_voltage(self._constants, self._dynamics.load, self._held, voltage_v)
         self._state.injected_modes_ah[:] = 0.0
         self._state.pos_surface_lead_ah = self._state.neg_average_lead_ah = self._running_s = 0.0
 
@@ -138,11 +138,11 @@ class ExpansionObserver(Observer):
         )
 
     def _believed(self) -> tuple[Box, float]:
-        return boxed(self._state)["held"], 0.0
+        return boxed(self._held), 0.0
 
     def _tare(self, expansion_um: float) -> None:
         self._zero_um = expansion_um - outputs.expansion_um(
-            self._constants, self._dynamics.load, self._state.held
+            self._constants, self._dynamics.load, self._held
         )
         if self._uses_expansion:
             self._report(Event("warning", "gauge_tared", _TARED))

@@ -1,0 +1,152 @@
+"""The numbers of a cell that a fit turns. Each starts at 0, and most are the logarithm of a factor."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+
+from estimator.calibration.materials import Material
+from estimator.calibration.starts import Start, holding
+from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
+from estimator.cells.parameters import Array, Cell, Electrode, Lag, Rate
+
+TUNE = {}
+
+
+class Knob(NamedTuple):
+    label: str
+    """Empty for one that means nothing by itself."""
+    sd: float
+    """Of its prior."""
+
+
+_WARPS = 5
+_DIFFUSION_SHAPES = 5
+_SINES = np.sin(np.pi * np.outer(GRID, np.arange(1, _WARPS + 1)))
+_COSINES = np.cos(np.pi * np.outer(GRID, np.arange(1, _DIFFUSION_SHAPES + 1)))
+_BLUR, _MEASURED_BLUR = 0.015, 0.005
+_CREEP_FRACTION, _CREEP_S = 0.05, 1500.0
+
+BALANCE = {
+    "size": Knob("size", 0.3),
+    # These two are on top of the size. Cells are balanced much alike.
+    "neg_capacity": Knob("negative capacity", 0.12),
+    "pos_capacity": Knob("positive capacity", 0.07),
+    "blur": Knob("sharpness of the graphite's steps", 0.7),
+}
+RATES = {
+    "contact": Knob("series resistance", 2.0),
+    "neg_kinetics": Knob("negative kinetics", 0.9),
+    "pos_kinetics": Knob("positive kinetics", 0.9),
+    "neg_diffusion": Knob("negative diffusion", 1.0),
+    "pos_diffusion": Knob("positive diffusion", 1.0),
+    "salt_voltage": Knob("electrolyte polarisation", 0.5),
+}
+DETAILS = {
+    "electrolyte": Knob("electrolyte resistance", 0.5),
+    # Left free, it imitates any slow process, and then runs out of salt at a higher current.
+    "salt": Knob("electrolyte diffusion", 0.4),
+    "neg_pores": Knob("", 0.4),
+    "neg_decay": Knob("", 0.8),
+    "pos_decay": Knob("", 0.8),
+    **{
+        f"{side}_diffusion{order}": Knob("", 0.7 / np.sqrt(order + 1))
+        for side in ("neg", "pos")
+        for order in range(_DIFFUSION_SHAPES)
+    },
+}
+LAG = {"lag_limit": Knob("size of the lag", 1.0), "lag_charge": Knob("", 0.5), "lag_time": Knob("", 0.5)}
+MECHANICS = {
+    "expansion_decay": Knob("", 0.8),
+    "creep": Knob("creep", 0.07),  # added to the fraction
+    "creep_time": Knob("", 0.6),
+}
+# In J/mol, added to the starting cell's.
+ENERGIES = {
+    "contact_energy": Knob("temperature dependence of the series resistance", 1.5e4),
+    "electrolyte_energy": Knob("temperature dependence of the electrolyte", 1e4),
+    "kinetics_energy": Knob("temperature dependence of the kinetics", 1.5e4),
+    "diffusion_energy": Knob("temperature dependence of diffusion", 2e4),
+    # The negative electrode's, less the positive's.
+    "kinetics_energy_split": Knob("", 8e3),
+    "diffusion_energy_split": Knob("", 1e4),
+}
+
+
+def warps(start: Start) -> dict[str, Knob]:
+    """They move a curve's features along it, as a Brownian bridge does. A lab's own curve needs none."""
+    return {
+        f"{side}_warp{order}": Knob("", size / (order + 1) ** 1.3)
+        for side, material, size in (("neg", start.neg, TUNE.get("nw", 0.035)), ("pos", start.pos, TUNE.get("pw", 0.015)))
+        for order in range(_WARPS)
+        if not material.measured
+    }
+
+
+def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
+    """`knobs` must give 0 for a name that it lacks."""
+    cell, salt = start.cell, start.cell.electrolyte
+
+    def rate(given: Rate, knob: float, energy: float) -> Rate:
+        return Rate(given.value * exp(knob), given.activation_j_per_mol + energy)
+
+    def electrode(side: str, given: Electrode, sign: int) -> Electrode:
+        capacity_ah = given.capacity_ah(cell.area_m2) * exp(knobs["size"] + knobs[f"{side}_capacity"])
+        given = holding(given, capacity_ah, cell)
+        kinetics, diffusion = (knobs[f"{n}_energy"] + sign * knobs[f"{n}_energy_split"] for n in ("kinetics", "diffusion"))
+        shape = _COSINES @ [knobs[f"{side}_diffusion{order}"] for order in range(_DIFFUSION_SHAPES)]
+        places = GRID + _SINES @ [knobs[f"{side}_warp{order}"] for order in range(_WARPS)]
+        return replace(
+            given,
+            reaction_mol_per_m2_s=rate(given.reaction_mol_per_m2_s, knobs[f"{side}_kinetics"], kinetics),
+            diffusivity_m2_per_s=rate(given.diffusivity_m2_per_s, knobs[f"{side}_diffusion"], diffusion),
+            diffusivity_factor=given.diffusivity_factor * np.exp(shape),
+            hysteresis_decay=given.hysteresis_decay * exp(knobs[f"{side}_decay"]),
+            potential_v=np.interp(places, GRID, given.potential_v),
+            hysteresis_v=np.interp(places, GRID, given.hysteresis_v),
+            volume_strain=np.interp(places, GRID, given.volume_strain),
+        )
+
+    neg, width = electrode("neg", cell.neg, 1), _usual_blur(start.neg) * exp(knobs["blur"])
+    return replace(
+        cell,
+        lithium_ah=cell.lithium_ah * exp(knobs["size"]),
+        neg=replace(
+            neg,
+            potential_v=_blurred(neg.potential_v, width),
+            volume_strain=_blurred(neg.volume_strain, 2 * _BLUR),
+            transport_efficiency=neg.transport_efficiency * exp(knobs["neg_pores"]),
+        ),
+        pos=electrode("pos", cell.pos, -1),
+        contact_ohm=rate(cell.contact_ohm, knobs["contact"], knobs["contact_energy"]),
+        electrolyte=replace(
+            salt,
+            thermodynamic_factor=salt.thermodynamic_factor * exp(knobs["salt_voltage"]),
+            diffusivity_m2_per_s=rate(salt.diffusivity_m2_per_s, knobs["salt"], knobs["electrolyte_energy"]),
+            conductivity_s_per_m=rate(salt.conductivity_s_per_m, -knobs["electrolyte"], knobs["electrolyte_energy"]),
+        ),
+        lag=Lag(TUNE.get("lag", 0) * exp(knobs["lag_limit"]), cell.lag.building_ah * exp(knobs["lag_charge"]), 200 * exp(knobs["lag_time"])),
+        mechanics=replace(
+            cell.mechanics,
+            hysteresis_decay=cell.mechanics.hysteresis_decay * exp(knobs["expansion_decay"]),
+            creep_fraction=_CREEP_FRACTION + knobs["creep"],
+            creep_s=_CREEP_S * exp(knobs["creep_time"]),
+        ),
+    )
+
+
+def _usual_blur(material: Material) -> float:
+    return _MEASURED_BLUR if material.measured else _BLUR
+
+
+def _blurred(curve: Array, width: float) -> Array:
+    """Real particles differ, and reach each step of a curve at different times."""
+    # The width shrinks towards the ends, which must stay where they are.
+    widths = np.minimum(width, np.minimum(GRID, 1 - GRID)[1:-1] / 3)
+    for _ in range(2):
+        area = np.r_[0, np.cumsum(curve[1:] + curve[:-1])] * GRID[1] / 2
+        means = (np.interp(GRID[1:-1] + widths, GRID, area) - np.interp(GRID[1:-1] - widths, GRID, area)) / 2
+        curve = np.r_[curve[0], means / widths, curve[-1]]
+    return curve

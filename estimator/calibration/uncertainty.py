@@ -1,0 +1,63 @@
+"""What a fit leaves open, as the figures that go into the cell file."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from estimator.calibration.knobs import TUNE
+from estimator.calibration.simulation import ANODE
+from estimator.calibration.solver import Solution
+from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
+from estimator.cells.parameters import Array, FittedRange, KnownErrors
+
+# What the fit cannot see, as the model shares its faults. Each pair is without, and with, the measurement.
+_STOICHIOMETRY_ERRORS = (0.09, 0.04)  # a half cell of that electrode
+_LOSS_ERRORS = (0.12, 0.06)  # the same
+_ANODE_ERRORS_V = (0.005, 0.002)  # a half cell of the negative, or a reference electrode
+_OVERPOTENTIAL_ERRORS = (0.3, 0.08)  # a reference electrode
+_PLATING_RANGE_V = 0.25
+
+
+def rms(errors: Array) -> float:
+    """With the wildest readings held in, so that a few glitches do not set the error budget."""
+    sizes = np.abs(errors[~np.isnan(errors)])
+    return float(np.sqrt(np.mean(np.minimum(sizes, np.percentile(sizes, 99.5)) ** 2))) if len(sizes) else 0.0
+
+
+def known_errors(solution: Solution, voltage_v: float, expansion_um: float) -> KnownErrors:
+    """Given the residuals."""
+    unknowns = solution.unknowns
+    measured = [bool(material.measured) for material in (unknowns.start.neg, unknowns.start.pos)]
+    referenced = unknowns.points.has_reference
+    stoichiometries = []
+    for side, own in zip(("neg", "pos"), measured, strict=True):
+        along = unknowns.vector({n: np.array([unknowns.knobs[n].sd]) for n in ("size", f"{side}_capacity")})
+        stoichiometries.append(np.hypot(np.sqrt(along @ solution.covariance @ along), _STOICHIOMETRY_ERRORS[own]))
+    anode_v, overpotential = _anode_errors(solution)
+    figures = (
+        voltage_v,
+        1e-6 * expansion_um,
+        np.hypot(anode_v, _ANODE_ERRORS_V[measured[0] or referenced]),
+        np.hypot(overpotential, _OVERPOTENTIAL_ERRORS[referenced]),
+        *stoichiometries,
+        np.hypot(*(_LOSS_ERRORS[own] for own in measured)),
+    )
+    return KnownErrors(*(float(f"{figure:.3g}") for figure in figures))
+
+
+def _anode_errors(solution: Solution) -> tuple[float, float]:
+    """A part in volts, and a fraction of the overpotential, which together match the fit's own deviation."""
+    trial, slopes = solution.trial, solution.slopes[ANODE]
+    resting_v = np.interp(trial.trace.x_surface, GRID, trial.cell.neg.potential_v)
+    variances = np.sum(slopes @ solution.covariance * slopes, axis=1)
+    variances += np.nan_to_num(solution.unknowns.points.anode_v - trial.readings[ANODE]) ** 2
+    near = resting_v <= max(_PLATING_RANGE_V, np.median(resting_v))
+    causes = np.column_stack([np.ones(len(resting_v)), (trial.readings[ANODE] - resting_v) ** 2])
+    # Relative, or the few points under the highest load would decide both.
+    weights = 1 / (0.03**2 + causes[near, 1])
+    offset, fraction = np.sqrt(nnls(causes[near] * weights[:, None], variances[near] * weights)[0])
+    return float(offset), min(float(fraction), 1.0)
+
+
+def fitted_range(solution: Solution) -> FittedRange:
+    least_k, most_k = np.percentile(solution.trial.trace.loads["temperature_k"], [1, 99]).round(1).tolist()
+    return FittedRange(least_k, most_k, float(f"{solution.unknowns.points.most_a:.3g}"))

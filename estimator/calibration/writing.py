@@ -1,0 +1,99 @@
+"""Writes a fitted cell into the BPX document that it started from."""
+
+import copy
+from dataclasses import astuple
+
+import numpy as np
+
+from estimator.cells.blend import as_one_material
+from estimator.cells.bpx_file import cell_from
+from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
+from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
+from estimator.cells.parameters import Array, Cell, Electrode, Rate
+
+_SCALED_KEYS = "Electrode area [m2]", "External surface area [m2]", "Volume [m3]"
+_ERROR_KEYS = (
+    "Voltage residual [V]",
+    "Expansion residual [m]",
+    "Anode potential error [V]",
+    "Anode overpotential error",
+    "Negative electrode stoichiometry error",
+    "Positive electrode stoichiometry error",
+    "Loss attribution error",
+)
+_RANGE_KEYS = "Lowest fitted temperature [K]", "Highest fitted temperature [K]", "Highest fitted current [A]"
+_OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis"
+
+
+def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> Section:
+    """`window_ah` is the lithium in the negative electrode at SOC 0 and 1."""
+    size, document = cell.area_m2 / cell_from("start", start).area_m2, copy.deepcopy(as_one_material(start))
+    document.pop("Validation", None)
+    parameters = document["Parameterisation"]
+    general = parameters["Cell"]
+    general |= {key: size * general[key] for key in _SCALED_KEYS if key in general}
+    general["Nominal cell capacity [A.h]"] = float(f"{window_ah[1] - window_ah[0]:.4g}")
+    general["Lower voltage cut-off [V]"] = cell.min_voltage_v
+    general["Upper voltage cut-off [V]"] = cell.max_voltage_v
+    for name, electrode, held_ah in (
+        ("Negative electrode", cell.neg, np.array(window_ah)),
+        ("Positive electrode", cell.pos, cell.lithium_ah - np.array(window_ah[::-1])),
+    ):
+        _write_electrode(parameters[name], electrode, (held_ah / electrode.capacity_ah(cell.area_m2)).clip(0, 1))
+    if "Electrolyte" in parameters:
+        parameters["Electrolyte"] |= _rate("Diffusivity", "m2.s-1", cell.electrolyte.diffusivity_m2_per_s)
+        parameters["Electrolyte"] |= _rate("Conductivity", "S.m-1", cell.electrolyte.conductivity_s_per_m)
+    given = (parameters.get("User-defined") or {}).items()
+    parameters["User-defined"] = {
+        **{key: value for key, value in given if not any(part in key for part in _OUTDATED)},
+        VERSION_KEY: FORMAT_VERSION,
+        **_rate("Contact resistance", "Ohm", cell.contact_ohm),
+        "Thermodynamic factor": cell.electrolyte.thermodynamic_factor,
+        "Positive electrode locked stoichiometry": cell.locked_stoichiometry,
+        "Cell thermal expansion coefficient [m.K-1]": cell.thermal_expansion_m_per_k,
+        **(_swelling(cell) if cell.swells else {}),
+        **dict(zip(_ERROR_KEYS + _RANGE_KEYS, astuple(cell.known_errors) + astuple(cell.fitted_range), strict=True)),
+    }
+    if cell.lag.limit_v:
+        parameters["User-defined"] |= zip(("Lag limit [V]", "Lag charge [A.h]", "Lag time [s]"), astuple(cell.lag))
+    return document
+
+
+def _write_electrode(section: Section, electrode: Electrode, window: Array) -> None:
+    if "Transport efficiency" in section:
+        section["Transport efficiency"] = electrode.transport_efficiency
+    section |= {
+        "Minimum stoichiometry": window[0],
+        "Maximum stoichiometry": window[1],
+        "Maximum concentration [mol.m-3]": electrode.max_concentration_mol_per_m3,
+        **_rate("Reaction rate constant", "mol.m-2.s-1", electrode.reaction_mol_per_m2_s),
+        **_rate("Diffusivity", "m2.s-1", electrode.diffusivity_m2_per_s),
+        "Diffusivity [m2.s-1]": _table(electrode.diffusivity_m2_per_s.value * electrode.diffusivity_factor, 20),
+        "Entropic change coefficient [V.K-1]": _table(electrode.entropic_v_per_k, 20),
+        "OCP [V]": _table(electrode.potential_v, 2),
+        "OCP (lithiation) [V]": _table(electrode.potential_v - electrode.hysteresis_v, 2),
+        "OCP (delithiation) [V]": _table(electrode.potential_v + electrode.hysteresis_v, 2),
+        "OCP hysteresis decay constant": electrode.hysteresis_decay,
+    }
+
+
+def _swelling(cell: Cell) -> Section:
+    return {
+        "Expansion layers": cell.expansion_layers,
+        "Negative electrode volume change": _table(cell.neg.volume_strain, 10),
+        "Positive electrode volume change": _table(cell.pos.volume_strain, 10),
+        "Negative electrode volume change hysteresis": _table(cell.mechanics.hysteresis_strain, 20),
+        "Expansion hysteresis decay constant": cell.mechanics.hysteresis_decay,
+        "Creep fraction": cell.mechanics.creep_fraction,
+        "Creep time [s]": cell.mechanics.creep_s,
+    }
+
+
+def _rate(name: str, unit: str, rate: Rate) -> Section:
+    return {f"{name} [{unit}]": rate.value, f"{name} activation energy [J.mol-1]": rate.activation_j_per_mol}
+
+
+def _table(curve: Array, every: int) -> Section | float:
+    if not np.ptp(curve):
+        return float(curve[0])
+    return {"x": GRID[::every].round(6).tolist(), "y": [float(f"{y:.7g}") for y in curve[::every]]}

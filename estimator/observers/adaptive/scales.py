@@ -1,0 +1,76 @@
+"""The cell's size, which scales every prior, and how far the model has turned out to be from this cell."""
+
+import math
+from dataclasses import astuple
+
+import numpy as np
+
+from estimator.cells.parameters import Cell
+from estimator.model.balance import inventory_at, window_ah
+from estimator.model.compiled import Record, kernel, layout, new_record
+from estimator.model.plant import Model
+from estimator.model.records import constants_of
+
+SCALES = layout(
+    capacity_ah=(),
+    resistance_ohm=(),
+    swing_um=(),
+    flat_positive=(),
+    current_error_a=(),  # NaN if nobody has stated it
+    voltage_misfit=(),
+    expansion_misfit=(),
+    gauge_aside=(),
+    outside=(),  # the mean of `outside` over the history
+    # From a calibrated cell's file.
+    calibrated=(),
+    least_misfits=(2,),
+    anode_error_v=(),
+    anode_overpotential_error=(),
+    stoichiometry_errors=(2,),
+    fitted=layout(least_k=(), most_k=(), most_a=()),
+    T=(24,),
+)
+TUNE = np.zeros(24)
+
+# In volts and in swings. Half of the error budget, as other runs fit less well than the calibration did.
+_RESIDUALS_OF_A_GOOD_FIT = (1.25e-3, 1.3e-3)
+_RATE_ERROR_PER_K = 0.04  # an activation energy that is 28 kJ/mol off
+_RATE_ERROR_PER_LOG_CURRENT = 0.3
+
+
+def scales_of(cell: Cell, current_error_a: float | None) -> Record:
+    scales = new_record(SCALES)
+    scales.T = TUNE
+    scales.capacity_ah = window_ah(constants_of(cell), inventory_at(cell, 0))[1]
+    middle = Model(cell, 0.5)
+    pulse_v = middle.voltage_after(scales.capacity_ah, 10) - middle.voltage_after(0, 0)
+    scales.resistance_ohm = pulse_v / scales.capacity_ah
+    thicknesses_um = [Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, 11)]
+    scales.swing_um = np.ptp(thicknesses_um) or 1.0
+    scales.flat_positive = cell.has_flat_positive
+    scales.current_error_a = math.nan if current_error_a is None else current_error_a
+    known = cell.known_errors
+    scales.calibrated = known.voltage_v > 0
+    residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
+    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
+    scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
+    scales.stoichiometry_errors = known.neg_stoichiometry, known.pos_stoichiometry
+    scales.fitted = astuple(cell.fitted_range)
+    return scales
+
+
+@kernel
+def unexplained(scales: Record) -> float:
+    """The voltage's misfit beyond what the file admits to. It shows that the file is not exact."""
+    return math.sqrt(max(scales.voltage_misfit**2 - scales.least_misfits[0] ** 2, 0.0))
+
+
+@kernel
+def outside(scales: Record, load: Record) -> float:
+    """The deviation of the logarithm of any rate, from being unfitted here. Negative in a warmer cell."""
+    fitted, kelvin = scales.fitted, load.temperature_k
+    colder = _RATE_ERROR_PER_K * (min(max(kelvin, fitted.least_k), fitted.most_k) - kelvin)
+    if abs(load.current_a) <= fitted.most_a:
+        return colder
+    faster = _RATE_ERROR_PER_LOG_CURRENT * math.log(abs(load.current_a) / fitted.most_a)
+    return math.copysign(math.hypot(colder, faster), colder)
