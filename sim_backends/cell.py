@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimator import Ageing, Cell, Model, ModelState
-from sim_backends.settings import MOST_LOSS, SimSettings
+from sim_backends.settings import LEAST_FACTOR, MOST_FACTOR, MOST_LOSS, SimSettings
 from sim_backends.source import Drive, OwnTest, usual_cycling
 
 _CONTROL_PERIOD_S = 1.0
@@ -68,6 +68,7 @@ class SimulatedCell:
             "expansion_model_um": self._gauge_um(state),
             **self._model.health,
             "expansion_zero_um": self._zero_um(),
+            "expansion_gain": self._gain(),
         }
 
     def _begin(self, soc: float, cycles: float, starts: int) -> None:
@@ -82,18 +83,24 @@ class SimulatedCell:
         )
 
     def _gauge_um(self, state: ModelState) -> float:
-        return self._settings.expansion_gain * state.expansion_um + self._zero_um()
+        return self._gain() * state.expansion_um + self._zero_um()
+
+    def _gain(self) -> float:
+        gain = self._settings.expansion_gain + self._settings.expansion_gain_per_cycle * self._cycles
+        return min(max(gain, 0.0), MOST_FACTOR)
 
     def _zero_um(self) -> float:
         return self._settings.expansion_zero_um + self._settings.swelling_um_per_cycle * self._cycles
 
     def _ageing(self) -> Ageing:
         settings, cycles = self._settings, self._cycles
+        kinetics = settings.neg_kinetics + settings.neg_kinetics_per_cycle * cycles
         return Ageing(
             min(settings.lli + settings.lli_per_cycle * cycles, MOST_LOSS),
             min(settings.lam_neg + settings.lam_neg_per_cycle * cycles, MOST_LOSS),
             min(settings.lam_pos + settings.lam_pos_per_cycle * cycles, MOST_LOSS),
             settings.extra_resistance_ohm + settings.extra_resistance_ohm_per_cycle * cycles,
+            neg_kinetics=min(max(kinetics, LEAST_FACTOR), MOST_FACTOR),
         )
 
     def _now(self) -> ModelState:

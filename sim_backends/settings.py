@@ -8,9 +8,11 @@ from drivers.protocols.sequence import Steps
 from drivers.settings import Settings
 
 MOST_LOSS = 0.5
+LEAST_FACTOR, MOST_FACTOR = 0.01, 10.0
 
 _Loss = Annotated[float, Field(ge=0, le=MOST_LOSS)]
 _LossPerCycle = Annotated[float, Field(ge=0, le=0.05)]
+_FactorPerCycle = Annotated[float, Field(ge=-1, le=1)]
 
 
 class SimSettings(Settings):
@@ -22,17 +24,20 @@ class SimSettings(Settings):
     lam_neg: _Loss = 0.0
     lam_pos: _Loss = 0.0
     extra_resistance_ohm: Annotated[float, Field(ge=0, le=10)] = 0.0
+    neg_kinetics: Annotated[float, Field(ge=LEAST_FACTOR, le=MOST_FACTOR)] = 1.0
 
     lli_per_cycle: _LossPerCycle = 0.0
     lam_neg_per_cycle: _LossPerCycle = 0.0
     lam_pos_per_cycle: _LossPerCycle = 0.0
     extra_resistance_ohm_per_cycle: Annotated[float, Field(ge=0, le=0.01)] = 0.0
+    neg_kinetics_per_cycle: _FactorPerCycle = 0.0
+    expansion_gain_per_cycle: _FactorPerCycle = 0.0
     swelling_um_per_cycle: Annotated[float, Field(ge=-100, le=100)] = 0.0
 
     protocol: Steps | None = None
 
     expansion_zero_um: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
-    expansion_gain: Annotated[float, Field(gt=0, le=10)] = 1.0
+    expansion_gain: Annotated[float, Field(gt=0, le=MOST_FACTOR)] = 1.0
     current_bias_a: Annotated[float, Field(ge=-10, le=10)] = 0.0
     current_noise_a: NonNegativeFloat = 0.001
     voltage_noise_v: NonNegativeFloat = 0.001

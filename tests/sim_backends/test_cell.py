@@ -52,6 +52,17 @@ def test_it_ages_and_swells_with_throughput(cell):
     assert (truth["lli"], truth["expansion_zero_um"]) == approx((0.02 * cycles, 5 * cycles), rel=0.03)
 
 
+def test_its_reversible_swelling_grows_and_its_anode_slows_with_throughput(cell):
+    exact = {"expansion_noise_um": 0, "current_noise_a": 0}
+    plain, _ = readings(cell, range(0, 1801, 60), **exact)
+    grown, truth = readings(cell, range(0, 1801, 60), expansion_gain_per_cycle=0.8, **exact)
+    assert (truth["expansion_gain"], grown[-1, 3] / plain[-1, 3]) == approx((1.2, 1.2))  # a quarter cycle
+    _, truth = readings(cell, [1800], neg_kinetics=0.8, neg_kinetics_per_cycle=-0.4)
+    assert truth["neg_kinetics"] == approx(0.7, abs=0.005)
+    _, truth = readings(cell, [1800], neg_kinetics=0.1, neg_kinetics_per_cycle=-1)
+    assert truth["neg_kinetics"] == 0.01
+
+
 def test_the_sensors_can_be_biased(cell):
     plain, biased = (
         readings(cell, [0], **errors)[0][0] for errors in ({}, {"current_bias_a": 0.1, "expansion_gain": 2})
