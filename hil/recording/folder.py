@@ -18,7 +18,7 @@ from hil.config import ChannelSettings, Config
 from hil.errors import InputError, RunError
 from hil.recording.reader import RecordedChannel, Run, explained
 from hil.recording.resume import Past, pasts_in
-from hil.recording.schema import FILE_NAME, STATEMENTS
+from hil.recording.schema import FILE_NAME, create, migrate
 
 _USUAL_PARENT = Path("runs")
 _CORRECTION = re.compile(r"(^|_)(scale|sign|offset)(_|$)")
@@ -103,9 +103,10 @@ def _begin(database: sqlite3.Connection, config: Config, *, is_new: bool) -> Non
     database.execute("PRAGMA synchronous = FULL")
     database.execute("PRAGMA journal_mode = WAL")
     with database:
-        database.execute("BEGIN")
-        for statement in STATEMENTS if is_new else ():
-            database.execute(statement)
+        database.execute("BEGIN IMMEDIATE")
+        if is_new:
+            create(database)
+        migrate(database)
         _note_start(database, config)
 
 

@@ -4,6 +4,7 @@ import json
 import re
 import sqlite3
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +13,7 @@ from estimator import Cell, CellError, Estimate, Event, Health, Sample
 from estimator.cells.bpx_file import cell_from
 from hil.errors import InputError
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
-from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION
+from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION, view_as_current
 from hil.reports import Measurement, Notice, Report
 
 _CHUNK_ROWS = 5000
@@ -61,10 +62,8 @@ class Run:
         self._database.close()
 
     def query(self, sql: str, *values: object) -> list[Any]:
-        try:
+        with self._reading():
             return self._database.execute(sql, values).fetchall()
-        except sqlite3.Error as error:
-            raise InputError(f"{self.folder / FILE_NAME} cannot be read: {explained(error)}") from error
 
     def files(self) -> list[Path]:
         return list(self.folder.glob(f"{FILE_NAME}*"))
@@ -96,8 +95,17 @@ class Run:
         (kind,), (version,) = (self.query(f"PRAGMA {name}")[0] for name in ("application_id", "user_version"))
         if kind != APPLICATION_ID:
             raise InputError(f"{self.folder / FILE_NAME} is not a swellbench recording")
-        if version != FORMAT_VERSION:
+        if not 1 <= version <= FORMAT_VERSION:
             raise InputError(f"{self.folder} has format version {version}; upgrade swellbench to read it")
+        with self._reading():
+            view_as_current(self._database)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise InputError(f"{self.folder / FILE_NAME} cannot be read: {explained(error)}") from error
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from estimator import Event
 from hil.errors import RunError
 from hil.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
 from hil.recording.reader import explained
+from hil.recording.schema import COLUMNS, migrate
 from hil.reports import Listener, Measurement, Notice, Report
 
 _WRITE_EVERY_S = 0.2
@@ -169,8 +170,10 @@ class Recorder(Listener):
 
 def _commit(database: sqlite3.Connection, batch: _Rows) -> None:
     with database:
-        database.execute("BEGIN")
+        database.execute("BEGIN IMMEDIATE")
+        migrate(database)  # in case the disk refused it at the start
         for table, rows in batch.items():
+            names = f"(channel, seq, {', '.join(COLUMNS[table])})" if table in COLUMNS else ""
             start = 0
             while start < len(rows):
                 # Many rows to a statement, as each must wait its turn to run Python again. A power of two
@@ -178,5 +181,5 @@ def _commit(database: sqlite3.Connection, batch: _Rows) -> None:
                 count = min(1 << (len(rows) - start).bit_length() - 1, _MOST_ROWS_IN_A_STATEMENT)
                 marks = ",".join([f"({','.join('?' * len(rows[0]))})"] * count)
                 values = list(chain.from_iterable(rows[start : start + count]))
-                database.execute(f"INSERT OR REPLACE INTO {table} VALUES {marks}", values)
+                database.execute(f"INSERT OR REPLACE INTO {table} {names} VALUES {marks}", values)
                 start += count

@@ -1,9 +1,11 @@
 """The tables of a recording. A change here needs a new version, and a migration from the last."""
 
+import sqlite3
+
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
 
 FILE_NAME = "run.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"Swel")
 
 RAW_FIELDS = tuple(f"raw_{name}" for name in SAMPLE_FIELDS)
@@ -15,12 +17,16 @@ COLUMNS = {
     "healths": (*HEALTH_FIELDS, "readings_set_aside"),
     "events": ("time_s", "unix_time_s", "level", "code", "message"),
 }
+# What format 1 lacks. A new file gets them as an old one does, so that the two end up the same.
+_ADDED = {
+    "truths": ("expansion_gain", "neg_kinetics"),
+    "healths": ("expansion_gain", "expansion_gain_sd", "neg_kinetics", "neg_kinetics_sd"),
+}
 _TYPES = {"resumed": "INTEGER", "readings_set_aside": "INTEGER"}
 _TYPES |= dict.fromkeys(("quality", "level", "code", "message"), "TEXT")
 
-STATEMENTS = (
+_STATEMENTS = (
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
     "CREATE TABLE starts (unix_time_s REAL, bench TEXT, swellbench_version TEXT, config TEXT)",
     "CREATE TABLE channels (id INTEGER PRIMARY KEY, name TEXT UNIQUE, "
     "cell TEXT, cell_file TEXT, settings TEXT)",
@@ -28,8 +34,37 @@ STATEMENTS = (
     "CREATE TABLE snapshots (channel INTEGER PRIMARY KEY, seq INTEGER, observer BLOB)",
     *(
         f"CREATE TABLE {table} (channel INTEGER, seq INTEGER, "
-        f"{', '.join(name + ' ' + _TYPES.get(name, 'REAL') for name in columns)}, "
-        "PRIMARY KEY (channel, seq)) WITHOUT ROWID"
+        + "".join(f"{n} {_TYPES.get(n, 'REAL')}, " for n in columns if n not in _ADDED.get(table, ()))
+        + "PRIMARY KEY (channel, seq)) WITHOUT ROWID"
         for table, columns in COLUMNS.items()
     ),
 )
+
+
+def create(database: sqlite3.Connection) -> None:
+    """The tables of format 1, for `migrate` to complete."""
+    for statement in _STATEMENTS:
+        database.execute(statement)
+
+
+def migrate(database: sqlite3.Connection) -> None:
+    """Call it inside a transaction, so that a kill leaves one format or the other. It rewrites no row."""
+    if database.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+        for table in _ADDED:
+            for name in _missing(database, table):
+                database.execute(f"ALTER TABLE {table} ADD COLUMN {name} REAL")
+        database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def view_as_current(database: sqlite3.Connection) -> None:
+    """Lets this connection read an older file's missing columns as NULL, with no change to the file."""
+    database.execute("PRAGMA temp_store = MEMORY")
+    for table in _ADDED:
+        if nulls := ", ".join(f"NULL AS {name}" for name in _missing(database, table)):
+            # If a writer migrates the file later, the real columns come first under `*`, and win.
+            database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {nulls} FROM main.{table}")
+
+
+def _missing(database: sqlite3.Connection, table: str) -> list[str]:
+    present = {row[1] for row in database.execute(f"PRAGMA main.table_info({table})")}
+    return [name for name in _ADDED[table] if name not in present]

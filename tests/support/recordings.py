@@ -1,5 +1,6 @@
 """A recorded run in the test's own folder."""
 
+import csv
 from pathlib import Path
 
 from hil.cli import main
@@ -16,6 +17,12 @@ def run(*flags, status=0, bench=None, **channels):
     config = written(Path("bench.toml"), config_text(bench, **channels))
     words = ["run", config, "--out", "run", "--speed", "max", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
     assert main([*map(str, words), *map(str, flags), "--no-dashboard"]) == status
+
+
+def table(command, source, *options):
+    assert main([command, str(source), "--out", "table.csv", *options]) == 0
+    with Path("table.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
 
 
 def recorded(sql):

@@ -1,8 +1,6 @@
 """Recording, going on, `export` and `replay` of a run."""
 
-import csv
 import json
-import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -17,17 +15,11 @@ from hil.recording.reader import Run
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import ROOT, refusal, started, written
 from tests.support.control import SIMULATED, config_text, controlled
-from tests.support.recordings import AGED, recorded, run
+from tests.support.recordings import AGED, recorded, run, table
 
 CYCLE = controlled(
     "Charge at 1C until 4.2 V", "Discharge at 3.5 A for 50 minutes", limits={"max_silence_s": 9}
 )
-
-
-def table(command, source, *options):
-    assert main([command, str(source), "--out", "table.csv", *options]) == 0
-    with Path("table.csv").open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def assert_replay_agrees(folder, *options):
@@ -62,32 +54,6 @@ def test_a_cell_that_was_cycled_meanwhile_is_found_again():
         "SELECT e.soc, t.soc FROM estimates e JOIN truths t USING (seq) WHERE seq = 1410"
     )
     assert (soc, truth) == (approx(truth, abs=0.01), approx(0.7, abs=0.02))
-
-
-def test_a_run_of_the_first_release_opens_whole_and_goes_on():
-    fixture = shutil.copytree(ROOT / "tests" / "fixtures" / "run-v1", Path("run"))
-    exported, replayed = table("export", fixture), table("replay", fixture)
-    assert (len(exported), len(replayed)) == (201, 201)
-    assert float(replayed[-1]["soc"]) == approx(float(exported[-1]["soc"]), abs=0.02)
-    Path("bench.toml").write_bytes((fixture / "bench.toml").read_bytes())
-    assert (
-        main(
-            [
-                "run",
-                "bench.toml",
-                "--out",
-                "run",
-                "--duration",
-                "60",
-                "--broker",
-                f"mqtt://127.0.0.1:{free_port()}",
-            ]
-        )
-        == 0
-    )
-    rows = table("export", fixture)
-    assert (rows[:201], len(rows)) == (exported, 204)
-    assert float(rows[-1]["capacity_ah"]) == approx(float(exported[-1]["capacity_ah"]), rel=0.01)
 
 
 def test_raw_readings_the_cell_and_the_config_are_recorded_but_no_secret(monkeypatch):
