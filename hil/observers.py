@@ -37,18 +37,21 @@ class ObserverSettings(Settings):
     expansion_zero_um: float | None = None
     ambient_c: Annotated[float, Field(ge=-60, le=150)] = 25.0
     gap_s: PositiveFloat = 180.0
+    current_error_a: PositiveFloat | None = None
     gains: GainSettings = GainSettings()
 
     @model_validator(mode="after")
-    def _gains_are_used(self) -> Self:
+    def _all_keys_are_used(self) -> Self:
         if self.name == "adaptive" and "gains" in self.model_fields_set:
             raise ValueError('gains belong to the paper\'s observers: set name = "expansion" or "voltage"')
+        if self.name != "adaptive" and self.current_error_a is not None:
+            raise ValueError(f"only the adaptive observer takes current_error_a, and this is {self.name!r}")
         return self
 
     def build(self, cell: Cell) -> Observer:
-        options = self.model_dump(exclude={"name", "gains"})
+        options = self.model_dump(exclude={"name", "gains", "current_error_a"})
         if self.name == "adaptive":
-            return AdaptiveObserver(cell, **options)
+            return AdaptiveObserver(cell, current_error_a=self.current_error_a, **options)
         kind = {"expansion": ExpansionObserver, "voltage": VoltageObserver}[self.name]
         return kind(cell, gains=Gains(**self.gains.model_dump()), **options)
 

@@ -65,6 +65,12 @@ def _add_source(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--gap", type=positive, metavar="S", help="a longer interval is a gap (default: 180)"
     )
+    command.add_argument(
+        "--current-error",
+        type=positive,
+        metavar="A",
+        help="one standard deviation of the cycler's current offset (default: 0.3 %% of the range in use)",
+    )
     add_log_options(command)
 
 

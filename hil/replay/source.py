@@ -26,6 +26,7 @@ _OBSERVER_KEYS = {
     "expansion_zero": "expansion_zero_um",
     "ambient": "ambient_c",
     "gap": "gap_s",
+    "current_error": "current_error_a",
 }
 
 
@@ -130,9 +131,9 @@ class _RunSource(Source):
 
 
 def _observer(recorded: dict[str, Any], arguments: Namespace) -> ObserverSettings:
-    table = {
-        key: value for key, value in recorded.items() if key != "gains" or arguments.observer != "adaptive"
-    }
+    table = dict(recorded)
+    if arguments.observer:  # which may not be of the kind that the run's settings are for
+        table.pop("gains" if arguments.observer == "adaptive" else "current_error_a", None)
     for option, key in _OBSERVER_KEYS.items():
         if (value := getattr(arguments, option)) is not None:
             table[key] = value

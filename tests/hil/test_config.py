@@ -17,6 +17,8 @@ from tests.support.commands import SIMULATED_CHANNEL, refusal, written
         (SIMULATED_CHANNEL + "observer.name = 'kalman'", "'expansion'"),
         (SIMULATED_CHANNEL + "observer.gains.backstepping = -3", "gains belong to the paper's observers"),
         (SIMULATED_CHANNEL + "observer = {name = 'voltage', gains.backstepping = 3}", "backstepping must be"),
+        (SIMULATED_CHANNEL + "observer = {name = 'voltage', current_error_a = 0.1}", "only the adaptive"),
+        (SIMULATED_CHANNEL + "observer.current_error_a = -1", "observer.current_error_a: should be greater"),
         (SIMULATED_CHANNEL + "cell = 'nothing'", "channels.cell1.cell"),
         (SIMULATED_CHANNEL.replace("cell1", '"a/#"'), "no /, + or #"),
         ("[channels.cell1]", "channels.cell1.cycler: is required"),
@@ -25,7 +27,7 @@ from tests.support.commands import SIMULATED_CHANNEL, refusal, written
         ("[mqtt]\nbroker = 'localhost'" + SIMULATED_CHANNEL, "mqtt.broker: write mqtt://HOST:PORT"),
         ("[mqtt]\nca_file = 'absent.pem'" + SIMULATED_CHANNEL, "absent.pem is not a file"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_a_bad_config_is_refused_with_its_key(capsys, tmp_path, text, cause):
     assert cause in refusal(capsys, "run", written(tmp_path / "bench.toml", text), "--duration", 1)
@@ -53,6 +55,8 @@ def test_a_config_from_notepad_reads_the_same(tmp_path, encoding):
         (["run", "absent.toml"], "absent.toml"),
         (["replay", "absent.csv"], "absent.csv"),
         (["replay", "log.csv", "--soc", "50"], "--soc"),
+        (["replay", "log.csv", "--current-error", "0"], "--current-error"),
+        (["replay", "log.csv", "--observer", "voltage", "--current-error", "1"], "--current-error: only"),
         (["paper", "--plot", "figure.doc"], "--plot"),
         ([], "COMMAND"),
     ],

@@ -56,6 +56,16 @@ def test_a_cell_that_was_cycled_meanwhile_is_found_again():
     assert (soc, truth) == (approx(truth, abs=0.01), approx(0.7, abs=0.02))
 
 
+def test_the_current_error_is_kept_with_a_run_until_an_option_overrules_it():
+    run("--duration", 1500, bench={"period_s": 10}, cell1=AGED | {"observer": {"current_error_a": 0.5}})
+    loose = assert_replay_agrees("run")
+    tight = table("replay", "run", "--current-error", "0.001")
+    assert float(tight[-1]["capacity_ah_sd"]) < float(loose[-1]["capacity_ah_sd"])
+    assert main(["report", "run", "--current-error", "0.001", "--out", "run.html"]) == 0
+    assert f"±\u00a0{float(tight[-1]['capacity_ah_sd']):.3f}" in Path("run.html").read_text("utf-8")
+    assert len(table("replay", "run", "--observer", "voltage")) == len(loose)
+
+
 def test_raw_readings_the_cell_and_the_config_are_recorded_but_no_secret(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     own = {"driver": "own_gauge:AcmeGauge", "options": {"port": f"socket://127.0.0.1:{free_port()}"}}
