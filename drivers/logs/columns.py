@@ -9,6 +9,8 @@ from drivers.logs.units import key_of, spellings, unit_named
 
 READINGS = ("time_s", "current_a", "voltage_v", "temperature_c", "expansion_um")
 BDF_HEADERS = ("Test Time / s", "Current / A", "Voltage / V", "Surface Temperature / degC", "Expansion / um")
+# A reference electrode's reading is kept apart from the others, as no observer may see it.
+ANODE, ANODE_HEADER = "anode_v", "Anode Potential / V"
 STEP_TIMES = ("steptime", "stepduration", "relativetime", "tstep")
 
 # The keys of the headers that can hold each quantity, less their units, best first.
@@ -23,6 +25,9 @@ _NAMES = {
     "auxtemperature1 auxtemp t1 logtemp logtemp001 logtemppositive 温度 temperaturet2 temperature2 temp2 "
     "auxtemperature2 t2 ambienttemperature environmenttemperature tenv evtemp",
     "expansion_um": "expansion thicknesschange thickness displacement swelling dilation ldcsensor counts",
+    ANODE: "anodepotential anodepotentialvsli anodepotentialvslili anodepotentialvsref anodevoltage "
+    "negativeelectrodepotential negativeelectrodevoltage negativepotential anodevsli anodevslili anodevsref "
+    "anodevsreference eanode uanode vanode anode 负极电位 负极电压",
     "date": "unixtime datetime dateandtime datetimeisostring dpttime absolutetime realtime systime "
     "systemtime timestamp epoch epochtime walltime date 绝对时间 日期",
     "state": "md mode state status steptype stepname command direction 工步类型 状态",
@@ -67,6 +72,8 @@ def find_columns(headers: list[str], named: Mapping[str, str]) -> dict[str, list
     keys = [key_of(header) for header in headers]
     ranked = defaultdict(list)
     for index, key in enumerate(keys):
+        if key == "anodepotentialv" and "anodepotentialvsd" in keys:
+            continue  # our own estimate, in a file that `export` wrote
         for quantity, rank, name, unit in _MEANINGS.get(key, ()):
             ranked[quantity].append((rank, Column(index, headers[index].strip(), unit, name)))
     known = {q: [column for _, column in sorted(pairs, key=lambda p: p[0])] for q, pairs in ranked.items()}

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from drivers.logs.columns import ANODE, READINGS
 from drivers.logs.units import unit_named, unit_names
 
-_QUANTITIES = ("time_s", "current_a", "voltage_v", "temperature_c", "expansion_um", "date", "state")
+_QUANTITIES = (*READINGS, ANODE, "date", "state")
 
 
 class LogError(Exception):

@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from drivers.logs.columns import BDF_HEADERS, READINGS
+from drivers.logs.columns import ANODE, BDF_HEADERS, READINGS
 from drivers.logs.gauge import JoinedGauge
 from drivers.logs.layout import direction_of
 from drivers.logs.options import GaugeFile, LogError, LogOptions
+from drivers.logs.records import Records
 from drivers.logs.series import Series
+from drivers.logs.settling import LEAST_ANODE_V, MOST_ANODE_V
 from drivers.logs.signs import SignEvidence
 from drivers.logs.table import cell_at
 
@@ -32,6 +34,9 @@ class Row(NamedTuple):
     expansion_um: float | None
 
 
+RowWithAnode = tuple[float, float | None, float | None, float | None, float | None, float | None]
+
+
 class Log:
     """Iterating gives its rows, with time strictly rising. Each pass counts its repairs afresh."""
 
@@ -43,10 +48,11 @@ class Log:
         series.require("current_a", "voltage_v")
         self.survey = series.survey
         self._drop_empty_columns()
+        self._drop_doubtful_anode()
         self._state = self.survey.unsigned_state()
         self._sign = self._settle_sign()
         self._gauge = JoinedGauge(gauge, series, self.doubts) if gauge else None
-        self.columns = {q: c for q in (*READINGS, "date") if (c := series.layout.columns.get(q))}
+        self.columns = {q: c for q in (*READINGS, ANODE, "date") if (c := series.layout.columns.get(q))}
         if self._state and self.survey.states_a_discharge:
             self.columns["state"] = self._state
         if self._gauge and gauge:
@@ -76,6 +82,11 @@ class Log:
         return self._series.notes + (self._gauge.series.notes if self._gauge else [])
 
     def __iter__(self) -> Iterator[Row]:
+        return (Row(*row[:-1]) for row in self.rows_with_anode())
+
+    def rows_with_anode(self) -> Iterator[RowWithAnode]:
+        """The fields of each `Row`, and then a reference electrode's reading in V, or None."""
+        anode_in = Records(self._series.layout, self._series.repairs).anode_v
         repairs, state, sign, signs = self._series.repairs, self._state, self._sign, SignEvidence()
         direction, joined_rows, gauge = 0, 0, None
         with ExitStack() as stack:
@@ -99,7 +110,7 @@ class Log:
                 if gauge:
                     expansion_um = gauge.send(time_s)
                     joined_rows += expansion_um is not None
-                yield Row(time_s, current_a, voltage_v, temperature_c, expansion_um)
+                yield time_s, current_a, voltage_v, temperature_c, expansion_um, anode_in(cells)
         if self._gauge and not joined_rows:
             raise self._gauge.no_overlap()
         if not any(doubt.startswith(_DISAGREE) for doubt in self.doubts):
@@ -123,6 +134,21 @@ class Log:
         if not survey.typical("voltage_v"):
             self.doubts.append(
                 "the voltage is 0 throughout; if this is a gauge's own file, give it with --gauge"
+            )
+
+    def _drop_doubtful_anode(self) -> None:
+        """The estimates do not need it, so it never gets a log refused."""
+        columns, size_v = self._series.layout.columns, self.survey.typical(ANODE)
+        if not (column := columns.get(ANODE)):
+            return
+        if not size_v and self.survey.is_whole:
+            self._series.notes.append(f"{columns.pop(ANODE).header!r} holds no readings")
+        elif ANODE not in self.options.units and not (
+            LEAST_ANODE_V <= size_v <= MOST_ANODE_V if size_v else column.unit
+        ):
+            self.doubts.append(
+                f"{columns.pop(ANODE).header!r} does not look like an anode's potential against lithium, "
+                "and is left out; if it is one, give --unit anode=V|mV"
             )
 
     def _settle_sign(self) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 from operator import itemgetter
 
-from drivers.logs.columns import READINGS
+from drivers.logs.columns import ANODE, READINGS
 from drivers.logs.layout import DATE, Layout
 from drivers.logs.table import cell_at
 from drivers.logs.units import ZERO_C, factor_of
@@ -14,26 +14,27 @@ from drivers.sentinels import COLDEST_C, HOTTEST_C, OVERLOAD
 
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
+_QUANTITIES = (*READINGS, ANODE)
 
 
 class Records:
     def __init__(self, layout: Layout, repairs: Counter[str]) -> None:
         self._layout, self._table, self._repairs = layout, layout.table, repairs
-        self._columns = columns = [layout.columns.get(quantity) for quantity in READINGS]
-        self._factors = [factor_of(q, c.unit if c else None) for q, c in zip(READINGS, columns, strict=True)]
+        self._columns = columns = [layout.columns.get(quantity) for quantity in _QUANTITIES]
+        self._factors = [factor_of(q, c.unit if c else None) for q, c in zip(_QUANTITIES, columns, strict=True)]
         self._factors[4] = self._table.options.um_per_count or self._factors[4]
         self._zero_c = ZERO_C.get(columns[3].unit or "", 0.0) if columns[3] else 0.0
         self._time = layout.columns["time_s"]
 
     def __iter__(self) -> Generator[Record, None, None]:
-        layout, table, columns = self._layout, self._table, self._columns
+        layout, table, columns = self._layout, self._table, self._columns[:-1]
         separator, zero_c = table.separator, self._zero_c
         least, most = table.named_width, len(table.headers)
         plain = layout.decimal_mark == "." and separator[0] != " " and not table.indent
         plain = plain and not layout.parse_time and self._time.unit != DATE
         readings = itemgetter(*[(column or self._time).index for column in columns])
         _, has_current, has_voltage, has_temperature, has_expansion = map(bool, columns)
-        to_s, to_a, to_v, to_c, to_um = self._factors
+        to_s, to_a, to_v, to_c, to_um, _ = self._factors
         with closing(table.lines()) as lines:
             for line in lines:
                 # Most rows of most logs are plain numbers, and this way takes a tenth of the time.
@@ -83,6 +84,9 @@ class Records:
         current, voltage, temperature, expansion = [self._reading(cells, which) for which in range(1, 5)]
         return time * self._factors[0], current, voltage, temperature, expansion, cells
 
+    def anode_v(self, cells: list[str]) -> float | None:
+        return self._reading(cells, -1)
+
     def _time_in(self, cells: list[str]) -> float | None:
         if self._time.unit == DATE:
             return self._layout.date_s(cells)
@@ -96,7 +100,7 @@ class Records:
             value = self._layout.number(text.strip().removesuffix(column.unit).removesuffix("°"))
         if value is not None:
             value *= self._factors[which]
-            if READINGS[which] != "temperature_c":
+            if _QUANTITIES[which] != "temperature_c":
                 return value
             if COLDEST_C < value + self._zero_c < HOTTEST_C:
                 return value + self._zero_c

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from drivers.logs.columns import READINGS
+from drivers.logs.columns import ANODE, READINGS
 from drivers.logs.layout import CLOCK, DATE, Layout
 from drivers.logs.options import LogError
 from drivers.logs.survey import Survey
@@ -10,6 +10,7 @@ from drivers.logs.units import factor_of, unit_names, unit_near
 
 # Beyond any single cell.
 _MOST_CURRENT_A, _MOST_CHARGE_AH, _MOST_VOLTAGE_V = 1000, 1500, 100
+LEAST_ANODE_V, MOST_ANODE_V = 0.005, 5  # of its median size, against lithium
 
 
 def settled(layout: Layout, most_rows: int, notes: list[str]) -> Survey:
@@ -27,6 +28,7 @@ def settled(layout: Layout, most_rows: int, notes: list[str]) -> Survey:
         ("current_a", _current_unit),
         ("voltage_v", _voltage_unit),
         ("temperature_c", _temperature_unit),
+        (ANODE, _anode_unit),
     ):
         column = layout.columns.get(quantity)
         if not column or column.unit in (CLOCK, DATE) or quantity in layout.table.options.units:
@@ -90,6 +92,13 @@ def _voltage_unit(layout: Layout, survey: Survey, stated: str | None) -> tuple[s
     if stated == "mV":
         return ("V" if voltage < 0.006 else None), "its size"
     return ("mV" if voltage > _MOST_VOLTAGE_V else "V"), "its size"
+
+
+def _anode_unit(layout: Layout, survey: Survey, stated: str | None) -> tuple[str | None, str]:
+    potential = survey.typical(ANODE)
+    if stated or not potential:
+        return None, ""
+    return ("mV" if potential > MOST_ANODE_V else "V"), "its size"
 
 
 def _temperature_unit(layout: Layout, survey: Survey, stated: str | None) -> tuple[str | None, str]:

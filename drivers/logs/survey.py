@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import islice
 from statistics import median
 
-from drivers.logs.columns import READINGS, Column
+from drivers.logs.columns import ANODE, READINGS, Column
 from drivers.logs.layout import Layout, direction_of
 from drivers.logs.records import Record, Records
 from drivers.logs.signs import SignEvidence
@@ -32,7 +32,8 @@ class Survey:
         self._mark: tuple[float, float] | None = None
         self.seen = set[str]()
         last = None
-        with closing(iter(Records(layout, Counter()))) as records:
+        self._records = Records(layout, Counter())
+        with closing(iter(self._records)) as records:
             for record in islice(records, most_rows):
                 self._look_at(record, last)
                 last = record
@@ -54,7 +55,8 @@ class Survey:
         columns = self._layout.columns
         time, current, voltage, _, _, cells = record
         self.rows += 1
-        for quantity, value in zip(READINGS[1:], record[1:5], strict=True):
+        values = *record[1:5], self._records.anode_v(cells)
+        for quantity, value in zip((*READINGS[1:], ANODE), values, strict=True):
             if value is not None:
                 self.seen.add(quantity)
                 if self.rows < 200 or not self.rows % 50:

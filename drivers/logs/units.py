@@ -33,6 +33,7 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
     },
     "charge_ah": {"Ah": (1, "amperehour"), "mAh": (1e-3, "")},
 }
+_UNITS["anode_v"] = _UNITS["voltage_v"]
 ZERO_C = {"K": -273.15, "F": -160 / 9}
 _CLOCK_FORMATS = ("hms", "hhmmss", "hmins", "hminsms", "hmsms", "hhmmssxxx", "hhmmssms", "dhhmmss")
 

@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 from typing import TextIO
 
-from drivers.logs.columns import BDF_HEADERS, READINGS
+from drivers.logs.columns import ANODE, ANODE_HEADER, BDF_HEADERS, READINGS
 from drivers.logs.reader import Log, LogError
 from hil.errors import InputError
 from hil.options.logs import describe, open_logs
@@ -26,15 +26,16 @@ def main(arguments: Namespace) -> None:
 
 def _write(log: Log, file: TextIO) -> dict[str, str]:
     """Gives the summary lines."""
-    present = [index for index, quantity in enumerate(READINGS) if quantity in log.columns]
-    file.write(",".join(BDF_HEADERS[index] for index in present) + "\n")
+    present = [index for index, quantity in enumerate((*READINGS, ANODE)) if quantity in log.columns]
+    file.write(",".join((*BDF_HEADERS, ANODE_HEADER)[index] for index in present) + "\n")
     rows, first_s, last_s, least_a, most_a = 0, math.inf, 0.0, math.inf, -math.inf
-    for row in log:
+    for row in log.rows_with_anode():
+        time_s, current_a = row[:2]
         # 15 digits drop the dust that a change of unit leaves.
         file.write(",".join(["" if row[i] is None else f"{row[i]:.15g}" for i in present]) + "\n")
-        rows, first_s, last_s = rows + 1, min(first_s, row.time_s), row.time_s
-        if row.current_a is not None:
-            least_a, most_a = min(least_a, row.current_a), max(most_a, row.current_a)
+        rows, first_s, last_s = rows + 1, min(first_s, time_s), time_s
+        if current_a is not None:
+            least_a, most_a = min(least_a, current_a), max(most_a, current_a)
     dropped = sum(count for repair, count in log.repairs.items() if repair.startswith("rows dropped"))
     return {
         "Rows": f"{rows + dropped} read, {rows} written",

@@ -24,8 +24,8 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=HEADER",
-        help="where time, current, voltage, temperature, expansion, date, state, gauge-time or gauge-date "
-        "is: a header, a position from 1, or none; may be repeated",
+        help="where time, current, voltage, temperature, expansion, anode, date, state, gauge-time or "
+        "gauge-date is: a header, a position from 1, or none; may be repeated",
     )
     add(
         "--unit",
