@@ -21,7 +21,9 @@ class Records:
     def __init__(self, layout: Layout, repairs: Counter[str]) -> None:
         self._layout, self._table, self._repairs = layout, layout.table, repairs
         self._columns = columns = [layout.columns.get(quantity) for quantity in _QUANTITIES]
-        self._factors = [factor_of(q, c.unit if c else None) for q, c in zip(_QUANTITIES, columns, strict=True)]
+        self._factors = [
+            factor_of(q, c.unit if c else None) for q, c in zip(_QUANTITIES, columns, strict=True)
+        ]
         self._factors[4] = self._table.options.um_per_count or self._factors[4]
         self._zero_c = ZERO_C.get(columns[3].unit or "", 0.0) if columns[3] else 0.0
         self._time = layout.columns["time_s"]

@@ -18,12 +18,19 @@ from tests.support.recordings import AGED, recorded, run, table
 
 FIXTURE = ROOT / "tests" / "fixtures" / "run-v1"
 ADDED = ["expansion_gain", "expansion_gain_sd", "neg_kinetics", "neg_kinetics_sd"]
-STATES = "soc neg_surface neg_average pos_surface pos_average anode_potential_v".split()
+STATES = ["soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v"]
 ESTIMATES = [*STATES, "voltage_model_v", "expansion_model_um", *(f"{name}_sd" for name in STATES)]
-HEALTH = (
-    "capacity_ah neg_capacity_ah pos_capacity_ah lithium_ah extra_resistance_ohm expansion_zero_um "
-    "lli lam_neg lam_pos"
-).split()
+HEALTH = [
+    "capacity_ah",
+    "neg_capacity_ah",
+    "pos_capacity_ah",
+    "lithium_ah",
+    "extra_resistance_ohm",
+    "expansion_zero_um",
+    "lli",
+    "lam_neg",
+    "lam_pos",
+]
 HEALTH += [f"{name}_sd" for name in HEALTH]
 
 
@@ -40,7 +47,10 @@ def go_on():
 
 def layout():
     with closing(sqlite3.connect("run/run.sqlite")) as database:
-        return [database.execute(sql).fetchall() for sql in ("PRAGMA user_version", "SELECT sql FROM sqlite_schema")]
+        return [
+            database.execute(sql).fetchall()
+            for sql in ("PRAGMA user_version", "SELECT sql FROM sqlite_schema")
+        ]
 
 
 def test_it_is_read_whole_from_a_read_only_folder_and_left_as_it_is(old):
@@ -56,7 +66,9 @@ def test_it_is_read_whole_from_a_read_only_folder_and_left_as_it_is(old):
     assert float(replayed[-1]["soc"]) == approx(float(exported[-1]["soc"]), abs=0.02)
     assert {row[name] for row in exported for name in ADDED} == {""}
     assert f"{float(exported[-1]['capacity_ah']):.3f}" in Path("run.html").read_text("utf-8")
-    assert {p.name: p.read_bytes() for p in old.iterdir()} == {p.name: p.read_bytes() for p in FIXTURE.iterdir()}
+    assert {p.name: p.read_bytes() for p in old.iterdir()} == {
+        p.name: p.read_bytes() for p in FIXTURE.iterdir()
+    }
 
 
 def test_new_csv_columns_come_after_the_released_ones(old):
