@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from estimator import Estimate, Event, Health, Observer
 from estimator.observers.snapshot import snapshot_of
@@ -29,6 +30,7 @@ class Estimation:
         self._channel, self._observer, self._charge_limit = channel, observer, charge_limit
         self._plating = PlatingWatch()
         self._health, self._health_due_s = Health(), -math.inf
+        self._mismatched = False
         # Channels take their snapshots at different samples.
         self._snapshot_phase = zlib.crc32(channel.encode()) % _SNAPSHOT_EVERY_SAMPLES if recorded else None
         self.failure: Exception | None = None
@@ -61,7 +63,13 @@ class Estimation:
     def _step(self, measurement: Measurement) -> Estimate:
         if measurement.resumed:
             self._observer.mark_gap()
-        return self._observer.step(measurement.sample)
+        estimate = self._observer.step(measurement.sample)
+        if self._mismatched and estimate.soc is None:  # a loss of readings must not make health look sound
+            estimate = replace(estimate, quality="mismatch")
+        if self._mismatched != (estimate.quality == "mismatch"):
+            # Health is published with its quality, so a subscriber must get it again.
+            self._mismatched, self._health_due_s = not self._mismatched, -math.inf
+        return estimate
 
     def _result(self, measurement: Measurement) -> Result:
         observer, estimate = self._observer, self._step(measurement)

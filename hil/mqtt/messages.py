@@ -27,6 +27,7 @@ def description_message(channel: str, instance: str, description: Mapping[str, o
 def health_message(report: Report) -> Message:
     payload = _stamp(report.measurement) | health_fields(report.health)
     payload["readings_set_aside"] = report.readings_set_aside
+    payload["quality"] = report.estimate.quality
     return message(f"{report.channel}/health", payload, retain=True)
 
 
