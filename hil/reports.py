@@ -24,6 +24,8 @@ class Measurement:
     """The service was not running just before."""
     clock_s: float = 0.0
     """By the clock of this start, which begins at 0."""
+    reference_anode_v: float | None = None
+    """A reference electrode's reading, from a log. It is only compared with the estimate."""
 
 
 @dataclass(slots=True)

@@ -118,7 +118,9 @@ def _status(report: Report, separator: str) -> Text:
         ("anode", estimate, "anode_potential_v", ".0f", 1000, "mV"),
         ("capacity", report.health, "capacity_ah", ".3f", 1, "Ah"),
     ):
-        text.append(f"{separator}{label} {with_deviation(source, name, form, factor)} {unit}")
+        withheld = source is report.health and estimate.quality == "mismatch"
+        value = "withheld" if withheld else f"{with_deviation(source, name, form, factor)} {unit}"
+        text.append(f"{separator}{label} {value}")
         text.append(f" (true {_shown(truth[name], form, factor)})" if truth else "")
     return text
 

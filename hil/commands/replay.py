@@ -9,23 +9,25 @@ from hil.mqtt.publisher import Publisher
 from hil.mqtt.settings import MqttSettings
 from hil.output_files import print_summary, replacing
 from hil.replay.playback import play
+from hil.replay.reference import AnodeComparison
 from hil.replay.results import EstimateTable, Summary
 from hil.replay.source import opened_source
 from hil.reports import Listener
 
 
 def main(arguments: Namespace) -> None:
-    mqtt, publisher, summary = MqttSettings(), None, Summary()
+    mqtt, publisher = MqttSettings(), None
     if arguments.broker is not None:
         broker = mqtt.broker_at(arguments.broker, "--broker")
         publisher = Publisher(broker, f"{mqtt.prefix}/replay", Outbox(), required=True)
-    listeners: list[Listener] = [terminal.EventLog(), summary]
     with ExitStack() as stack:
         source = stack.enter_context(opened_source(arguments))
+        summary, anode = Summary(source.cell.name), AnodeComparison(source.cell.nominal_capacity_ah)
+        listeners: list[Listener] = [terminal.EventLog(), summary, anode]
         if arguments.out:
             draft = stack.enter_context(replacing(arguments.out, *source.files))
             listeners.append(EstimateTable(stack.enter_context(draft.open("w", encoding="utf-8"))))
         play(source, listeners, publisher)
 
     lines = {"Observer": f"{source.observer.name}, on {source.cell.name}", **summary.lines()}
-    print_summary(lines | source.summary())
+    print_summary(lines | anode.lines() | source.summary())

@@ -18,7 +18,8 @@ Block = dict[str, Array]
 
 QUALITIES: tuple[str, ...] = get_args(Quality)
 STATES = ("soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v")
-AGEING = ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm")
+AGEING: tuple[str, ...] = ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm", "neg_kinetics")
+AGEING += ("expansion_gain", "expansion_zero_um")
 FORECASTS = ("voltage_model_v", "expansion_model_um")
 
 _MEASURED = ("time_s", "resumed", *SAMPLE_FIELDS)  # `resumed` is 1 where the samples just before are missing
@@ -26,7 +27,7 @@ _SHARP = (*FORECASTS, "anode_potential_v", "anode_potential_v_sd")
 _SMOOTH = (*STATES[:-1], *(f"{name}_sd" for name in STATES[:-1]))
 _HEALTH = (*AGEING, *(f"{name}_sd" for name in AGEING))
 _TRUE = tuple(f"true_{name}" for name in (*STATES, *AGEING))
-_COLUMNS = (*_MEASURED, *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
+_COLUMNS = (*_MEASURED, "reference_anode_v", *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
 _QUALITY_SQL = f"CASE quality {' '.join(f'WHEN {name!r} THEN {n}' for n, name in enumerate(QUALITIES))} END"
 _ROWS = 10_000
 _MOST_SMOOTH_ROWS = 100_000
@@ -42,6 +43,15 @@ def block_of(rows: Sequence[Mapping[str, Any]]) -> Block:
     return block | {"quality": np.array([places.get(row.get("quality", ""), np.nan) for row in rows])}
 
 
+def has_health(block: Block) -> Any:
+    """The rows with an estimate of health, and with a quality to judge it by."""
+    return ~np.isnan(block["capacity_ah"] + block["quality"])
+
+
+def is_mismatch(block: Block) -> Any:
+    return block["quality"] == QUALITIES.index("mismatch")
+
+
 def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any]] = map) -> Iterator[Block]:
     """`mapped` may share the reading out among processes."""
     end, health = channel.last_seq("samples") + 1, np.full((len(_HEALTH) + 1, 1), np.nan)
@@ -49,6 +59,7 @@ def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any
     read = partial(_read, channel.run.folder, channel.id, end)
     for stride, (seqs, *measured), sharp, smooth, true, healths in mapped(read, range(0, end, _ROWS)):
         block, health = dict(zip(_MEASURED, measured, strict=True)), np.hstack([health[:, -1:], healths])
+        block["reference_anode_v"] = np.full(len(seqs), np.nan)  # only a log has one
         for names, found, holds in (
             ((*_SHARP, "quality"), sharp, 1),
             (_SMOOTH, smooth, stride),

@@ -21,7 +21,7 @@ const CHART_GROUPS = {
       factor: 1000,
       platingLine: true,
       top: 300, // an empty anode goes far higher, and that is no danger
-      lines: [line("anode_potential_v", "estimate", "blue")],
+      lines: [line("anode_potential_v", "estimate", "blue"), line("reference_anode_v", "measured", "orange")],
     },
     { title: "Negative electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("neg") },
     { title: "Positive electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("pos") },
@@ -41,6 +41,9 @@ const CHART_GROUPS = {
       factor: 1000,
       lines: [line("extra_resistance_ohm", "estimate", "blue")],
     },
+    { title: "Reversible swelling", axis: "Gain over the cell file", lines: [line("expansion_gain", "estimate", "blue")] },
+    { title: "Irreversible swelling", axis: "Gauge's zero / µm", lines: [line("expansion_zero_um", "estimate", "blue")] },
+    { title: "Anode kinetics", axis: "Over the cell file's", lines: [line("neg_kinetics", "estimate", "blue")] },
   ],
   residuals: [
     {

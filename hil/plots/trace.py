@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from hil.fields import SAMPLE_FIELDS
-from hil.plots.blocks import AGEING, FORECASTS, STATES, Block
+from hil.plots.blocks import AGEING, FORECASTS, STATES, Block, has_health, is_mismatch
 
 _BAND_SDS = 2
 _FINEST_S = 2.0**-10
@@ -83,11 +83,13 @@ class Trace:
 
 
 def _lines(block: Block) -> Block:
-    lines = {name: block[name] for name in (*SAMPLE_FIELDS, *FORECASTS)}
+    lines = {name: block[name] for name in (*SAMPLE_FIELDS, *FORECASTS, "reference_anode_v")}
     lines["voltage_residual_v"] = block["voltage_v"] - block["voltage_model_v"]
     lines["expansion_residual_um"] = block["expansion_um"] - block["expansion_model_um"]
+    believed = has_health(block) & ~is_mismatch(block)
     for name in (*STATES, *AGEING):
-        value, reach = block[name], _BAND_SDS * block[f"{name}_sd"]
+        value = np.where(believed, block[name], np.nan) if name in AGEING else block[name]
+        reach = _BAND_SDS * block[f"{name}_sd"]
         lines |= {name: value, f"{name}_low": value - reach, f"{name}_high": value + reach}
         lines[f"true_{name}"] = block[f"true_{name}"]
     return lines

@@ -4,13 +4,23 @@ import math
 from collections import Counter
 from typing import TextIO
 
-from estimator import Health
+from estimator import Event, Health
+from hil import caveats
 from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, estimate_values, health_values
 from hil.output_files import csv_cells
-from hil.reports import Listener, Report
+from hil.reports import Listener, Notice, Report
 from hil.terminal import with_deviation
 
 _SETTLING_S = 600.0
+_HEALTH_LINES = (
+    ("Capacity", "capacity_ah", ".3f", 1, " Ah"),
+    ("Lithium lost", "lli", ".1f", 100, " %"),
+    ("Negative lost", "lam_neg", ".1f", 100, " %"),
+    ("Positive lost", "lam_pos", ".1f", 100, " %"),
+    ("Extra resistance", "extra_resistance_ohm", ".2f", 1000, " mohm"),
+    ("Anode kinetics", "neg_kinetics", ".2f", 1, " of the cell file's"),
+    ("Expansion gain", "expansion_gain", ".2f", 1, " of the cell file's"),
+)
 
 
 class EstimateTable(Listener):
@@ -51,8 +61,10 @@ class _Residual:
 
 
 class Summary(Listener):
-    def __init__(self) -> None:
+    def __init__(self, cell_name: str) -> None:
         self.last: Report | None = None
+        self._cell_name = cell_name
+        self._events: list[tuple[float, Event]] = []
         self._qualities = Counter[str]()
         self._voltage, self._expansion = (_Residual(), _Residual()), (_Residual(), _Residual())
 
@@ -63,6 +75,10 @@ class Summary(Listener):
         for stretch in range(1 + (report.measurement.time_s >= _SETTLING_S)):
             self._voltage[stretch].add(sample.voltage_v, estimate.voltage_model_v)
             self._expansion[stretch].add(sample.expansion_um, estimate.expansion_model_um)
+
+    def on_notice(self, notice: Notice) -> None:
+        if isinstance(notice.content, Event):
+            self._events.append((notice.time_s, notice.content))
 
     def lines(self) -> dict[str, str]:
         if self.last is None:
@@ -77,14 +93,16 @@ class Summary(Listener):
             )
         lines["Quality"] = ", ".join(f"{count} {quality}" for quality, count in self._qualities.most_common())
         lines["Readings set aside"] = str(self.last.readings_set_aside)
-        for label, source, name, form, factor, unit in (
-            ("Final SOC", self.last.estimate, "soc", ".3f", 1, ""),
-            ("Capacity", self.last.health, "capacity_ah", ".3f", 1, " Ah"),
-            ("Lithium lost", self.last.health, "lli", ".1f", 100, " %"),
-            ("Negative lost", self.last.health, "lam_neg", ".1f", 100, " %"),
-            ("Positive lost", self.last.health, "lam_pos", ".1f", 100, " %"),
-            ("Extra resistance", self.last.health, "extra_resistance_ohm", ".2f", 1000, " mohm"),
-        ):
-            if getattr(source, name) is not None:
-                lines[label] = with_deviation(source, name, form, factor) + unit
-        return lines
+        estimate, health = self.last.estimate, self.last.health
+        if estimate.soc is not None:
+            doubt = ", not to be trusted" * (estimate.quality == "mismatch")
+            lines["Final SOC"] = with_deviation(estimate, "soc", ".3f", 1) + doubt
+        cautions = caveats.condition_cautions(self._events, self.last.measurement.time_s)
+        if reason := caveats.why_no_health(self._qualities, estimate.quality, self._cell_name):
+            lines["Health"] = f"Withheld. {reason}"
+        else:
+            cautions += caveats.passed_mismatch(self._qualities)
+            for label, name, form, factor, unit in _HEALTH_LINES:
+                if getattr(health, name) is not None:
+                    lines[label] = with_deviation(health, name, form, factor) + unit
+        return lines | ({"Caution": " ".join(cautions)} if cautions else {})

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from estimator.observers.screening import MOST_C_RATE
-from hil.plots.blocks import QUALITIES, Block
+from hil.plots.blocks import Block, is_mismatch
 
 BIN_S = 30.0  # a gauge's noise averages out over this long
 
@@ -49,7 +49,7 @@ class Bins:
         sums_um = np.add.reduceat(np.nan_to_num(thickness_um), starts)
         part["thickness_um"] = sums_um / np.where(counts, counts, np.nan)
         part["gap"] = np.maximum.reduceat(gaps, starts)
-        part["mismatch"] = np.maximum.reduceat(block["quality"][known] == QUALITIES.index("mismatch"), starts)
+        part["mismatch"] = np.maximum.reduceat(is_mismatch(block)[known], starts)
         self._parts.append(part)
 
     def columns(self) -> Block:

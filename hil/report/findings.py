@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from hil.fields import SAMPLE_FIELDS
-from hil.plots.blocks import AGEING, QUALITIES, Block
+from hil.plots.blocks import QUALITIES, Block, has_health, is_mismatch
 from hil.plots.trace import Trace
 from hil.report.bins import Bins
 
@@ -38,7 +38,7 @@ class Findings:
         self.qualities = Counter[str]()
         self.residuals = {(name, q): Residual() for name in ("voltage", "expansion") for q in QUALITIES}
         self.learned: dict[str, float] = {}
-        """The row after the first cycle's worth of throughput."""
+        """The first row after a cycle's worth of throughput in which the model fits."""
         self.latest: dict[str, float] = {}
         """The last row that has a health."""
         self.lowest_anode: dict[str, float] = {}
@@ -62,6 +62,10 @@ class Findings:
         self._note_gaps(block)
         self.count, self.last_s = self.count + len(times_s), times_s[-1]
 
+    def last_quality(self) -> str:
+        """That of the latest health."""
+        return QUALITIES[int(self.latest["quality"])] if self.latest else ""
+
     def voltage_rms_v(self) -> float:
         residuals = [self.residuals["voltage", quality] for quality in QUALITIES]
         return math.sqrt(sum(r.squares for r in residuals) / max(1, sum(r.count for r in residuals)))
@@ -80,11 +84,11 @@ class Findings:
 
         steps_s = np.minimum(np.diff(block["time_s"], prepend=self.last_s), self.gap_s)
         throughput_ah = self._throughput_ah + np.nancumsum(np.abs(block["current_a"]) * steps_s / 3600)
-        learned = np.searchsorted(throughput_ah, _LEARNING_CAPACITIES * self._capacity_ah)
+        learned = (throughput_ah >= _LEARNING_CAPACITIES * self._capacity_ah) & ~is_mismatch(block)
         self._throughput_ah = throughput_ah[-1]
-        if not self.learned and learned < len(steps_s):
-            self.learned = row(learned)
-        if len(with_health := np.flatnonzero(~np.isnan(block[AGEING[0]]))):
+        if not self.learned and learned.any():
+            self.learned = row(learned.argmax())
+        if len(with_health := np.flatnonzero(has_health(block))):
             self.latest = row(with_health[-1])
         anode_v = np.nan_to_num(block["anode_potential_v"], nan=np.inf)
         if anode_v.min() < self.lowest_anode.get("anode_potential_v", np.inf):

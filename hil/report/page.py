@@ -9,6 +9,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pydantic_core import to_json
 
+from hil import caveats
 from hil.plots.assets import shared_assets
 from hil.report.cycles import cycles_in
 from hil.report.subjects import Subject
@@ -50,13 +51,19 @@ def _channel(subject: Subject, buckets: int) -> dict[str, Any]:
         if len(whole) >= _LEAST_CYCLES_TO_PLOT and not all(map(math.isnan, values)):
             by_cycle[name] = values
     events = sorted(subject.events, key=lambda timed: timed[0])
+    no_health = caveats.why_no_health(findings.qualities, findings.last_quality(), subject.cell_name)
+    passed = [] if no_health else caveats.passed_mismatch(findings.qualities)
     return vars(subject) | {
+        "no_health": no_health,
+        "mostly_mismatch": caveats.is_mostly_mismatch(findings.qualities),
+        "passed_mismatch": passed,
+        "condition_cautions": caveats.condition_cautions(events, findings.last_s),
         "cycles": cycles,
         "gaps": findings.gaps(),
         "problems": [timed for timed in events if timed[1].level != "info"],
         "routine": [timed for timed in events if timed[1].level == "info"],
         "trips": [event.message for _, event in events if event.code == "trip"],
-        "doubts": _doubts(subject),
+        "doubts": _doubts(subject, mismatched=bool(no_health)),
         # Numbers under names of ours, so it is safe inside a script.
         "data": to_json(
             {"series": findings.trace.series(buckets), "cycles": by_cycle}, inf_nan_mode="null"
@@ -64,11 +71,12 @@ def _channel(subject: Subject, buckets: int) -> dict[str, Any]:
     }
 
 
-def _doubts(subject: Subject) -> list[str]:
+def _doubts(subject: Subject, *, mismatched: bool) -> list[str]:
     """Reasons not to trust the estimates."""
     findings, doubts = subject.findings, []
-    if mismatches := findings.qualities["mismatch"]:
-        doubts.append(f"the model did not fit in {100 * mismatches / findings.count:.3g} % of the samples")
+    if mismatched:
+        share = findings.qualities["mismatch"] / findings.count
+        doubts.append(f"the model did not fit in {100 * share:.3g} % of the samples")
     if (rms_v := findings.voltage_rms_v()) > _MOST_VOLTAGE_RMS_V:
         doubts.append(f"the predicted voltage is {1000 * rms_v:.0f} mV RMS off")
     if any(event.code == "state_lost" for _, event in subject.events):

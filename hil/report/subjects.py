@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -16,6 +16,7 @@ from hil.observers import ObserverSettings
 from hil.plots.blocks import block_of, recorded_blocks
 from hil.recording.reader import RecordedChannel
 from hil.replay.playback import play
+from hil.replay.reference import AnodeComparison
 from hil.replay.source import Source
 from hil.report.findings import Findings
 from hil.report.readers import reading_map
@@ -25,16 +26,20 @@ _BLOCK_ROWS = 5000
 _OBSERVERS_EVENTS = {
     *("gap", "gauge_moved", "gauge_tared", "no_expansion_data", "reading_set_aside", "state_lost"),
     *("mismatch", "mismatch_cleared", "plating_risk", "plating_risk_over"),
+    *("outside_calibration", "inside_calibration", "gauge_mismatch", "gauge_mismatch_cleared"),
 }
 
 
 @dataclass(frozen=True)
 class Subject:
     name: str
+    cell_name: str
     set_up: dict[str, str]
     findings: Findings
     events: list[tuple[float, Event]]
     simulated: bool = False
+    anode_errors: dict[str, str] = field(default_factory=dict)
+    """Against a reference electrode."""
 
 
 def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
@@ -46,16 +51,20 @@ def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
         for block in recorded_blocks(channel, mapped):
             findings.add(block)
             progress.update(bar, completed=findings.count)
-    return _with_the_bench(Subject(channel.name, _model(cell, observer), findings, []), channel, ())
+    subject = Subject(channel.name, cell.name, _model(cell, observer), findings, [])
+    return _with_the_bench(subject, channel, ())
 
 
 def replayed_subject(source: Source, buckets: int) -> Subject:
     gatherer = _Gatherer(Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets))
-    play(source, [gatherer])
+    anode = AnodeComparison(source.cell.nominal_capacity_ah)
+    play(source, [gatherer, anode])
     gatherer.flush()
     replayed = "the run's readings" if source.recorded else ", ".join(path.name for path in source.files)
     set_up = {"Replayed": replayed} | _model(source.cell, source.observer) | source.summary()
-    subject = Subject(source.name, set_up, gatherer.findings, gatherer.events)
+    subject = Subject(
+        source.name, source.cell.name, set_up, gatherer.findings, gatherer.events, anode_errors=anode.lines()
+    )
     return _with_the_bench(subject, source.recorded, _OBSERVERS_EVENTS) if source.recorded else subject
 
 
@@ -78,8 +87,8 @@ def _with_the_bench(subject: Subject, channel: RecordedChannel, without_events: 
         if isinstance(notice.content, Event) and notice.content.code not in without_events
     ]
     simulated = drivers["cycler"] == SIMULATED
-    return Subject(
-        subject.name, subject.set_up | set_up, subject.findings, events + subject.events, simulated
+    return replace(
+        subject, set_up=subject.set_up | set_up, events=events + subject.events, simulated=simulated
     )
 
 
@@ -93,6 +102,7 @@ class _Gatherer(Listener):
         measurement = report.measurement
         stamp = {"time_s": measurement.time_s, "resumed": measurement.resumed}
         fields = sample_fields(measurement.sample) | estimate_fields(report.estimate)
+        fields["reference_anode_v"] = measurement.reference_anode_v
         self._rows.append(stamp | fields | health_fields(report.health))
         if len(self._rows) == _BLOCK_ROWS:
             self.flush()

@@ -1,5 +1,6 @@
 """Runs swellbench as its users do."""
 
+import html
 import os
 import re
 import subprocess
@@ -61,3 +62,21 @@ def written(path, text):
 
 def dashboard_of(process):
     return next(found[1] for line in process.stdout if (found := re.match(r"Dashboard: (\S+)", line)))
+
+
+def replay_summary(capsys, *arguments):
+    """The lines that `replay` prints, by their names."""
+    from hil.cli import main
+
+    capsys.readouterr()
+    assert main(["replay", *map(str, arguments)]) == 0
+    return {line[:20].strip(): line[20:] for line in capsys.readouterr().out.splitlines()}
+
+
+def report_text(*arguments):
+    """The report's words, without its markup, scripts and data."""
+    from hil.cli import main
+
+    assert main(["report", *map(str, arguments), "--out", "report.html"]) == 0
+    body = Path("report.html").read_text("utf-8").partition("<body>")[2].partition("<script")[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())

@@ -51,6 +51,9 @@ async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_p
         _, volts = await drawn(page, "Voltage", "measured")
         assert max(filter(None, volts)) == approx(4.2, abs=0.01)
         assert (await drawn(page, "Discharge by cycle", "measured"))[0] == [2, 3, 4]
+        assert (await drawn(page, "Reversible swelling", "estimate"))[1][-1] == approx(1, abs=0.1)
+        assert (await drawn(page, "Anode kinetics", "true"))[1][-1] == 1
+        assert (await drawn(page, "Irreversible swelling", "true"))[1][-1] == 0
         await page.get_by_text("other", exact=True).click()
         await expect(page.locator(".channel").last.locator(".main-svg").first).to_be_visible()
         assert await page.evaluate("document.documentElement.scrollWidth") == 360

@@ -1,0 +1,95 @@
+"""When health is no result, and what else a reader must know about a run. Every view words it alike."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from estimator import Event
+from estimator.cells.document import builtin_names
+
+# A fit that comes only at the end of a long misfit is more likely luck than a cure.
+_MOST_MISMATCH = 0.5
+
+
+class Condition(NamedTuple):
+    """It lasts from one event to another, and leaves health a result, though a less certain one."""
+
+    begins: str
+    ends: str
+    alarm: str
+    """While it lasts."""
+    caution: str
+    """Afterwards, with a place for how long it lasted."""
+
+
+CONDITIONS = (
+    Condition(
+        "outside_calibration",
+        "inside_calibration",
+        "The temperature or current is outside the cell file's calibration",
+        "The temperature or current was outside the cell file's calibration {}. "
+        "The estimates are less certain there. To cover such conditions, add a log of them to calibrate.",
+    ),
+    Condition(
+        "gauge_mismatch",
+        "gauge_mismatch_cleared",
+        "The thickness does not fit, so the gauge is set aside",
+        "The gauge was set aside {}, because the thickness did not fit. "
+        "The estimates there do not use the thickness.",
+    ),
+)
+
+
+def remedy(cell_name: str) -> str:
+    """For a mismatch."""
+    if cell_name in builtin_names():
+        return f"{cell_name} is a built-in cell file: run swellbench calibrate to make one for your cell."
+    return "The mismatch event gives the likely cause."
+
+
+def is_mostly_mismatch(qualities: Counter[str]) -> bool:
+    return qualities["mismatch"] > _MOST_MISMATCH * qualities.total()
+
+
+def why_no_health(qualities: Counter[str], last_quality: str, cell_name: str) -> str | None:
+    """None if the final health is a result."""
+    if last_quality == "mismatch":
+        return f"The model does not fit at the end. {remedy(cell_name)}"
+    if is_mostly_mismatch(qualities):
+        return f"The model did not fit in most of the samples. {remedy(cell_name)}"
+    return None
+
+
+def passed_mismatch(qualities: Counter[str]) -> list[str]:
+    """The doubt that stays with a final health that is a result."""
+    if not qualities["mismatch"]:
+        return []
+    share = _percent(qualities["mismatch"] / qualities.total())
+    return [
+        f"The model did not fit in {share} of the samples, and fits again at the end. "
+        "The final health may be further off than its deviation says."
+    ]
+
+
+def condition_cautions(events: Sequence[tuple[float, Event]], end_s: float) -> list[str]:
+    """A sentence for each condition that the run had. The events are in order of time."""
+    sentences = []
+    for condition in CONDITIONS:
+        began_s, lengths_s = None, []
+        for time_s, event in events:
+            if event.code == condition.begins and began_s is None:
+                began_s = time_s
+            elif event.code == condition.ends and began_s is not None:
+                lengths_s.append(time_s - began_s)
+                began_s = None
+        if began_s is not None:
+            lengths_s.append(end_s - began_s)
+        if lengths_s:
+            share = _percent(sum(lengths_s) / end_s if end_s else 1)
+            ending = "" if began_s is None else ", up to the end"
+            sentences.append(condition.caution.format(f"for {share} of the time{ending}"))
+    return sentences
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.01 else "under 1 %"
