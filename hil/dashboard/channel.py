@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from hil.caveats import remedy
 from hil.control.charge_limit import PLATING_RISK_V
 from hil.dashboard.history import History, Payload
 from hil.fields import FIELD_BY_ROLE
@@ -38,7 +39,12 @@ class ChannelView:
         age_s = None if self._heard_s is None else time.monotonic() - self._heard_s + self._delay_s
         period_s = self._latest.get("description", {}).get("period_s") or 0
         stale = age_s is None or age_s > max(_STALE_AFTER_S, _STALE_AFTER_PERIODS * period_s)
-        return {**self._latest, "stale": stale, "age_s": age_s, "alarms": self._alarms()}
+        withheld = {"health": {"withheld": True}} if self._mismatched() else {}
+        return {**self._latest, **withheld, "stale": stale, "age_s": age_s, "alarms": self._alarms()}
+
+    def _mismatched(self) -> bool:
+        """Health counts too, because it is retained and estimates are not."""
+        return any(self._latest.get(kind, {}).get("quality") == "mismatch" for kind in ("estimate", "health"))
 
     def _note_arrival(self, read_s: float) -> None:
         """The shortest recent delay is put down to the two PCs' clocks. What is beyond it is real."""
@@ -59,12 +65,14 @@ class ChannelView:
             errors.append(f"Tripped: {control['trip']}")
         if control.get("mode") == "failed" and not errors:
             errors.append("The channel has failed")
-        if estimate.get("quality") == "mismatch":
-            errors.append("The model does not fit: do not trust the estimates")
+        if self._mismatched():
+            advice = remedy(description.get("cell", ""))
+            errors.append(f"The model does not fit: do not trust the estimates. {advice}")
         elif (anode_v := estimate.get("anode_potential_v")) is not None and anode_v < PLATING_RISK_V:
             errors.append("The anode is near plating")
         for role, field in FIELD_BY_ROLE.items():
             if sample and description.get(role) and sample[field] is None:
                 warnings.append(f"No reading from the {role}")
+        warnings += [condition.alarm for condition in self.history.conditions()]
         levels = {"error": errors, "warning": warnings}
         return [{"level": level, "text": text} for level, texts in levels.items() for text in texts]

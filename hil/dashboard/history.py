@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+from hil.caveats import CONDITIONS, Condition
 from hil.plots.blocks import block_of, recorded_blocks
 from hil.plots.trace import Trace
 from hil.recording.reader import Run
@@ -25,6 +26,8 @@ class History:
         self._health: Payload = {}
         self._started_s = 0.0
         self._events: dict[str, dict[object, Payload]] = {"info": {}, "warning": {}, "error": {}}
+        # Kept apart, as routine events may push the one that ended a condition out of the list.
+        self._last_changes: dict[Condition, Payload] = {}
 
     @classmethod
     def recorded(cls, folder: Path, name: str, gap_s: float) -> Self:
@@ -66,7 +69,7 @@ class History:
             self.trace()
 
     def add_health(self, payload: Payload) -> None:
-        self._health = {name: value for name, value in payload.items() if name != "time_s"}
+        self._health = {name: value for name, value in payload.items() if name not in ("time_s", "quality")}
         for row in (*self._rows[-1:], self._stray):
             if row and row["time_s"] == payload["time_s"]:
                 row.update(self._health)
@@ -76,11 +79,16 @@ class History:
         kept[event["time_s"], event["code"], event["message"]] = event
         if len(kept) > _MOST_EVENTS:
             del kept[next(iter(kept))]
+        self._note_change(event)
+
+    def conditions(self) -> list[Condition]:
+        """Those that have begun and not ended."""
+        return [condition for condition, e in self._last_changes.items() if e["code"] == condition.begins]
 
     def events(self) -> list[Payload]:
         """Newest first."""
         events = [event for kept in self._events.values() for event in kept.values()]
-        return sorted(events, key=lambda event: (event["time_s"] or 0, event["unix_time_s"] or 0))[::-1]
+        return sorted(events, key=_moment)[::-1]
 
     def trace(self) -> Trace:
         if self._rows:
@@ -93,6 +101,15 @@ class History:
         for event in reversed(self.events()):
             earlier.add_event(event)
         self._trace, self._events = earlier._trace, earlier._events
+        for event in earlier._last_changes.values():
+            self._note_change(event)
+
+    def _note_change(self, event: Payload) -> None:
+        for condition in CONDITIONS:
+            if event["code"] in (condition.begins, condition.ends):
+                known = self._last_changes.get(condition, event)
+                # By the PC's time first, as a new run's bench time starts again.
+                self._last_changes[condition] = max(event, known, key=lambda e: _moment(e)[::-1])
 
     def _jump_to(self, row: Payload, last: Payload) -> None:
         self.trace()
@@ -100,12 +117,15 @@ class History:
         self._rows, row["resumed"] = [row], is_newer or row["seq"] > last["seq"]
         if is_newer and row["seq"] <= last["seq"] // 2:  # a new run: a kill costs only a few samples
             self._trace = Trace(_BUCKETS, _RECENT_BUCKETS)
-            for level, kept in self._events.items():
-                self._events[level] = {
-                    key: event
-                    for key, event in kept.items()
-                    if (event["unix_time_s"] or 0) >= self._started_s
-                }
+            self._events = {level: self._since_start(kept) for level, kept in self._events.items()}
+            self._last_changes = self._since_start(self._last_changes)
+
+    def _since_start(self, events: dict[Any, Payload]) -> dict[Any, Payload]:
+        return {key: event for key, event in events.items() if (event["unix_time_s"] or 0) >= self._started_s}
+
+
+def _moment(event: Payload) -> tuple[float, float]:
+    return event["time_s"] or 0, event["unix_time_s"] or 0
 
 
 def _follows(row: Payload, last: Payload) -> bool:

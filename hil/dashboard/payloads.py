@@ -29,7 +29,7 @@ MODELS = {
     "sample": _model(SAMPLE_FIELDS, **_NUMBERED),
     "estimate": _model([*ESTIMATE_FIELDS, "charge_limit_a"], quality=_Text, **_NUMBERED),
     "truth": _model(TRUTH_FIELDS, **_NUMBERED),
-    "health": _model(HEALTH_FIELDS, time_s=_Number),
+    "health": _model(HEALTH_FIELDS, ["quality"], time_s=_Number),
     "control": _model(["step_number", "step_count"], ["step", "trip", "output", "fault"], mode=_Text),
     "event": _model(level=_Text, code=_Text, message=_Text),
 }

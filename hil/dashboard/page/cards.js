@@ -20,7 +20,7 @@ function fact(label, source, field, unit, factor, digits, truth) {
   const [value, sd] = [source?.[field] ?? null, source?.[`${field}_sd`] ?? null];
   const notes = [sd !== null && `± ${shown(sd)}`, (truth?.[field] ?? null) !== null && `true\u00a0${shown(truth[field])}`];
   const small = element("small", {}, notes.filter(Boolean).join(", "));
-  const text = value === null ? "–" : `${shown(value)} ${unit}`;
+  const text = value === null ? (source?.withheld ? "withheld" : "–") : `${shown(value)} ${unit}`;
   return element("div", { "data-field": field }, element("dt", {}, label), element("dd", {}, text, small));
 }
 
@@ -68,6 +68,8 @@ function channelCard(bench, channel, outage, inFull) {
       fact("Expansion", sample, "expansion_um", "µm", 1, 1),
       fact("Temperature", sample, "temperature_c", "°C", 1, 1),
       fact("Charge limit", estimate, "charge_limit_a", "A", 1, 1),
+      fact("Expansion gain", health, "expansion_gain", "×", 1, 2, truth),
+      fact("Anode kinetics", health, "neg_kinetics", "×", 1, 2, truth),
     );
   }
   const stale = Boolean(outage) || channel.stale;

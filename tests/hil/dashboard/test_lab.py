@@ -2,6 +2,7 @@ import json
 import time
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic_core import to_json
@@ -76,6 +77,53 @@ def test_alarms_stand_until_their_cause_ends():
     assert [alarm["text"] for alarm in card(lab)["alarms"]] == texts
     say(lab, "control", mode="monitoring")
     assert card(fed([2], lab))["alarms"] == []
+
+
+def alarms(lab):
+    return [alarm["text"] for alarm in card(lab)["alarms"]]
+
+
+def test_a_retained_health_under_mismatch_is_withheld_and_one_with_no_quality_is_shown():
+    lab = Lab("")
+    say(lab, "health", time_s=0, capacity_ah=4.5)
+    assert card(lab)["health"]["capacity_ah"] == 4.5
+    say(lab, "health", time_s=60, capacity_ah=4.5, quality="mismatch")
+    assert card(lab)["health"] == {"withheld": True}
+    for cell, built_in in (("umich-5ah", True), ("mine", False)):
+        say(lab, "description", cell=cell)
+        assert ["swellbench calibrate" in text for text in alarms(lab)] == [built_in]
+
+
+def test_health_is_not_plotted_where_the_model_did_not_fit():
+    lab = Lab("")
+    for seq, quality in enumerate(["ok", "mismatch", "degraded"]):
+        say(lab, "estimate", seq=seq, time_s=seq, quality=quality)
+        say(lab, "health", time_s=seq, quality=quality, capacity_ah=4.5, expansion_gain=1.5)
+    for name in ("capacity_ah", "expansion_gain"):
+        assert np.isnan(series(lab)[name]).tolist() == [False, True, False]
+    assert (card(lab)["health"]["capacity_ah"], alarms(lab)) == (4.5, [])
+
+
+@pytest.mark.parametrize(
+    ("begins", "ends", "words"),
+    [
+        ("gauge_mismatch", "gauge_mismatch_cleared", "gauge is set aside"),
+        ("outside_calibration", "inside_calibration", "outside the cell file's calibration"),
+    ],
+)
+def test_a_condition_is_an_alarm_until_it_ends_or_a_new_run_begins(begins, ends, words):
+    lab = fed(range(50))
+    beginning = {"time_s": 1, "unix_time_s": time.time() - 1, "level": "warning", "code": begins}
+    say(lab, "event", message="", **beginning)
+    assert [words in text for text in alarms(lab)] == [True]
+    for time_s, code in enumerate([ends, *["step_started"] * 150], 2):
+        say(lab, "event", time_s=time_s, level="info", code=code, message="")
+    say(lab, "event", message="a repeat", **beginning)
+    assert alarms(lab) == []
+    say(lab, "event", time_s=200, level="warning", code=begins, message="")
+    assert len(alarms(lab)) == 1
+    say(lab, "description", cell="", unix_time_s=time.time() + 1)
+    assert alarms(fed([0, 1], lab, unix_time_s=time.time() + 2)) == []
 
 
 VALUES = st.none() | st.booleans() | st.integers(-2, 2**70) | st.floats() | st.text(max_size=3) | st.just([1])

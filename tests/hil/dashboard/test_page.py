@@ -9,6 +9,7 @@ from playwright.async_api import expect
 
 from tests.support.brokers import free_port, wait_until
 from tests.support.browser import MARKUP, drawn, opened
+from tests.support.caveats import charge, log_of, reversed_charge
 from tests.support.commands import SIMULATED_CHANNEL, dashboard_of, refusal, started, swellbench, written
 from tests.support.control import SIMULATED, config_text, wired_cell
 
@@ -98,6 +99,26 @@ async def test_the_page_of_a_run_has_its_recorded_past_and_outlives_a_restart(tm
             await asyncio.to_thread(wait_until, lambda: is_closed(port))
             services.enter_context(started(*run, dashboard=True))
             await expect(page.locator("#banner")).to_be_hidden()
+
+
+async def test_swelling_and_kinetics_are_shown_until_the_model_does_not_fit(cell, mosquitto):
+    with started("dashboard", "--broker", mosquitto.url, "--port", 0) as dashboard:
+        async with opened(dashboard_of(dashboard)) as page:
+            await expect(page.locator("#benches")).to_contain_text("No bench")
+            await expect(page.locator("#banner")).to_be_hidden()
+            facts = [page.locator(f"[data-field={name}] dd") for name in ("expansion_gain", "neg_kinetics")]
+            swellbench("replay", log_of(charge(cell)), "--broker", mosquitto.url)
+            for fact in facts:
+                await expect(fact).to_have_text(re.compile(r"\d\.\d\d ×± \d\.\d\d"))
+            for title in ("Reversible swelling", "Irreversible swelling", "Anode kinetics"):
+                await expect(
+                    page.locator("figure", has=page.get_by_label(title, exact=True))
+                ).to_contain_text("± 2 sd")
+
+            swellbench("replay", log_of(reversed_charge(cell)), "--broker", mosquitto.url)
+            for fact in (*facts, page.locator("[data-field=capacity_ah] dd")):
+                await expect(fact).to_have_text("withheld")
+            await expect(page.locator(".channel")).to_contain_text("run swellbench calibrate")
 
 
 def test_it_finds_a_bench_under_any_prefix_and_only_answers_reads_under_its_own_name(tmp_path, mosquitto):
