@@ -47,3 +47,9 @@ def column(rows, name):
 
 def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def rows_of(path, *, anode=False):
+    """A log as `calibrate` takes it, with its reference electrode only if that is asked for."""
+    with Log(path) as log:
+        return path.name, np.array(list(log.rows_with_anode() if anode else log), dtype=float)

@@ -20,6 +20,7 @@ from estimator.calibration.materials import MATERIALS_FILE
 _X = np.linspace(0, 1, 1001)
 _MOST_KNOTS, _CLOSE_V = 30, 1e-3
 _V_PER_STOICHIOMETRY = 1.5  # above the measured range of a layered oxide
+_COIN_CELL_V = 0.005  # its overpotential at C/50, which puts graphite's last plateau at the usual 85 mV
 _REHM = "Rehm et al., doi 10.1016/j.jpowsour.2026.239418, from tum-ees/PyDMA (BSD-3-Clause)"
 
 
@@ -58,8 +59,8 @@ def negative(pattern, strain):
     gap_v = np.interp(places.clip(0.1, 0.9), _X, delithiation_v - lithiation_v) / 2
     return {
         "source": _REHM,
-        "lithiation_v": knots(lithiation_v),
-        "hysteresis_v": [places.round(1).tolist(), gap_v.round(4).tolist()],
+        "lithiation_v": knots(lithiation_v + _COIN_CELL_V),
+        "hysteresis_v": [places.round(1).tolist(), (gap_v - _COIN_CELL_V).round(4).tolist()],
         "volume_strain": strain,
     }
 

@@ -22,6 +22,8 @@ from estimator.model.records import um_per_ah
 
 Weights = dict[str, Array]
 
+# Without and with a half cell. A cell that lies higher or lower all over is put down to its positive.
+_LEVEL_SDS_V = (0.025, 0.005)
 # As fractions of the measured swing.
 _USUAL_THERMAL_PER_K, _THERMAL_SD_PER_K = 0.004, 0.006
 _GAIN_SD, _ZERO_SD, _DRIFT_SD_PER_H = 30.0, 1000.0, 0.0005
@@ -62,9 +64,13 @@ class Curves:
     def __init__(self, start: Start, points: Points, *, entropic: bool) -> None:
         self._start, self._points, cell, swing = start, points, start.cell, points.swing_um
         gaps = np.column_stack([0.7 * np.ones(len(GRID)), 0.6 * _smooth(8, 0.3)])
+        # No log takes the positive far past the top of the window.
+        least_y = max(0.0, np.interp(-cell.max_voltage_v - 0.25, -np.minimum.accumulate(start.pos.potential_v), GRID))
+        in_window = _at(_smooth(36, 0.2, True), (GRID - least_y) / (1 - least_y))
         self.shapes = {
             "neg_potential": _potential_sd_v(start.neg, True, False)[:, None] * _smooth(34, 0.15, True),
-            "pos_potential": _potential_sd_v(start.pos, False, cell.has_flat_positive)[:, None] * _smooth(34, 0.15, True),
+            "pos_potential": np.column_stack([np.full(len(GRID), _LEVEL_SDS_V[bool(start.pos.measured)]), _potential_sd_v(start.pos, False, cell.has_flat_positive)[:, None] * in_window]),
+            "smearing_shape": TUNE.get("sm", 1) * TUNE.get("ss", 0.005) * _smooth(20, 0.1),
             "neg_gap": gaps,
             "pos_gap": gaps,
             "neg_entropic": 1e-4 * _smooth(9, 0.2)[:, : 9 * entropic],
@@ -78,7 +84,7 @@ class Curves:
             self._neg_unit, self._unit_gain = neg, neg / (np.ptp(cell.neg.volume_strain) or 1)
             own = 0.5 * self._unit_gain * cell.pos.volume_strain
             self.shapes |= {
-                "neg_strain": TUNE.get("ns", 0.06) * neg * _smooth(30, 0.2),
+                "neg_strain": TUNE.get("ns", 0.1) * (3 if cell.has_flat_positive else 1) * neg * _smooth(30, 0.2),
                 "pos_strain": np.column_stack([own, 0.2 * pos * GRID, TUNE.get("ps", 0.02) * pos * _smooth(10, 0.4)]),
                 "gap_strain": 0.03 * neg * _smooth(9, 0.3),
             }
@@ -116,6 +122,7 @@ class Curves:
             cell,
             neg=electrode("neg", cell.neg, self._start.neg),
             pos=electrode("pos", cell.pos, self._start.pos),
+            smearing=replace(cell.smearing, potential_v=cell.smearing.potential_v + changes["smearing_shape"]),
             mechanics=replace(cell.mechanics, hysteresis_strain=gap),
             thermal_expansion_m_per_k=1e-6 * self._points.swing_um * per_k,
         )
@@ -143,6 +150,8 @@ class Curves:
             load, name = trace.loads[side], f"{side}_entropic"
             sides[side] = self.potential_slopes(cell, side, places, load["branch"])
             sides[side][name] = load["warming_k"][:, None] * _at(self.shapes[name], places)
+        smeared = trace.loads["neg"]["smeared"][:, None]
+        sides["neg"]["smearing_shape"] = smeared * _at(self.shapes["smearing_shape"], trace.x_surface)
         voltage = sides["pos"] | {name: -columns for name, columns in sides["neg"].items()}
         expansion = self._expansion_slopes(plain, trace) if self._points.swing_um else {}
         return {VOLTAGE: voltage, EXPANSION: expansion, ANODE: sides["neg"]}

@@ -15,7 +15,7 @@ from estimator.cells.document import Section
 from estimator.cells.parameters import Array
 
 _FEW_POINTS, _MANY_POINTS = 500, 2000
-_OTHER_BALANCES = (-1.0, 1.2)  # of the negative capacity, in deviations
+_OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations
 _FINALISTS = 2
 _SPANNED_K = 8.0
 
@@ -43,9 +43,9 @@ def fit(runs: Sequence[Run], given: Given, ambient_c: float, on_progress: Callab
     if knobs.TUNE.get("lag"):
         every |= knobs.LAG
 
-    def screened(start: Start, first_ah: Array, balance: float = 0.0) -> Solution:
+    def screened(start: Start, first_ah: Array, balance: tuple[float, float] = (0.0, 0.0)) -> Solution:
         unknowns = Unknowns(start, first_ah, few, rough | knobs.warps(start), entropic=False)
-        return solve(unknowns, {"neg_capacity": np.array([balance])}, 12)
+        return solve(unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14)
 
     def refined(solution: Solution, points: Points, steps: int) -> Solution:
         start, first_ah = solution.unknowns.start, solution.unknowns.first_ah
@@ -62,15 +62,19 @@ def fit(runs: Sequence[Run], given: Given, ambient_c: float, on_progress: Callab
     if not given.cell:
         field += [screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]]
     on_progress(0.3)
-    field += [screened(s.unknowns.start, s.unknowns.first_ah, other) for s in field for other in _OTHER_BALANCES]
-    on_progress(0.5)
-    finalists = [refined(solution, few, 20) for solution in sorted(field, key=_cost)[:_FINALISTS]]
+    finalists = []
+    for first in field:
+        others = [screened(first.unknowns.start, first.unknowns.first_ah, other) for other in _OTHER_BALANCES]
+        best = sorted([first, *others], key=_cost)[:_FINALISTS]
+        finalists += [refined(solution, few, 20) for solution in best]
+        on_progress(0.3 + 0.25 * len(finalists) / _FINALISTS / len(field))
     if knobs.TUNE.get("v"):
         for s in field + finalists:
             print("   ", s.unknowns.start.name, round(s.cost), [round(float(e.capacity_ah(s.trial.cell.area_m2)), 2) for e in (s.trial.cell.neg, s.trial.cell.pos)])
     on_progress(0.7)
     best = refined(min(finalists, key=_cost), many, 25)
     on_progress(1.0)
+    if knobs.TUNE.get('v'): print({n: round(float(v[0]), 1) for n, v in best.trial.values.items() if len(v) == 1}, {n: round(float(v@v)) for n, v in best.trial.values.items() if len(v) > 1})
     return best
 
 

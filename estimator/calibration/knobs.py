@@ -10,7 +10,7 @@ import numpy as np
 from estimator.calibration.materials import Material
 from estimator.calibration.starts import Start, holding
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, Cell, Electrode, Lag, Rate
+from estimator.cells.parameters import Array, Cell, Electrode, Lag, Rate, Smearing
 
 TUNE = {}
 
@@ -23,10 +23,11 @@ class Knob(NamedTuple):
 
 
 _WARPS = 5
-_DIFFUSION_SHAPES = 5
+_DIFFUSION_SHAPES = 8
 _SINES = np.sin(np.pi * np.outer(GRID, np.arange(1, _WARPS + 1)))
 _COSINES = np.cos(np.pi * np.outer(GRID, np.arange(1, _DIFFUSION_SHAPES + 1)))
-_BLUR, _MEASURED_BLUR = 0.015, 0.005
+_BLUR, _MEASURED_BLUR = 0.012, 0.005
+_SMEAR, _SMEARING_ONSET_V, _STAGING_V = 0.1, 0.015, (0.07, 0.26)
 _CREEP_FRACTION, _CREEP_S = 0.05, 1500.0
 
 BALANCE = {
@@ -48,11 +49,12 @@ DETAILS = {
     "electrolyte": Knob("electrolyte resistance", 0.5),
     # Left free, it imitates any slow process, and then runs out of salt at a higher current.
     "salt": Knob("electrolyte diffusion", 0.4),
+    "smearing": Knob("", 0.8),
     "neg_pores": Knob("", 0.4),
-    "neg_decay": Knob("", 0.8),
-    "pos_decay": Knob("", 0.8),
+    "neg_decay": Knob("", 0.6),
+    "pos_decay": Knob("", 0.6),
     **{
-        f"{side}_diffusion{order}": Knob("", 0.7 / np.sqrt(order + 1))
+        f"{side}_diffusion{order}": Knob("", 0.8 / np.sqrt(order + 1))
         for side in ("neg", "pos")
         for order in range(_DIFFUSION_SHAPES)
     },
@@ -67,7 +69,7 @@ MECHANICS = {
 ENERGIES = {
     "contact_energy": Knob("temperature dependence of the series resistance", 1.5e4),
     "electrolyte_energy": Knob("temperature dependence of the electrolyte", 1e4),
-    "kinetics_energy": Knob("temperature dependence of the kinetics", 1.5e4),
+    "kinetics_energy": Knob("temperature dependence of the kinetics", 2e4),
     "diffusion_energy": Knob("temperature dependence of diffusion", 2e4),
     # The negative electrode's, less the positive's.
     "kinetics_energy_split": Knob("", 8e3),
@@ -110,12 +112,14 @@ def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
         )
 
     neg, width = electrode("neg", cell.neg, 1), _usual_blur(start.neg) * exp(knobs["blur"])
+    potential_v = _blurred(neg.potential_v, width)
+    steps_v = potential_v.clip(*_STAGING_V)
     return replace(
         cell,
         lithium_ah=cell.lithium_ah * exp(knobs["size"]),
         neg=replace(
             neg,
-            potential_v=_blurred(neg.potential_v, width),
+            potential_v=potential_v,
             volume_strain=_blurred(neg.volume_strain, 2 * _BLUR),
             transport_efficiency=neg.transport_efficiency * exp(knobs["neg_pores"]),
         ),
@@ -127,6 +131,7 @@ def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
             diffusivity_m2_per_s=rate(salt.diffusivity_m2_per_s, knobs["salt"], knobs["electrolyte_energy"]),
             conductivity_s_per_m=rate(salt.conductivity_s_per_m, -knobs["electrolyte"], knobs["electrolyte_energy"]),
         ),
+        smearing=Smearing((_blurred(steps_v, _SMEAR) - steps_v) * TUNE.get("sm", 1), _SMEARING_ONSET_V * exp(knobs["smearing"])),
         lag=Lag(TUNE.get("lag", 0) * exp(knobs["lag_limit"]), cell.lag.building_ah * exp(knobs["lag_charge"]), 200 * exp(knobs["lag_time"])),
         mechanics=replace(
             cell.mechanics,

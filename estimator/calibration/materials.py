@@ -23,7 +23,7 @@ _LEAST_GAP_V = 5e-4
 
 
 class HalfCell(Protocol):
-    """Rows of lithium content and potential. The content is a stoichiometry unless it runs from 0 to 1."""
+    """Rows of lithium content, from 0 to 1 over what was measured, and potential."""
 
     @property
     def lithiation(self) -> Array | None: ...
@@ -59,14 +59,12 @@ def from_half_cell(half_cell: HalfCell, side: Side) -> Material:
     """The likest built-in material lends what the curve lacks: its ends, its swelling, and one branch."""
     ways = (half_cell.lithiation, -1.0), (half_cell.delithiation, 1.0), (half_cell.either, 0.0)
     given = [(rows, branch) for rows, branch in ways if rows is not None]
-    least, most = given[0][0][[0, -1], 0]
-    curves = [np.interp(least + (most - least) * GRID, *rows.T) for rows, _ in given]
+    curves = [np.interp(GRID, *rows.T) for rows, _ in given]
     curve_v, branch = np.mean(curves, axis=0), float(np.mean([branch for _, branch in given]))
-    stated = (float(least), float(most)) if most - least < 1 - 1e-9 else None
 
     def placed(like: Material) -> tuple[float, Material]:
         like_v = isotonic_regression(like.potential_v + branch * like.hysteresis_v, increasing=False).x
-        low, high = stated or _likely_range(like_v, curve_v, side)
+        low, high = _likely_range(like_v, curve_v, side)
         within = (GRID - low) / (high - low)
         ours_v = np.interp(within, GRID, curve_v)
         beyond_v = like_v - np.interp(GRID.clip(low, high), GRID, like_v)

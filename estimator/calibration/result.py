@@ -77,7 +77,7 @@ def calibrate(
     finished = cell_from("calibrated", document_of(cell, unknowns.start.document, window.neg_lithium_ah))
     trace = simulate(finished, points, *unknowns.beginnings(values))
     trace.readings[EXPANSION] += unknowns.curves.zeros_um(values) if points.swing_um else np.nan
-    known = known_errors(solution, *map(rms, (points.readings - trace.readings)[:2]))
+    known = known_errors(solution, *map(rms, (points.readings - trace.readings)[:2]), window.unlogged)
     document = document_of(replace(cell, known_errors=known), unknowns.start.document, window.neg_lithium_ah)
     return Calibration(
         document,

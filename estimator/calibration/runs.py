@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import uniform_filter1d
 
 from estimator.cells.parameters import Array
 from estimator.model.compiled import Box, layout
@@ -53,7 +54,7 @@ def runs_of(logs: Sequence[tuple[str, Array]], gap_s: float) -> list[Run]:
 
 
 class Points:
-    """About `count` rows to score. They mostly follow the charge, so rests count for little."""
+    """About `count` rows to score. They mostly follow the charge, and crowd where the voltage moves fast."""
 
     def __init__(self, runs: Sequence[Run], ambient_c: float, count: int) -> None:
         self.runs, self.ambient_c = runs, ambient_c
@@ -63,9 +64,11 @@ class Points:
         self.span_ah = float(max(map(np.ptp, charges_ah)))
         if not self.span_ah > 0:
             raise CalibrationError("no current flows in the logs; log a full charge or discharge")
+        moved_v = [_voltage_travel_v(run) for run in runs]
         total_s, chosen = sum(np.ptp(run.time_s) for run in runs), []
         for run, passed in zip(runs, passed_ah, strict=True):
-            progress = 0.7 * np.cumsum(passed) / self.throughput_ah + 0.3 * (run.time_s - run.time_s[0]) / total_s
+            progress = 0.6 * np.cumsum(passed) / self.throughput_ah + 0.25 * (run.time_s - run.time_s[0]) / total_s
+            progress += 0.15 * np.cumsum(moved_v[len(chosen)]) / (sum(map(np.sum, moved_v)) + 1e-9)
             scored = np.diff(np.floor(count * progress), prepend=-1) > 0
             # The ends of the window are seen only where the charge turns.
             scored[[0, -1, (charge_ah := charges_ah[len(chosen)]).argmin(), charge_ah.argmax()]] = True
@@ -87,7 +90,15 @@ class Points:
 
     @property
     def has_reference(self) -> bool:
-        return np.count_nonzero(~np.isnan(self.anode_v)) >= _LEAST_ROWS
+        return bool(np.count_nonzero(~np.isnan(self.anode_v)) >= _LEAST_ROWS)
+
+
+def _voltage_travel_v(run: Run) -> Array:
+    """At each row. It is smoothed over a minute, so that noise counts for little."""
+    rows = max(1, int(60 * len(run.time_s) / (np.ptp(run.time_s) + 60)))
+    known = ~np.isnan(run.voltage_v)
+    smooth_v = uniform_filter1d(np.interp(run.time_s, run.time_s[known], run.voltage_v[known]), rows)
+    return np.abs(np.diff(smooth_v, prepend=smooth_v[0]))
 
 
 def _swing_um(runs: Sequence[Run]) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from estimator.calibration.bounds import overshoot_slopes, overshoots
 from estimator.calibration.curves import Weights
 from estimator.calibration.knobs import TUNE
 from estimator.calibration.runs import Points
@@ -14,11 +15,10 @@ from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Array
 
 # Model errors are correlated, so a run holds far fewer independent readings than rows.
-_READINGS_PER_SPAN, _MOST_SPANS = 80, 8
+_READINGS_PER_SPAN, _MOST_SPANS = 35, 8
 _DEGREES_OF_FREEDOM = 4  # of Student's t
-_LEAST_SCALE = 0.4
+_LEAST_SCALE = 0.6
 _UNRESTED_V, _UNRESTED_S = 0.03, 200.0
-_COARSE, _TOLERATED_RISE_V = np.linspace(0, 1, 101), 5e-4
 _SETTLED = 0.3  # in −2 log likelihood
 
 
@@ -71,27 +71,17 @@ class _Errors:
         return scaled.T @ scaled, scaled.T @ (root * errors)
 
 
-def _rises(trial: Trial, side: str) -> Array:
-    """A potential that rises with lithium is flattened in the end, which would spoil the fit unseen."""
-    potential_v = np.interp(_COARSE, GRID, getattr(trial.cell, side).potential_v)
-    return np.maximum(np.diff(potential_v), 0) / _TOLERATED_RISE_V
-
-
 def solve(unknowns: Unknowns, values: Weights, most_steps: int) -> Solution:
     vector, damping = unknowns.vector(values), 1.0
     trial, curved = unknowns.try_out(vector), np.arange(unknowns.count) >= unknowns.stepped_count
 
     def cost_of(at: Array, tried: Trial) -> float:
-        return errors.cost(tried) + at @ at + sum(np.sum(_rises(tried, side) ** 2) for side in ("neg", "pos"))
+        return errors.cost(tried) + at @ at + np.sum(overshoots(unknowns, tried) ** 2)
 
     def equations(at: Array, tried: Trial, slopes: Array) -> tuple[Array, Array]:
         curvature, pull = errors.normal_equations(tried, slopes)
-        for side in ("neg", "pos"):
-            rises, rows = _rises(tried, side), np.zeros((len(_COARSE) - 1, unknowns.count))
-            for name, columns in unknowns.curves.potential_slopes(tried.cell, side, _COARSE, 0.0).items():
-                rows[:, unknowns.places[name]] = (rises > 0)[:, None] * np.diff(columns, axis=0) / _TOLERATED_RISE_V
-            curvature, pull = curvature + rows.T @ rows, pull - rows.T @ rises
-        return curvature + np.eye(len(at)), pull - at
+        rows = overshoot_slopes(unknowns, tried, slopes)
+        return curvature + rows.T @ rows + np.eye(len(at)), pull - rows.T @ overshoots(unknowns, tried) - at
 
     def with_curves_refitted(at: Array, tried: Trial, free: Array) -> tuple[Array, Trial]:
         curvature, pull = equations(at, tried, unknowns.slopes(at, tried, weights_only=True))
@@ -119,6 +109,7 @@ def solve(unknowns: Unknowns, values: Weights, most_steps: int) -> Solution:
                 gained, vector, trial, damping = cost - cost_of(moved, tried), moved, tried, damping / 4
                 break
             damping = 6 * max(damping, 0.3)
+        if TUNE.get('v', 0) > 1: print(f'{gained:.1f}/{damping:.1g}', end=' ')
         small_steps = small_steps + 1 if gained < _SETTLED else 0
         if small_steps == 2:
             break

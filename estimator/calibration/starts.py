@@ -70,7 +70,7 @@ def usual_start(neg: Material, pos: Material, points: Points) -> Start:
         factor = 2 * c_rate * capacity_ah / (record.exchange_a_per_ah * record.capacity_ah)
         electrodes[name] = replace(
             electrode,
-            reaction_mol_per_m2_s=Rate(electrode.reaction_mol_per_m2_s.value * factor, 4.5e4),
+            reaction_mol_per_m2_s=Rate(electrode.reaction_mol_per_m2_s.value * factor, 4e4),
             diffusivity_m2_per_s=Rate(per_s * electrode.particle_radius_m**2, 2.5e4),
         )
     return Start(f"{neg.name} against {pos.name}", document, replace(cell, **electrodes), neg, pos)

@@ -10,10 +10,12 @@ from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Array, FittedRange, KnownErrors
 
 # What the fit cannot see, as the model shares its faults. Each pair is without, and with, the measurement.
-_STOICHIOMETRY_ERRORS = (0.09, 0.04)  # a half cell of that electrode
-_LOSS_ERRORS = (0.12, 0.06)  # the same
-_ANODE_ERRORS_V = (0.005, 0.002)  # a half cell of the negative, or a reference electrode
-_OVERPOTENTIAL_ERRORS = (0.3, 0.08)  # a reference electrode
+_STOICHIOMETRY_ERRORS = (0.11, 0.05)  # a half cell of that electrode
+_LOSS_ERRORS = (0.22, 0.08)  # the same
+_ANODE_ERRORS_V = (0.008, 0.003)  # a half cell of the negative, or a reference electrode
+_OVERPOTENTIAL_ERRORS = (0.35, 0.1)  # a reference electrode
+_UNLOGGED_ERRORS = (0.4, 0.2)  # a half cell of the negative
+_LEAST_WINDOW_ERROR = 0.003
 _PLATING_RANGE_V = 0.25
 
 
@@ -23,8 +25,8 @@ def rms(errors: Array) -> float:
     return float(np.sqrt(np.mean(np.minimum(sizes, np.percentile(sizes, 99.5)) ** 2))) if len(sizes) else 0.0
 
 
-def known_errors(solution: Solution, voltage_v: float, expansion_um: float) -> KnownErrors:
-    """Given the residuals."""
+def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlogged: float) -> KnownErrors:
+    """Given the residuals, and the share of the window that lies past the logs."""
     unknowns = solution.unknowns
     measured = [bool(material.measured) for material in (unknowns.start.neg, unknowns.start.pos)]
     referenced = unknowns.points.has_reference
@@ -40,6 +42,7 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float) -> K
         np.hypot(overpotential, _OVERPOTENTIAL_ERRORS[referenced]),
         *stoichiometries,
         np.hypot(*(_LOSS_ERRORS[own] for own in measured)),
+        np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _LEAST_WINDOW_ERROR),
     )
     return KnownErrors(*(float(f"{figure:.3g}") for figure in figures))
 

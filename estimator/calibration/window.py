@@ -18,6 +18,8 @@ _USUAL_TOP_V, _NEG_WHEN_FULL_V = 4.3, 0.1
 class Window:
     neg_lithium_ah: tuple[float, float]
     voltage_v: tuple[float, float]
+    unlogged: float
+    """The share of it that lies past the logs."""
     warnings: list[str]
 
 
@@ -56,7 +58,8 @@ def window_of(cell: Cell, trace: Trace, limits_v: tuple[float | None, float | No
     if ends_v[0] >= ends_v[1]:
         raise CalibrationError(f"the voltage limits leave no window: the logs span {reached_v[0]:.2f} to {reached_v[1]:.2f} V")
     empty_ah, full_ah = np.interp(ends_v, reach_v, reach_ah).tolist()
-    return Window((empty_ah, full_ah), (ends_v[0], ends_v[1]), warnings)
+    unlogged_ah = max(0, held_ah.min() - empty_ah) + max(0, full_ah - held_ah.max())
+    return Window((empty_ah, full_ah), (ends_v[0], ends_v[1]), unlogged_ah / (full_ah - empty_ah), warnings)
 
 
 def locked_stoichiometry(cell: Cell) -> float:

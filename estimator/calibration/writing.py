@@ -20,6 +20,7 @@ _ERROR_KEYS = (
     "Negative electrode stoichiometry error",
     "Positive electrode stoichiometry error",
     "Loss attribution error",
+    "Capacity error",
 )
 _RANGE_KEYS = "Lowest fitted temperature [K]", "Highest fitted temperature [K]", "Highest fitted current [A]"
 _OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis"
@@ -49,6 +50,8 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
         VERSION_KEY: FORMAT_VERSION,
         **_rate("Contact resistance", "Ohm", cell.contact_ohm),
         "Thermodynamic factor": cell.electrolyte.thermodynamic_factor,
+        "Negative electrode smearing [V]": _table(cell.smearing.potential_v, 10),
+        "Smearing onset [V]": cell.smearing.onset_v,
         "Positive electrode locked stoichiometry": cell.locked_stoichiometry,
         "Cell thermal expansion coefficient [m.K-1]": cell.thermal_expansion_m_per_k,
         **(_swelling(cell) if cell.swells else {}),

@@ -20,6 +20,7 @@ from estimator.cells.parameters import (
     Layer,
     Mechanics,
     Rate,
+    Smearing,
 )
 from estimator.cells.values import Values
 
@@ -96,6 +97,10 @@ def cell_from(name: str, document: Section) -> Cell:
             extra.number("Lag charge [A.h]", 0.02 * nominal_ah),
             extra.number("Lag time [s]", 200),
         ),
+        smearing=Smearing(
+            extra.curve("Negative electrode smearing [V]", STOICHIOMETRY_GRID, 0).clip(-1, 1),
+            extra.number("Smearing onset [V]", 0.015),
+        ),
         heat_capacity_j_per_k=math.prod(map(cell.number, mass_keys))
         if all(key in cell for key in mass_keys)
         else _USUAL_J_PER_K_AH * nominal_ah,
@@ -129,6 +134,7 @@ def _known_errors(extra: Values) -> KnownErrors:
         extra.number("Negative electrode stoichiometry error", unstated, least=0, most=10),
         extra.number("Positive electrode stoichiometry error", unstated, least=0, most=10),
         extra.number("Loss attribution error", _UNSTATED_LOSS_ERROR if voltage_v else 0, least=0, most=10),
+        extra.number("Capacity error", 0, least=0, most=10),
     )
 
 

@@ -78,6 +78,16 @@ class Lag:
 
 
 @dataclass(frozen=True, eq=False)
+class Smearing:
+    """Under load the negative electrode fills unevenly through its thickness, which washes out its steps."""
+
+    potential_v: Array
+    """What that adds to its potential, in full."""
+    onset_v: float
+    """The drop along the electrode at which three quarters of it is there."""
+
+
+@dataclass(frozen=True, eq=False)
 class Mechanics:
     """How the thickness of the cell in its fixture depends on its past."""
 
@@ -102,6 +112,8 @@ class KnownErrors:
     pos_stoichiometry: float
     loss: float
     """The part of a cell's ageing that may be put down to the wrong electrode."""
+    window: float
+    """Of the capacity, where the logs stopped short of SOC 0 or 1."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +148,7 @@ class Cell:
     contact_ohm: Rate
     """It falls as the cell warms, by its activation energy."""
     lag: Lag
+    smearing: Smearing
     heat_capacity_j_per_k: float
     cooling_w_per_k: float
     expansion_layers: float

@@ -196,6 +196,7 @@ def refresh_load(cell: Record, dynamics: Record) -> None:
     load.transport_v += salt_v * (pos_log_salt - neg_log_salt) + dynamics.lag_v
     load.separator_v = current_a * (electrolyte.neg_ohm / conduction - cell.solid_neg_ohm)
     load.separator_v += salt_v * (_log_salt(electrolyte.at_separator, salt) - neg_log_salt)
+    load.neg.smeared = math.tanh(abs(load.separator_v) / cell.smearing_onset_v)
 
 
 @kernel

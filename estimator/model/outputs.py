@@ -30,9 +30,14 @@ def hysteresis_v(electrode: Record, stoichiometry: float) -> float:
 
 @kernel
 def resting_v(electrode: Record, load: Record, stoichiometry: float) -> float:
-    """The open-circuit potential on the present branch, at the present temperature."""
-    entropic_v = load.warming_k * interpolated(electrode.entropic_v_per_k, min(max(stoichiometry, 0.0), 1.0))
-    return open_circuit_v(electrode, stoichiometry) + load.branch * hysteresis_v(electrode, stoichiometry) + entropic_v
+    """The open-circuit potential on the present branch, at the present temperature and evenness."""
+    inside = min(max(stoichiometry, 0.0), 1.0)
+    return (
+        open_circuit_v(electrode, stoichiometry)
+        + load.branch * interpolated(electrode.hysteresis_v, inside)
+        + load.warming_k * interpolated(electrode.entropic_v_per_k, inside)
+        + load.smeared * interpolated(electrode.smearing_v, inside)
+    )
 
 
 @kernel

@@ -25,6 +25,7 @@ _ELECTRODE = layout(
     potential_v=STOICHIOMETRY_GRID.shape,
     hysteresis_v=STOICHIOMETRY_GRID.shape,
     hysteresis_decay=(),
+    smearing_v=STOICHIOMETRY_GRID.shape,
     entropic_v_per_k=STOICHIOMETRY_GRID.shape,
     swelling_um_per_ah=STOICHIOMETRY_GRID.shape,  # of the whole stack, per Ah of electrode capacity
     diffusion_per_s=(),  # D / R²
@@ -61,6 +62,7 @@ CONSTANTS = layout(
     contact_ohm=(),
     contact_j_per_mol=(),
     lag=layout(limit_v=(), building_ah=(), fading_s=()),
+    smearing_onset_v=(),
     solid_ohm=(),
     solid_neg_ohm=(),
     min_voltage_v=(),
@@ -82,6 +84,7 @@ _ELECTRODE_LOAD = layout(
     exchange_a_per_ah=(),
     diffusion_per_s=(),
     branch=(),  # of the hysteresis: from −1 after lithiation to 1 after delithiation
+    smeared=(),  # from 0 at rest to 1
     warming_k=(),  # above the reference temperature
 )
 
@@ -138,6 +141,7 @@ def new_constants(cell: Cell) -> Record:
     constants.contact_ohm = cell.contact_ohm.value
     constants.contact_j_per_mol = cell.contact_ohm.activation_j_per_mol
     constants.lag = astuple(cell.lag)
+    constants.neg.smearing_v, constants.smearing_onset_v = cell.smearing.potential_v, cell.smearing.onset_v
     constants.solid_ohm = (neg_ohm + pos_ohm) / 3
     constants.solid_neg_ohm = neg_ohm / 6
     constants.min_voltage_v = cell.min_voltage_v

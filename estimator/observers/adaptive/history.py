@@ -1,6 +1,7 @@
 """The recent knots, one belief that stands for all older ones, and the fit to both."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from estimator.observers.adaptive.smoother import PIN, absorb, fit
 MOST_KNOTS = 192
 
 _WARM_PASSES = 4
-_ODDS_OF_AGEING = 0.3  # since a calibration, beyond what its prior allows
-_EVIDENCE_OF_AGEING = 7.0  # in −2 log likelihood, which makes those odds 10 to 1
+_LOYALTY = 1.0  # in −2 log likelihood, so that two even priors do not take turns
 _DOUBTFUL_SD = 0.007
 _TOLERATED_SPREAD = 0.2
 
@@ -30,11 +30,21 @@ _PROOF_CAPACITIES = 0.3
 _MOST_MISFIT = 50.0
 
 
+class _Candidate(NamedTuple):
+    cost: float
+    prior: int
+    path: Array
+    misfits: Array
+    covariance: Array
+    rivals: Array
+
+
 class History:
     def __init__(self, cell: Record, scales: Record, priors: list[Prior]) -> None:
         self._cell, self._scales, self._priors, self._chosen = cell, scales, priors, 0
         self._flat_positive = bool(scales.flat_positive)
-        self._arrival, self.belief = priors[0].belief(), priors[0].belief()
+        self._arrival, self.belief = new_record(u.BELIEF), new_record(u.BELIEF)
+        boxed(self._arrival)[:] = boxed(self.belief)[:] = boxed(priors[0].belief)
         self.is_whole = True
         """Whether it still starts from the prior, with no knot summed up."""
         self._knots = np.zeros(MOST_KNOTS, KNOT)
@@ -90,38 +100,50 @@ class History:
         self._throughput_ah += knot.stretch.throughput_ah
 
     def refit(self, *, widely: bool) -> None:
-        undecided = self.is_whole and self._chosen < len(self._priors) - 1
-        doubt = self._weigh_priors() if widely and undecided else 0.0
+        if not widely:
+            self._fit(self.path, _WARM_PASSES)
+            self._learn_misfit()
+            return
+        present, misfits = self.path.copy(), self._misfits()
+        candidates = [self._candidate(self._chosen, present, misfits)]
         if self.is_whole:
-            self._start_from(self._chosen, self.path[0])
-        if widely:
-            self.path[:], rivals = search(
-                self._fit, self.path, self._cold_path(), flat_positive=self._flat_positive
-            )
+            # A wide error budget lets a wrong prior hide in it, so the others start from a narrow one.
+            hopeful = np.minimum(misfits, np.maximum(self._scales.least_misfits, _UNPROVEN_MISFIT))
+            others = [prior for prior in range(len(self._priors)) if prior != self._chosen]
+            candidates += [self._candidate(prior, present, hopeful) for prior in others]
+        costs = np.array([candidate.cost for candidate in candidates])
+        best = candidates[0] if costs[0] < costs.min() + _LOYALTY else candidates[costs.argmin()]
+        self._take(best.prior, best.misfits)
+        self.path[:] = best.path
         self._fit(self.path, _WARM_PASSES)
-        if widely:
-            # The belief's own width already accounts for some of the rivals.
-            own_share = self._neg_variance(self.belief.covariance) / (self._neg_variance(rivals) + 1e-12)
-            self.spread = max(0.0, 1 - own_share) * rivals + doubt
         self._learn_misfit()
+        # The belief's own width already accounts for some of the rivals.
+        own_share = self._neg_variance(self.belief.covariance) / (self._neg_variance(best.rivals) + 1e-12)
+        self.spread = max(0.0, 1 - own_share) * best.rivals
+        chances = np.exp((costs.min() - costs) / 2)
+        for other, chance in zip(candidates, chances / chances.sum(), strict=True):
+            if other is not best:
+                offset = other.path[-1] - self.path[-1]
+                wider = self._neg_variance(other.covariance) / self._neg_variance(best.covariance)
+                self.spread += chance * (max(0.0, 1 - 1 / wider) * other.covariance + np.outer(offset, offset))
 
-    def _weigh_priors(self) -> Array | float:
-        """Go over to the wide prior, for good, once the cell has clearly aged since its calibration.
+    def _candidate(self, prior: int, present: Array, misfits: Array) -> _Candidate:
+        """The best fit under one prior, with the error budget that it needs."""
+        self._take(prior, misfits)
+        self.path[:], rivals = search(self._fit, present, self._cold_path(), flat_positive=self._flat_positive)
+        for _ in range(2):
+            self._fit(self.path, _WARM_PASSES)
+            self._learn_misfit()
+        cost = self._fit(self.path, _WARM_PASSES) - 2 * math.log(self._priors[prior].chance)
+        return _Candidate(cost, prior, self.path.copy(), self._misfits(), self.belief.covariance.copy(), rivals)
 
-        Until then, returns the covariance that this possibility adds.
-        """
-        narrow_cost = self._fit(self.path, _WARM_PASSES)
-        self._start_from(-1, self.path[0])
-        path, rivals = search(self._fit, self.path, self._cold_path(), flat_positive=self._flat_positive)
-        evidence = narrow_cost - self._fit(path, _WARM_PASSES)
-        if evidence > _EVIDENCE_OF_AGEING:
-            self._chosen, self.path[:] = len(self._priors) - 1, path
-            return 0.0
-        offset, odds = path[-1] - self.path[-1], _ODDS_OF_AGEING * math.exp(evidence / 2)
-        return odds / (1 + odds) * (self.belief.covariance + rivals + np.outer(offset, offset))
+    def _misfits(self) -> Array:
+        return np.array([self._scales.voltage_misfit, self._scales.expansion_misfit])
 
-    def _start_from(self, prior: int, fitted: Array | None = None) -> None:
-        boxed(self._arrival)[:] = boxed(self._priors[prior].belief(fitted))
+    def _take(self, prior: int, misfits: Array) -> None:
+        self._scales.voltage_misfit, self._scales.expansion_misfit = misfits
+        if self.is_whole:
+            self._chosen, boxed(self._arrival)[:] = prior, boxed(self._priors[prior].belief)
 
     def _fit(self, path: Array, most_passes: int, near: tuple[float, float] | None = None) -> float:
         pin = self._pin
@@ -142,7 +164,7 @@ class History:
 
     def _cold_path(self) -> Array:
         """A start that owes nothing to earlier fits."""
-        path = np.tile(self._priors[self._chosen].means, (self._count, 1))
+        path = np.tile(self._priors[self._chosen].belief.means, (self._count, 1))
         _match_voltages(self._cell, self.knots, path, new_record(INVENTORY))
         return path
 
@@ -154,7 +176,7 @@ class History:
         absorb(self._cell, self._scales, self._arrival, self._knots[0], self._path[0], self._forecasts[0])
         if not trusted:
             zero_um = self._arrival.means[u.ZERO]
-            self._start_from(-1)
+            boxed(self._arrival)[:] = boxed(self._priors[-1].belief)
             self._arrival.means[u.ZERO] = zero_um
             self._arrival.covariance[u.ZERO, u.ZERO] = (10 * self._scales.swing_um) ** 2
         knots = self._knots.view(np.uint8).reshape(MOST_KNOTS, -1)  # numpy copies records field by field

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.cells.parameters import Array, Cell
+from estimator.cells.parameters import Cell
 from estimator.model.balance import inventory_at
 from estimator.model.compiled import Record, new_record
 from estimator.model.records import constants_of
@@ -24,49 +24,44 @@ class Losses(NamedTuple):
 # From the check-ups of measured cells, new to worn out: lithium and negative material go together.
 IN_LIFE = Losses((0.10, 0.09, 0.04, 0.1), (0.12, 0.11, 0.05, 0.2), (0.03, 0.03, 0.04, 0.2))
 # A calibrated file describes the very cell, which is then likely to be much as it was.
-SINCE_CALIBRATION = Losses((0.01, 0.01, 0.005, 0.0), (0.05, 0.045, 0.025, 0.1), (0.02, 0.02, 0.02, 0.1))
+SINCE_CALIBRATION = Losses((0.01, 0.01, 0.005, 0.0), (0.05, 0.045, 0.025, 0.1), (0.025, 0.025, 0.025, 0.1))
+
+# Some cells age in one way only.
+ANY_WAY = Losses((0.07, 0.06, 0.04, 0.1), (0.06, 0.05, 0.02, 0.2), (0.09, 0.08, 0.07, 0.25))
 
 _GIVEN_SOC_SD = 0.05
-_DEGREES_OF_FREEDOM = 4
 
 
-class Prior:
-    """Each loss's own part has heavy tails (Student's t), as some cells age in one way only."""
-
-    def __init__(self, cell: Cell, scales: Record, soc: float | None, losses: Losses) -> None:
-        constants, sd = constants_of(cell), np.zeros(u.COUNT)
-        new = np.array([cell.cyclable_ah, constants.neg.capacity_ah, constants.pos.capacity_ah, 1.0])
-        self.means = means = np.zeros(u.COUNT)
-        means[AGEING] = new * (np.array([1, 1, 1, 0]) - losses.mean)
-        means[u.NEG_LITHIUM] = inventory_at(cell, 0.5 if soc is None else soc, *losses.mean[:3]).neg_lithium_ah
-        sd[u.NEG_LITHIUM] = scales.capacity_ah * (0.5 if soc is None else _GIVEN_SOC_SD)
-        means[u.RESISTANCE], sd[u.RESISTANCE] = 0.1 * scales.resistance_ohm, 0.7 * scales.resistance_ohm
-        sd[u.DRIFT] = u.DRIFT_SD_SWINGS_PER_H * scales.swing_um  # the zero waits for the first reading
-        means[u.GAIN], sd[u.GAIN] = 1.0, 0.2
-        means[u.THERMAL_GAIN], sd[u.THERMAL_GAIN] = 1.0, 0.5
-        sd[u.THERMOCOUPLE_ERROR], sd[u.AMBIENT_ERROR] = u.THERMOCOUPLE_SD_K, u.AMBIENT_SD_K
-        sd[u.BIAS :] = 1.0
-        sd[AGEING] = new * losses.own_sd
-        self._factor = factor = np.column_stack([np.diag(sd), np.zeros(u.COUNT)])
-        factor[AGEING, -1] = new * losses.shared_sd
-        # At a given SOC, a cell with more lithium holds more of it in the negative electrode.
-        factor[u.NEG_LITHIUM] += factor[u.LITHIUM] * means[u.NEG_LITHIUM] / means[u.LITHIUM]
-        for cyclable in (means, factor):
-            cyclable[u.LITHIUM] += cell.locked_stoichiometry * cyclable[u.POS_CAPACITY]
-
-    def belief(self, fitted: Array | None = None) -> Record:
-        """The Gaussian that stands in for the prior near a fit. It is wider for a fit in the tails."""
-        belief, factor = new_record(u.BELIEF), self._factor.copy()
-        if fitted is not None:
-            losses = AGEING[:3]
-            parts = np.linalg.lstsq(factor[losses][:, [*losses, -1]], (fitted - self.means)[losses])[0]
-            spread = (_DEGREES_OF_FREEDOM + parts[:3] @ parts[:3]) / (_DEGREES_OF_FREEDOM + 2)
-            factor[:, losses] *= np.sqrt(max(1.0, spread))
-        belief.means, belief.covariance = self.means, factor @ factor.T
-        return belief
+class Prior(NamedTuple):
+    belief: Record
+    chance: float
 
 
 def priors(cell: Cell, scales: Record, soc: float | None) -> list[Prior]:
-    """The likelier first. The last is wide enough for any cell from new to the end of its life."""
-    choices = [SINCE_CALIBRATION, IN_LIFE] if scales.calibrated else [IN_LIFE]
-    return [Prior(cell, scales, soc, losses) for losses in choices]
+    """The likeliest first. The last is wide enough for any cell from new to the end of its life."""
+    T = scales.T
+    chances = {SINCE_CALIBRATION: 0.5, IN_LIFE: 0.5 - T[6], ANY_WAY: T[6]} if scales.calibrated else {IN_LIFE: 1 - T[7], ANY_WAY: T[7]}
+    return [Prior(_belief(cell, scales, soc, losses), chance) for losses, chance in chances.items()]
+
+
+def _belief(cell: Cell, scales: Record, soc: float | None, losses: Losses) -> Record:
+    belief, constants, sd = new_record(u.BELIEF), constants_of(cell), np.zeros(u.COUNT)
+    new = np.array([cell.cyclable_ah, constants.neg.capacity_ah, constants.pos.capacity_ah, 1.0])
+    means = belief.means
+    means[AGEING], sd[AGEING] = new * (np.array([1, 1, 1, 0]) - losses.mean), new * losses.own_sd
+    means[u.NEG_LITHIUM] = inventory_at(cell, 0.5 if soc is None else soc, *losses.mean[:3]).neg_lithium_ah
+    sd[u.NEG_LITHIUM] = scales.capacity_ah * (0.5 if soc is None else _GIVEN_SOC_SD)
+    means[u.RESISTANCE], sd[u.RESISTANCE] = 0.1 * scales.resistance_ohm, 0.7 * scales.resistance_ohm
+    sd[u.DRIFT] = u.DRIFT_SD_SWINGS_PER_H * scales.swing_um  # the zero waits for the first reading
+    means[u.GAIN], sd[u.GAIN] = 1.0, 0.2
+    means[u.THERMAL_GAIN], sd[u.THERMAL_GAIN] = 1.0, 0.5
+    sd[u.THERMOCOUPLE_ERROR], sd[u.AMBIENT_ERROR] = u.THERMOCOUPLE_SD_K, u.AMBIENT_SD_K
+    sd[u.BIAS :] = 1.0
+    factor = np.column_stack([np.diag(sd), np.zeros(u.COUNT)])
+    factor[AGEING, -1] = new * losses.shared_sd
+    # At a given SOC, a cell with more lithium holds more of it in the negative electrode.
+    factor[u.NEG_LITHIUM] += factor[u.LITHIUM] * means[u.NEG_LITHIUM] / means[u.LITHIUM]
+    for cyclable in (means, factor):
+        cyclable[u.LITHIUM] += cell.locked_stoichiometry * cyclable[u.POS_CAPACITY]
+    belief.covariance = factor @ factor.T
+    return belief

@@ -52,7 +52,7 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     known = cell.known_errors
     scales.calibrated = known.voltage_v > 0
     residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
-    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
+    scales.least_misfits = np.maximum(1, residuals / TUNE[8:10])
     scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
     scales.stoichiometry_errors = known.neg_stoichiometry, known.pos_stoichiometry
     scales.fitted = astuple(cell.fitted_range)

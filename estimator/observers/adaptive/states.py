@@ -64,6 +64,8 @@ def read_states(
 
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_anode_v - anode_v
     anode_sd = _anode_sd(cell, scales, tracker, scratch, anode_v, x_surface, x_surface_sd, beyond)
+    unmodelled_v = anode_error_v(scales, tracker)
+    anode_v, anode_sd = anode_v + unmodelled_v, math.hypot(anode_sd, unmodelled_v / 2)
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.LITHIUM], slopes[u.POS_CAPACITY] = -1 / pos_ah, 1 / pos_ah, -y / pos_ah
@@ -89,9 +91,9 @@ def read_states(
         cell, dynamics_box[0].load, u.warmth_k(means)
     )
     # What the calibration left open stays, however long the run, so it does not count against converging.
-    x_error, y_error = scales.stoichiometry_errors[0] * math.hypot(x, 0.1), scales.stoichiometry_errors[1] / 2
+    x_error, y_error = scales.stoichiometry_errors[0] * math.hypot(x, 0.3), scales.stoichiometry_errors[1] / 2
     deviations = (
-        soc_sd,
+        math.hypot(soc_sd, window.file_error),
         math.hypot(x_surface_sd, x_error),
         math.hypot(x_sd, x_error),
         math.hypot(y_surface_sd, y_error),
@@ -99,6 +101,14 @@ def read_states(
         anode_sd,
     )
     return (soc, x_surface, x, y_surface, y, anode_v), deviations, max(soc_sd, x_surface_sd, x_sd)
+
+
+@kernel
+def anode_error_v(scales: Record, tracker: Record) -> float:
+    """The voltage's passing error is mostly the anode's, as the model is at its worst in graphite."""
+    slopes, means = tracker.voltage.forecast.line.slopes, tracker.belief.means
+    passing_v = slopes[u.VOLTAGE_ERROR] * means[u.VOLTAGE_ERROR] + slopes[u.OVERPOTENTIAL_ERROR] * means[u.OVERPOTENTIAL_ERROR]
+    return -scales.T[10] * passing_v
 
 
 @kernel
@@ -138,6 +148,9 @@ def _anode_sd(
     error_v = math.sqrt(
         (scales.voltage_misfit * curve_v) ** 2 + share * (anode_v - resting_v) ** 2 + scales.anode_error_v**2 + shift_v**2
     )
+    # The particles by the separator fill first, and the model's one particle does not see them saturate.
+    crowding = max(load.neg.surface_ah, 0.0) / capacity_ah / max(1 - x, 0.05)
+    error_v = math.hypot(error_v, scales.T[11] * load.separator_v * min(crowding, 2.0))
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
         reach_ah = side * min(2 * x_sd, x / 2, (1 - x) / 2) * capacity_ah

@@ -17,10 +17,13 @@ from estimator.observers.messages import Health
 
 # The negative electrode's lithium at each end, where a line's value is taken with every unknown at zero.
 # The variances are what those lines miss, of each end and of the capacity.
-WINDOW = layout(empty=LINE, full=LINE, bend_variances=(3,), rest=KNOT, held=INVENTORY)
+WINDOW = layout(empty=LINE, full=LINE, bend_variances=(3,), file_error=(), rest=KNOT, held=INVENTORY)
 
 # A curve that is off by the same amount everywhere fits as well as a true one. As a fraction.
 UNSEEN_ERROR = 1.5e-3
+_LEAST_AGEING = 0.07  # the errors that a run's own conditions bring, as if from this much ageing
+_HIDDEN_LOSS = 0.3  # of the ageing, in a flat positive that hides its own
+_MISPLACED_CAPACITY = 0.25  # of a loss that is put down to the wrong electrode
 _HEALTH = u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY
 
 
@@ -104,14 +107,18 @@ def read_health(
     capacity_ah, variance, unseen_ah = _capacity(
         boxed(constants_of(cell)), boxed(scales), boxed(window), means, covariance
     )
-    fields = {"capacity_ah": (capacity_ah, math.sqrt(variance + unseen_ah**2))}
     value, sd = means.tolist(), np.sqrt(covariance.diagonal()).tolist()
     locked, both = cell.locked_stoichiometry, covariance[u.LITHIUM, u.POS_CAPACITY]
     value[u.LITHIUM] -= locked * value[u.POS_CAPACITY]
     sd[u.LITHIUM] = math.sqrt(sd[u.LITHIUM] ** 2 - 2 * locked * both + (locked * sd[u.POS_CAPACITY]) ** 2)
     known, new_ah = cell.known_errors, (cell.cyclable_ah, *(e.capacity_ah(cell.area_m2) for e in (cell.neg, cell.pos)))
     losses = [1 - value[index] / new for index, new in zip(_HEALTH, new_ah, strict=True)]
-    misplaced = known.loss * max(map(abs, losses))
+    ageing = max(map(abs, losses))
+    misplaced = known.loss * math.hypot(ageing, _LEAST_AGEING)
+    hidden = math.hypot(misplaced, _HIDDEN_LOSS * ageing * cell.has_flat_positive)
+    window.file_error = math.hypot(known.window, _MISPLACED_CAPACITY * known.loss * ageing)
+    file_ah = window.file_error * capacity_ah
+    fields = {"capacity_ah": (capacity_ah, math.sqrt(variance + unseen_ah**2 + file_ah**2))}
     for name, loss_name, index, new, loss, scale_error, share in zip(
         ("lithium_ah", "neg_capacity_ah", "pos_capacity_ah"),
         ("lli", "lam_neg", "lam_pos"),
@@ -119,7 +126,7 @@ def read_health(
         new_ah,
         losses,
         (known.pos_stoichiometry / 2, known.neg_stoichiometry, known.pos_stoichiometry),
-        (known.pos_stoichiometry / 2 * abs(losses[0]), misplaced, misplaced),
+        (known.pos_stoichiometry / 2 * abs(losses[0]), misplaced, hidden),
         strict=True,
     ):
         loss_sd = math.hypot(sd[index] / new, unseen_ah / new, share)
