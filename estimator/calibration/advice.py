@@ -13,7 +13,10 @@ _FAIR = 2.0  # times those
 
 
 def verdict(known: KnownErrors, swing_um: float) -> str:
-    excesses = {"voltage": known.voltage_v / _GOOD_V, "thickness": 1e6 * known.expansion_m / (_GOOD_SWINGS * (swing_um or 1))}
+    excesses = {
+        "voltage": known.voltage_v / _GOOD_V,
+        "thickness": 1e6 * known.expansion_m / (_GOOD_SWINGS * (swing_um or 1)),
+    }
     worst = max(excesses, key=excesses.__getitem__)
     if excesses[worst] <= 1:
         return "good"
@@ -24,7 +27,7 @@ def verdict(known: KnownErrors, swing_um: float) -> str:
 
 def undetermined(solution: Solution) -> list[str]:
     unknowns, sds = solution.unknowns, np.sqrt(solution.covariance.diagonal())
-    labels = {name: knob.label for name, knob in (unknowns.knobs | ENERGIES).items() if knob.label}
+    labels = {name: knob.label for name, knob in {**unknowns.knobs, **ENERGIES}.items() if knob.label}
     labels |= {"thermal": "thermal expansion"} if unknowns.points.swing_um else {}
     return [
         label
@@ -39,11 +42,16 @@ def next_test(solution: Solution, capacity_ah: float, *, falls_short: bool) -> s
     points, c_rates = unknowns.points, unknowns.points.current_a / capacity_ah
     loaded = np.abs(c_rates[np.abs(c_rates) > 0.01])
     wanted = {
-        "a slow cycle from one voltage limit to the other": falls_short or points.span_ah < 0.85 * capacity_ah,
+        "a slow cycle from one voltage limit to the other": falls_short
+        or points.span_ah < 0.85 * capacity_ah,
         "a full charge, which shows the hysteresis": np.mean(c_rates > 0.01) < 0.15,
         "a full discharge, which shows the hysteresis": np.mean(c_rates < -0.01) < 0.15,
-        "a cycle at C/5 or slower, which separates the curves from the overpotentials": not np.mean(loaded < 0.3) > 0.1,
-        "pulses of about 1C with rests between them, which show the kinetics": points.most_a < 0.5 * capacity_ah,
+        "a cycle at C/5 or slower, which separates the curves from the overpotentials": not np.mean(
+            loaded < 0.3
+        )
+        > 0.1,
+        "pulses of about 1C with rests between them, which show the kinetics": points.most_a
+        < 0.5 * capacity_ah,
         "a cycle at least 10 K colder or warmer": not spans_temperatures(points.runs),
         "a half cell of the negative electrode (--negative-electrode)": not unknowns.start.neg.measured,
         "a cycle with a reference electrode, which settles the anode's potential": not points.has_reference,

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from estimator.calibration.knobs import TUNE
 from estimator.calibration.simulation import ANODE, VOLTAGE
 from estimator.calibration.trial import Trial, Unknowns
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
@@ -46,7 +46,7 @@ def _rises(unknowns: Unknowns, trial: Trial) -> Iterator[Array]:
             yield (np.diff(potential_v) - _LEAST_STEEPNESS * usual_v) / _TOLERATED_RISE_V
 
 
-def _emptiest(unknowns: Unknowns, trial: Trial) -> Array:
+def _emptiest(unknowns: Unknowns, trial: Trial) -> NDArray[np.intp]:
     """The most relaxed of the emptiest points, or none where a measurement tells the electrodes apart."""
     if unknowns.start.pos.measured or unknowns.points.has_reference:
         return np.array([], int)
@@ -57,6 +57,6 @@ def _emptiest(unknowns: Unknowns, trial: Trial) -> Array:
 def _knee(unknowns: Unknowns, trial: Trial) -> Array:
     """Either electrode could explain the fall at the end of a discharge. In practice it is the negative."""
     point = _emptiest(unknowns, trial)
-    least_v = np.interp(0.9, GRID, unknowns.start.pos.potential_v) - TUNE.get("knee", _MOST_KNEE_V)
+    least_v = np.interp(0.9, GRID, unknowns.start.pos.potential_v) - _MOST_KNEE_V
     load_v = -np.abs(trial.trace.loads["transport_v"][point])
     return (least_v + 2 * load_v - trial.readings[VOLTAGE, point] - trial.readings[ANODE, point]) / _KNEE_SD_V

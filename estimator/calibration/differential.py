@@ -23,7 +23,7 @@ class DifferentialVoltage(NamedTuple):
 
 
 def differential_voltage(calibration: Calibration) -> DifferentialVoltage:
-    """Along the slowest long stretch of constant current, or else with the fitted overpotentials taken off."""
+    """Along the slowest long stretch of constant current, or else less the fitted overpotentials."""
     points, trace, cell = calibration.points, calibration.trace, calibration.cell
     held_ah, current_a = trace.x * cell.neg.capacity_ah(cell.area_m2), points.current_a
     changed = (np.abs(np.diff(current_a)) > 0.1 * np.abs(current_a[1:])) | (np.diff(points.run) != 0)
@@ -45,4 +45,6 @@ def differential_voltage(calibration: Calibration) -> DifferentialVoltage:
         for v in (measured_v, fitted_v)
     )
     kept = slice(20, -20, 10)  # the smoothing bends the ends
-    return DifferentialVoltage(source, grid_ah[kept] - calibration.window.neg_lithium_ah[0], measured[kept], fitted[kept])
+    return DifferentialVoltage(
+        source, grid_ah[kept] - calibration.window.neg_lithium_ah[0], measured[kept], fitted[kept]
+    )

@@ -18,6 +18,7 @@ _FEW_POINTS, _MANY_POINTS = 500, 2000
 _OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations
 _FINALISTS = 2
 _SPANNED_K = 8.0
+_ONE_WAY_DECAY_SD = 0.25
 
 
 @dataclass(frozen=True)
@@ -35,46 +36,59 @@ def spans_temperatures(runs: Sequence[Run]) -> bool:
     return len(known_c) > 0 and np.ptp(np.percentile(known_c, [5, 95])) > _SPANNED_K
 
 
-def fit(runs: Sequence[Run], given: Given, ambient_c: float, on_progress: Callable[[float], None]) -> Solution:
+def fit(
+    runs: Sequence[Run], given: Given, ambient_c: float, on_progress: Callable[[float], None]
+) -> Solution:
     few, many = (Points(runs, ambient_c, count) for count in (_FEW_POINTS, _MANY_POINTS))
     spanned = spans_temperatures(runs)
     rough = knobs.BALANCE | knobs.RATES | (knobs.ENERGIES if spanned else {})
     every = rough | knobs.DETAILS | (knobs.MECHANICS if many.swing_um else {})
-    if knobs.TUNE.get("lag"):
-        every |= knobs.LAG
+
+    if many.direction:  # with no turn in the logs, a free hysteresis only imitates other things
+        every |= {
+            name: knob._replace(sd=_ONE_WAY_DECAY_SD)
+            for name, knob in every.items()
+            if name.endswith("_decay")
+        }
+    # In one direction, an entropic shift cannot be told from an overpotential.
+    entropic = spanned and not many.direction
 
     def screened(start: Start, first_ah: Array, balance: tuple[float, float] = (0.0, 0.0)) -> Solution:
         unknowns = Unknowns(start, first_ah, few, rough | knobs.warps(start), entropic=False)
-        return solve(unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14)
+        return solve(
+            unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14
+        )
 
     def refined(solution: Solution, points: Points, steps: int) -> Solution:
         start, first_ah = solution.unknowns.start, solution.unknowns.first_ah
-        unknowns = Unknowns(start, first_ah, points, every | knobs.warps(start), entropic=spanned)
+        lag = knobs.LAG if start.cell.has_flat_positive else {}
+        unknowns = Unknowns(start, first_ah, points, every | lag | knobs.warps(start), entropic=entropic)
         return solve(unknowns, solution.trial.values, steps)
 
     negatives = [given.neg] if given.neg else built_in("negative")
     if given.cell:
         starts = [given_start(*given.cell, given.neg, given.pos)]
     else:
-        starts = [usual_start(negatives[0], pos, few) for pos in ([given.pos] if given.pos else likely_positives(few))]
+        starts = [
+            usual_start(negatives[0], pos, few)
+            for pos in ([given.pos] if given.pos else likely_positives(few))
+        ]
     field = [min((screened(*sized(start, few)) for start in starts), key=_cost)]
     on_progress(0.2)
     if not given.cell:
-        field += [screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]]
+        field += [
+            screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]
+        ]
     on_progress(0.3)
     finalists = []
     for first in field:
         others = [screened(first.unknowns.start, first.unknowns.first_ah, other) for other in _OTHER_BALANCES]
-        best = sorted([first, *others], key=_cost)[:_FINALISTS]
-        finalists += [refined(solution, few, 20) for solution in best]
+        leaders = sorted([first, *others], key=_cost)[:_FINALISTS]
+        finalists += [refined(solution, few, 20) for solution in leaders]
         on_progress(0.3 + 0.25 * len(finalists) / _FINALISTS / len(field))
-    if knobs.TUNE.get("v"):
-        for s in field + finalists:
-            print("   ", s.unknowns.start.name, round(s.cost), [round(float(e.capacity_ah(s.trial.cell.area_m2)), 2) for e in (s.trial.cell.neg, s.trial.cell.pos)])
     on_progress(0.7)
     best = refined(min(finalists, key=_cost), many, 25)
     on_progress(1.0)
-    if knobs.TUNE.get('v'): print({n: round(float(v[0]), 1) for n, v in best.trial.values.items() if len(v) == 1}, {n: round(float(v@v)) for n, v in best.trial.values.items() if len(v) > 1})
     return best
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import exp
+from math import exp, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,6 @@ from estimator.calibration.materials import Material
 from estimator.calibration.starts import Start, holding
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Array, Cell, Electrode, Lag, Rate, Smearing
-
-TUNE = {}
 
 
 class Knob(NamedTuple):
@@ -23,12 +21,14 @@ class Knob(NamedTuple):
 
 
 _WARPS = 5
+_NEG_WARP, _POS_WARP = 0.035, 0.015  # in stoichiometry
 _DIFFUSION_SHAPES = 8
 _SINES = np.sin(np.pi * np.outer(GRID, np.arange(1, _WARPS + 1)))
 _COSINES = np.cos(np.pi * np.outer(GRID, np.arange(1, _DIFFUSION_SHAPES + 1)))
 _BLUR, _MEASURED_BLUR = 0.012, 0.005
-_SMEAR, _SMEARING_ONSET_V, _STAGING_V = 0.1, 0.015, (0.07, 0.26)
+_SMEAR, _STAGING_V = 0.12, (0.07, 0.26)
 _CREEP_FRACTION, _CREEP_S = 0.05, 1500.0
+_LFP_LAG_V = 0.01  # hysteresis replaces the lag in every other chemistry
 
 BALANCE = {
     "size": Knob("size", 0.3),
@@ -49,7 +49,9 @@ DETAILS = {
     "electrolyte": Knob("electrolyte resistance", 0.5),
     # Left free, it imitates any slow process, and then runs out of salt at a higher current.
     "salt": Knob("electrolyte diffusion", 0.4),
-    "smearing": Knob("", 0.8),
+    "smearing_current": Knob("", 0.7),
+    "smearing_charge": Knob("", 0.5),
+    "smearing_time": Knob("", 0.7),
     "neg_pores": Knob("", 0.4),
     "neg_decay": Knob("", 0.6),
     "pos_decay": Knob("", 0.6),
@@ -81,7 +83,7 @@ def warps(start: Start) -> dict[str, Knob]:
     """They move a curve's features along it, as a Brownian bridge does. A lab's own curve needs none."""
     return {
         f"{side}_warp{order}": Knob("", size / (order + 1) ** 1.3)
-        for side, material, size in (("neg", start.neg, TUNE.get("nw", 0.035)), ("pos", start.pos, TUNE.get("pw", 0.015)))
+        for side, material, size in (("neg", start.neg, _NEG_WARP), ("pos", start.pos, _POS_WARP))
         for order in range(_WARPS)
         if not material.measured
     }
@@ -97,7 +99,9 @@ def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
     def electrode(side: str, given: Electrode, sign: int) -> Electrode:
         capacity_ah = given.capacity_ah(cell.area_m2) * exp(knobs["size"] + knobs[f"{side}_capacity"])
         given = holding(given, capacity_ah, cell)
-        kinetics, diffusion = (knobs[f"{n}_energy"] + sign * knobs[f"{n}_energy_split"] for n in ("kinetics", "diffusion"))
+        kinetics, diffusion = (
+            knobs[f"{n}_energy"] + sign * knobs[f"{n}_energy_split"] for n in ("kinetics", "diffusion")
+        )
         shape = _COSINES @ [knobs[f"{side}_diffusion{order}"] for order in range(_DIFFUSION_SHAPES)]
         places = GRID + _SINES @ [knobs[f"{side}_warp{order}"] for order in range(_WARPS)]
         return replace(
@@ -105,7 +109,8 @@ def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
             reaction_mol_per_m2_s=rate(given.reaction_mol_per_m2_s, knobs[f"{side}_kinetics"], kinetics),
             diffusivity_m2_per_s=rate(given.diffusivity_m2_per_s, knobs[f"{side}_diffusion"], diffusion),
             diffusivity_factor=given.diffusivity_factor * np.exp(shape),
-            hysteresis_decay=given.hysteresis_decay * exp(knobs[f"{side}_decay"]),
+            # A state that hardly moves would be a free curve of the charge passed, and no hysteresis.
+            hysteresis_decay=given.hysteresis_decay * exp(1.2 * tanh(knobs[f"{side}_decay"])),
             potential_v=np.interp(places, GRID, given.potential_v),
             hysteresis_v=np.interp(places, GRID, given.hysteresis_v),
             volume_strain=np.interp(places, GRID, given.volume_strain),
@@ -113,14 +118,14 @@ def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
 
     neg, width = electrode("neg", cell.neg, 1), _usual_blur(start.neg) * exp(knobs["blur"])
     potential_v = _blurred(neg.potential_v, width)
-    steps_v = potential_v.clip(*_STAGING_V)
+    steps_v, strain = potential_v.clip(*_STAGING_V), _blurred(neg.volume_strain, 2 * _BLUR)
     return replace(
         cell,
         lithium_ah=cell.lithium_ah * exp(knobs["size"]),
         neg=replace(
             neg,
             potential_v=potential_v,
-            volume_strain=_blurred(neg.volume_strain, 2 * _BLUR),
+            volume_strain=strain,
             transport_efficiency=neg.transport_efficiency * exp(knobs["neg_pores"]),
         ),
         pos=electrode("pos", cell.pos, -1),
@@ -129,10 +134,22 @@ def turned(start: Start, knobs: Mapping[str, float]) -> Cell:
             salt,
             thermodynamic_factor=salt.thermodynamic_factor * exp(knobs["salt_voltage"]),
             diffusivity_m2_per_s=rate(salt.diffusivity_m2_per_s, knobs["salt"], knobs["electrolyte_energy"]),
-            conductivity_s_per_m=rate(salt.conductivity_s_per_m, -knobs["electrolyte"], knobs["electrolyte_energy"]),
+            conductivity_s_per_m=rate(
+                salt.conductivity_s_per_m, -knobs["electrolyte"], knobs["electrolyte_energy"]
+            ),
         ),
-        smearing=Smearing((_blurred(steps_v, _SMEAR) - steps_v) * TUNE.get("sm", 1), _SMEARING_ONSET_V * exp(knobs["smearing"])),
-        lag=Lag(TUNE.get("lag", 0) * exp(knobs["lag_limit"]), cell.lag.building_ah * exp(knobs["lag_charge"]), 200 * exp(knobs["lag_time"])),
+        smearing=Smearing(
+            _blurred(steps_v, _SMEAR) - steps_v,
+            _blurred(strain, _SMEAR) - strain,
+            0.6 * cell.nominal_capacity_ah * exp(knobs["smearing_current"]),
+            0.1 * cell.nominal_capacity_ah * exp(knobs["smearing_charge"]),
+            1200 * exp(knobs["smearing_time"]),
+        ),
+        lag=Lag(
+            _LFP_LAG_V * cell.has_flat_positive * exp(knobs["lag_limit"]),
+            cell.lag.building_ah * exp(knobs["lag_charge"]),
+            200 * exp(knobs["lag_time"]),
+        ),
         mechanics=replace(
             cell.mechanics,
             hysteresis_decay=cell.mechanics.hysteresis_decay * exp(knobs["expansion_decay"]),

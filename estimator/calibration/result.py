@@ -34,6 +34,8 @@ class Calibration:
     points: Points
     trace: Trace
     """What the finished cell predicts at the points, open loop."""
+    anode_residual_v: float
+    """RMS, and 0 with no reference electrode."""
     window: Window
     verdict: str
     undetermined: list[str]
@@ -64,10 +66,12 @@ def calibrate(
     with threadpool_limits(1, "blas"):
         solution = fit(runs, given, ambient_c, on_progress)
     unknowns, values, cell = solution.unknowns, solution.trial.values, _tidied(solution)
-    points, residual_v = unknowns.points, rms(unknowns.points.voltage_v - solution.trial.readings[VOLTAGE])
+    points = unknowns.points
+    residual_v = rms(points.voltage_v - solution.trial.readings[VOLTAGE], points.shares)
     if residual_v > _WORST_RESIDUAL_V:
         raise CalibrationError(
-            f"the best fit is {1000 * residual_v:.0f} mV off; give the half cells, or a --cell of the right chemistry"
+            f"the best fit is {1000 * residual_v:.0f} mV off; "
+            "give the half cells, or a --cell of the right chemistry"
         )
     window = window_of(cell, solution.trial.trace, limits_v)
     cell = replace(cell, min_voltage_v=window.voltage_v[0], max_voltage_v=window.voltage_v[1])
@@ -77,7 +81,10 @@ def calibrate(
     finished = cell_from("calibrated", document_of(cell, unknowns.start.document, window.neg_lithium_ah))
     trace = simulate(finished, points, *unknowns.beginnings(values))
     trace.readings[EXPANSION] += unknowns.curves.zeros_um(values) if points.swing_um else np.nan
-    known = known_errors(solution, *map(rms, (points.readings - trace.readings)[:2]), window.unlogged)
+    voltage_v, expansion_um, anode_v = (
+        rms(errors, points.shares) for errors in points.readings - trace.readings
+    )
+    known = known_errors(solution, voltage_v, expansion_um, window.unlogged)
     document = document_of(replace(cell, known_errors=known), unknowns.start.document, window.neg_lithium_ah)
     return Calibration(
         document,
@@ -85,6 +92,7 @@ def calibrate(
         unknowns.start.name,
         points,
         trace,
+        anode_v,
         window,
         advice.verdict(known, points.swing_um),
         advice.undetermined(solution),
@@ -103,10 +111,14 @@ def _refuse_what_is_wired_wrongly(runs: Sequence[Run]) -> None:
                 f"{run.name}: the voltage falls as charge goes in, so the current's sign is reversed"
             )
         anode_v = run.anode_v[~np.isnan(run.anode_v)]
-        if np.ptp(run.charge_ah) > span_ah / 2 and len(anode_v) and not _ANODE_RANGE_V[0] < np.median(anode_v) < _ANODE_RANGE_V[1]:
+        if (
+            np.ptp(run.charge_ah) > span_ah / 2
+            and len(anode_v)
+            and not _ANODE_RANGE_V[0] < np.median(anode_v) < _ANODE_RANGE_V[1]
+        ):
             raise CalibrationError(
-                f"{run.name}: the anode's column is about {np.median(anode_v):.2f} V, and graphite is near 0.1 V; "
-                "give it against Li/Li+, with the reference's own potential added"
+                f"{run.name}: the anode's column is about {np.median(anode_v):.2f} V, and graphite is near "
+                "0.1 V; give it against Li/Li+, with the reference's own potential added"
             )
 
 
@@ -129,5 +141,6 @@ def _tidied(solution: Solution) -> Cell:
         neg=tidy(cell.neg),
         pos=tidy(cell.pos),
         expansion_layers=gain * cell.expansion_layers,
+        smearing=replace(cell.smearing, volume_strain=cell.smearing.volume_strain / gain),
         mechanics=replace(cell.mechanics, hysteresis_strain=cell.mechanics.hysteresis_strain / gain),
     )

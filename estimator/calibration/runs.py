@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import uniform_filter1d
 
@@ -12,6 +13,7 @@ from estimator.model.compiled import Box, layout
 from estimator.model.records import ZERO_CELSIUS_K
 
 _LEAST_ROWS = 30
+_LEAST_TURN = 0.15
 _STEPS_PER_POINT = 4  # at most, for each day of logs
 
 STEP = layout(duration_s=(), start_a=(), end_a=(), kelvin=(), scored=())
@@ -65,9 +67,12 @@ class Points:
         if not self.span_ah > 0:
             raise CalibrationError("no current flows in the logs; log a full charge or discharge")
         moved_v = [_voltage_travel_v(run) for run in runs]
-        total_s, chosen = sum(np.ptp(run.time_s) for run in runs), []
+        total_s = sum(np.ptp(run.time_s) for run in runs)
+        chosen: list[NDArray[np.intp]] = []
         for run, passed in zip(runs, passed_ah, strict=True):
-            progress = 0.6 * np.cumsum(passed) / self.throughput_ah + 0.25 * (run.time_s - run.time_s[0]) / total_s
+            progress = (
+                0.6 * np.cumsum(passed) / self.throughput_ah + 0.25 * (run.time_s - run.time_s[0]) / total_s
+            )
             progress += 0.15 * np.cumsum(moved_v[len(chosen)]) / (sum(map(np.sum, moved_v)) + 1e-9)
             scored = np.diff(np.floor(count * progress), prepend=-1) > 0
             # The ends of the window are seen only where the charge turns.
@@ -82,11 +87,36 @@ class Points:
         self.elapsed_s = at_points([run.time_s - run.time_s[0] for run in runs])
         self.current_a = at_points([run.current_a for run in runs])
         self.voltage_v, self.expansion_um, self.anode_v = self.readings = np.array(
-            [at_points([getattr(run, name) for run in runs]) for name in ("voltage_v", "expansion_um", "anode_v")]
+            [
+                at_points([getattr(run, name) for run in runs])
+                for name in ("voltage_v", "expansion_um", "anode_v")
+            ]
+        )
+        # Each point's share of the charge and the time, for a mean that the crowding does not tilt.
+        self.shares = (
+            0.7
+            * np.diff(at_points([np.cumsum(own) for own in passed_ah]), prepend=0).clip(0)
+            / self.throughput_ah
+        )
+        self.shares += 0.3 * np.diff(self.elapsed_s, prepend=0).clip(0) / total_s
+        # A run that starts at rest shows the open-circuit voltage itself, which pins its state.
+        self.pinned = (
+            (np.diff(self.run, prepend=-1) > 0)
+            & (np.abs(self.current_a) < self.span_ah / 50)
+            & ~np.isnan(self.voltage_v)
         )
         self.most_a = float(np.percentile(np.abs(self.current_a), 99.5))
         self.swing_um = _swing_um(runs)
         self.steps = _steps(runs, chosen, self.most_a, _STEPS_PER_POINT * count * max(1, total_s / 86400))
+
+    @property
+    def direction(self) -> int:
+        """1 if the logs only charge, −1 if they only discharge, or else 0. Short pulses do not count."""
+        own_ah = [self.charge_ah[self.run == run] for run in range(len(self.runs))]
+        up_ah, down_ah = (
+            max((way * q - np.minimum.accumulate(way * q)).max() for q in own_ah) for way in (1, -1)
+        )
+        return int(up_ah > _LEAST_TURN * self.span_ah) - int(down_ah > _LEAST_TURN * self.span_ah)
 
     @property
     def has_reference(self) -> bool:
@@ -111,7 +141,10 @@ def _steps(runs: Sequence[Run], chosen: list[Box], most_a: float, most_steps: fl
     """The scored rows, and those on either side of a change of current, as finely as the budget allows."""
     for level_a in most_a * np.geomspace(0.03, 4, 12) + 1e-12:
         changes = [np.diff(np.round(run.current_a / level_a)) != 0 for run in runs]
-        kept = [scored | np.r_[False, new] | np.r_[new, False] for scored, new in zip(chosen, changes, strict=True)]
+        kept = [
+            scored | np.r_[False, new] | np.r_[new, False]
+            for scored, new in zip(chosen, changes, strict=True)
+        ]
         if sum(map(np.sum, kept)) <= most_steps:
             break
     all_steps = []
@@ -124,7 +157,9 @@ def _steps(runs: Sequence[Run], chosen: list[Box], most_a: float, most_steps: fl
         steps["start_a"] = 2 * mean_a - steps["end_a"]
         known = ~np.isnan(run.temperature_c)
         steps["kelvin"] = ZERO_CELSIUS_K + (
-            np.interp(run.time_s[rows], run.time_s[known], run.temperature_c[known]) if known.any() else np.nan
+            np.interp(run.time_s[rows], run.time_s[known], run.temperature_c[known])
+            if known.any()
+            else np.nan
         )
         all_steps.append(steps)
     return all_steps

@@ -36,7 +36,7 @@ class Trace:
 
 
 def simulate(cell: Cell, points: Points, first_ah: Array, branches: Array, offset_a: float) -> Trace:
-    """Each run starts at rest, with this much in the negative electrode, and on this side of the hysteresis."""
+    """Each run starts at rest, with this much in the negative electrode, and on this branch."""
     constants, count = new_constants(cell), len(points.run)
     results, loads, held = np.empty((count, 4)), np.empty(count, LOAD), new_record(INVENTORY)
     held.neg_capacity_ah, held.pos_capacity_ah = constants.neg.capacity_ah, constants.pos.capacity_ah
@@ -46,7 +46,9 @@ def simulate(cell: Cell, points: Points, first_ah: Array, branches: Array, offse
         load = dynamics.load
         load.neg.branch, load.pos.branch, load.expansion_branch = branch, -branch, branch
         held.neg_lithium_ah, held.pos_lithium_ah = neg_ah, cell.lithium_ah - neg_ah
-        _drive(boxed(constants), boxed(dynamics), boxed(held), steps, offset_a, loads[start:], results[start:])
+        _drive(
+            boxed(constants), boxed(dynamics), boxed(held), steps, offset_a, loads[start:], results[start:]
+        )
     neg_ah = results[:, 3]
     x, y = neg_ah / held.neg_capacity_ah, (cell.lithium_ah - neg_ah) / held.pos_capacity_ah
     return Trace(constants, results[:, :3].T.copy(), loads, x, y)
@@ -58,7 +60,9 @@ def _drive(
 ) -> None:
     cell, dynamics, held, point = cell_box[0], dynamics_box[0], held_box[0], 0
     for step in steps:
-        charge_ah = advance_states(cell, dynamics, held, step.duration_s, step.start_a, step.end_a, step.kelvin)
+        charge_ah = advance_states(
+            cell, dynamics, held, step.duration_s, step.start_a, step.end_a, step.kelvin
+        )
         pass_charge(held, charge_ah - (offset_a * step.duration_s / 3600 if step.end_a else 0.0))
         if step.scored or np.isnan(step.kelvin):
             refresh_load(cell, dynamics)
@@ -68,7 +72,10 @@ def _drive(
             loads[point], result = dynamics.load, results[point]
             result[VOLTAGE] = outputs.voltage_v(cell, dynamics.load, held)
             result[EXPANSION] = outputs.expansion_um(cell, dynamics.load, held)
-            result[ANODE], result[3] = outputs.anode_potential_v(cell, dynamics.load, held), held.neg_lithium_ah
+            result[ANODE], result[3] = (
+                outputs.anode_potential_v(cell, dynamics.load, held),
+                held.neg_lithium_ah,
+            )
             point += 1
 
 
@@ -84,6 +91,8 @@ def with_creep(cell: Box, elapsed_s: Array, swellings: Array) -> Array:
             continue
         left, late = crept(mechanics, 1.0, 0.0, step_s), crept(mechanics, 0.0, 1.0, step_s)
         for column in range(len(creep)):
-            creep[column] = left * creep[column] + late * (swellings[row, column] - swellings[row - 1, column])
+            creep[column] = left * creep[column] + late * (
+                swellings[row, column] - swellings[row - 1, column]
+            )
             shown[row, column] += creep[column]
     return shown

@@ -15,6 +15,7 @@ from estimator.model.balance import inventory_at, window_ah
 from estimator.model.records import constants_of, new_constants
 
 _SIZES = (1.0, 1.03, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0)  # the cell's capacity over the charge that a run spans
+_PINNED_POINTS = 30
 _HIGHEST_LFP_V, _LOWEST_LFP_PLATEAU_V = 3.42, 3.1
 
 # The middle of what published parameter sets have.
@@ -37,7 +38,10 @@ class Start:
 
 def likely_positives(points: Points) -> list[Material]:
     voltages_v = points.voltage_v[~np.isnan(points.voltage_v)]
-    lfp = _LOWEST_LFP_PLATEAU_V < np.median(voltages_v) < _HIGHEST_LFP_V and np.percentile(voltages_v, 99) < 3.85
+    lfp = (
+        _LOWEST_LFP_PLATEAU_V < np.median(voltages_v) < _HIGHEST_LFP_V
+        and np.percentile(voltages_v, 99) < 3.85
+    )
     return [material for material in built_in("positive") if is_flat(material.potential_v) == lfp]
 
 
@@ -58,7 +62,10 @@ def usual_start(neg: Material, pos: Material, points: Points) -> Start:
         neg=holding(_made_of(cell.neg, neg), capacity_ah / _NEG_WHEN_FULL, cell),
         pos=holding(_made_of(cell.pos, pos), pos_ah, cell),
         electrolyte=replace(
-            salt, thermodynamic_factor=2.0, diffusivity_m2_per_s=Rate(2.5e-10, 2e4), conductivity_s_per_m=Rate(1.0, 1.5e4)
+            salt,
+            thermodynamic_factor=2.0,
+            diffusivity_m2_per_s=Rate(2.5e-10, 2e4),
+            conductivity_s_per_m=Rate(1.0, 1.5e4),
         ),
     )
     constants, electrodes = new_constants(cell), {}
@@ -116,14 +123,19 @@ def sized(start: Start, points: Points) -> tuple[Start, Array]:
     """At the size that suits the voltage best, and with the lithium in the negative as each run begins."""
     given, runs = start.cell, [points.run == run for run in range(len(points.runs))]
     empty_ah, capacity_ah = window_ah(constants_of(given), inventory_at(given, 0))
-    lowest_ah, highest_ah = (np.array([end(points.charge_ah[own]) for own in runs]) for end in (np.min, np.max))
+    lowest_ah, highest_ah = (
+        np.array([end(points.charge_ah[own]) for own in runs]) for end in (np.min, np.max)
+    )
     candidates = []
     for size in np.array(_SIZES) * points.span_ah / capacity_ah:
         cell = _scaled(given, size)
         tries_ah = size * empty_ah + np.linspace(-lowest_ah, size * capacity_ah - highest_ah, 21)
         costs = np.empty_like(tries_ah)
         for row, first_ah in enumerate(tries_ah):
-            errors_v = points.voltage_v - simulate(cell, points, first_ah, 0 * first_ah, 0.0).readings[VOLTAGE]
+            errors_v = (
+                points.voltage_v - simulate(cell, points, first_ah, 0 * first_ah, 0.0).readings[VOLTAGE]
+            )
+            errors_v[points.pinned] *= _PINNED_POINTS
             costs[row] = [_unexplained(errors_v[own], points.current_a[own]) for own in runs]
         best = costs.argmin(axis=0), np.arange(len(runs))
         candidates.append((costs[best].sum(), replace(start, cell=cell), tries_ah[best]))
@@ -148,4 +160,4 @@ def _unexplained(errors_v: Array, current_a: Array) -> float:
     """What is left once a resistance has explained what it can."""
     errors_v = np.nan_to_num(errors_v)
     ohm = errors_v @ current_a / (current_a @ current_a + 1e-12)
-    return float(np.minimum(np.abs(errors_v - ohm * current_a), 0.2).sum())
+    return float(np.abs(errors_v - ohm * current_a).sum())

@@ -52,7 +52,9 @@ class Unknowns:
 
     def try_out(self, vector: Array, changes: Weights | None = None) -> Trial:
         values = {name: vector[place] for name, place in self.places.items()}
-        plain = turned(self.start, defaultdict(float, {n: k.sd * values[n][0] for n, k in self.knobs.items()}))
+        plain = turned(
+            self.start, defaultdict(float, {n: k.sd * values[n][0] for n, k in self.knobs.items()})
+        )
         cell = self.curves.applied(plain, changes or self.curves.changes(values))
         trace = simulate(cell, self.points, *self.beginnings(values))
         readings = trace.readings.copy()
@@ -71,8 +73,10 @@ class Unknowns:
         for reading, columns in self.curves.slopes(trial.plain, trial.cell, trial.trace).items():
             for name, own in columns.items():
                 slopes[reading, :, self.places[name]] = own
+        if weights_only:
+            return slopes
         changes = self.curves.changes(trial.values)
-        for name, size in {} .items() if weights_only else self._stepped.items():
+        for name, size in self._stepped.items():
             # Runs do not touch each other, so all their beginnings are nudged at once.
             nudged, place, nudge = vector.copy(), self.places[name], _NUDGES.get(name, _NUDGE)
             nudged[place] += nudge

@@ -1,9 +1,10 @@
 """What a fit leaves open, as the figures that go into the cell file."""
 
+import math
+
 import numpy as np
 from scipy.optimize import nnls
 
-from estimator.calibration.knobs import TUNE
 from estimator.calibration.simulation import ANODE
 from estimator.calibration.solver import Solution
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
@@ -19,10 +20,14 @@ _LEAST_WINDOW_ERROR = 0.003
 _PLATING_RANGE_V = 0.25
 
 
-def rms(errors: Array) -> float:
+def rms(errors: Array, shares: Array) -> float:
     """With the wildest readings held in, so that a few glitches do not set the error budget."""
-    sizes = np.abs(errors[~np.isnan(errors)])
-    return float(np.sqrt(np.mean(np.minimum(sizes, np.percentile(sizes, 99.5)) ** 2))) if len(sizes) else 0.0
+    known = ~np.isnan(errors)
+    if not shares[known].sum():
+        return 0.0
+    sizes = np.abs(errors[known])
+    most = np.percentile(sizes, 99.5, weights=shares[known], method="inverted_cdf")
+    return float(np.sqrt(np.average(np.minimum(sizes, most) ** 2, weights=shares[known])))
 
 
 def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlogged: float) -> KnownErrors:
@@ -33,7 +38,9 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
     stoichiometries = []
     for side, own in zip(("neg", "pos"), measured, strict=True):
         along = unknowns.vector({n: np.array([unknowns.knobs[n].sd]) for n in ("size", f"{side}_capacity")})
-        stoichiometries.append(np.hypot(np.sqrt(along @ solution.covariance @ along), _STOICHIOMETRY_ERRORS[own]))
+        stoichiometries.append(
+            np.hypot(np.sqrt(along @ solution.covariance @ along), _STOICHIOMETRY_ERRORS[own])
+        )
     anode_v, overpotential = _anode_errors(solution)
     figures = (
         voltage_v,
@@ -41,7 +48,7 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
         np.hypot(anode_v, _ANODE_ERRORS_V[measured[0] or referenced]),
         np.hypot(overpotential, _OVERPOTENTIAL_ERRORS[referenced]),
         *stoichiometries,
-        np.hypot(*(_LOSS_ERRORS[own] for own in measured)),
+        math.hypot(*(_LOSS_ERRORS[own] for own in measured)),
         np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _LEAST_WINDOW_ERROR),
     )
     return KnownErrors(*(float(f"{figure:.3g}") for figure in figures))
@@ -63,4 +70,6 @@ def _anode_errors(solution: Solution) -> tuple[float, float]:
 
 def fitted_range(solution: Solution) -> FittedRange:
     least_k, most_k = np.percentile(solution.trial.trace.loads["temperature_k"], [1, 99]).round(1).tolist()
-    return FittedRange(least_k, most_k, float(f"{solution.unknowns.points.most_a:.3g}"))
+    return FittedRange(
+        least_k, most_k, float(f"{solution.unknowns.points.most_a:.3g}"), solution.unknowns.points.direction
+    )

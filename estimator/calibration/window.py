@@ -56,7 +56,9 @@ def window_of(cell: Cell, trace: Trace, limits_v: tuple[float | None, float | No
             given_v = None
         ends_v.append(given_v or round(logged_v, 5))
     if ends_v[0] >= ends_v[1]:
-        raise CalibrationError(f"the voltage limits leave no window: the logs span {reached_v[0]:.2f} to {reached_v[1]:.2f} V")
+        raise CalibrationError(
+            f"the voltage limits leave no window: the logs span {reached_v[0]:.2f} to {reached_v[1]:.2f} V"
+        )
     empty_ah, full_ah = np.interp(ends_v, reach_v, reach_ah).tolist()
     unlogged_ah = max(0, held_ah.min() - empty_ah) + max(0, full_ah - held_ah.max())
     return Window((empty_ah, full_ah), (ends_v[0], ends_v[1]), unlogged_ah / (full_ah - empty_ah), warnings)

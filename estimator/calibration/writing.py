@@ -22,7 +22,12 @@ _ERROR_KEYS = (
     "Loss attribution error",
     "Capacity error",
 )
-_RANGE_KEYS = "Lowest fitted temperature [K]", "Highest fitted temperature [K]", "Highest fitted current [A]"
+_RANGE_KEYS = (
+    "Lowest fitted temperature [K]",
+    "Highest fitted temperature [K]",
+    "Highest fitted current [A]",
+    "Fitted direction",
+)
 _OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis"
 
 
@@ -40,7 +45,9 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
         ("Negative electrode", cell.neg, np.array(window_ah)),
         ("Positive electrode", cell.pos, cell.lithium_ah - np.array(window_ah[::-1])),
     ):
-        _write_electrode(parameters[name], electrode, (held_ah / electrode.capacity_ah(cell.area_m2)).clip(0, 1))
+        _write_electrode(
+            parameters[name], electrode, (held_ah / electrode.capacity_ah(cell.area_m2)).clip(0, 1)
+        )
     if "Electrolyte" in parameters:
         parameters["Electrolyte"] |= _rate("Diffusivity", "m2.s-1", cell.electrolyte.diffusivity_m2_per_s)
         parameters["Electrolyte"] |= _rate("Conductivity", "S.m-1", cell.electrolyte.conductivity_s_per_m)
@@ -51,14 +58,24 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
         **_rate("Contact resistance", "Ohm", cell.contact_ohm),
         "Thermodynamic factor": cell.electrolyte.thermodynamic_factor,
         "Negative electrode smearing [V]": _table(cell.smearing.potential_v, 10),
-        "Smearing onset [V]": cell.smearing.onset_v,
+        "Smearing current [A]": cell.smearing.current_a,
+        "Smearing charge [A.h]": cell.smearing.building_ah,
+        "Smearing time [s]": cell.smearing.fading_s,
         "Positive electrode locked stoichiometry": cell.locked_stoichiometry,
         "Cell thermal expansion coefficient [m.K-1]": cell.thermal_expansion_m_per_k,
         **(_swelling(cell) if cell.swells else {}),
-        **dict(zip(_ERROR_KEYS + _RANGE_KEYS, astuple(cell.known_errors) + astuple(cell.fitted_range), strict=True)),
+        **dict(
+            zip(
+                _ERROR_KEYS + _RANGE_KEYS,
+                astuple(cell.known_errors) + astuple(cell.fitted_range),
+                strict=True,
+            )
+        ),
     }
     if cell.lag.limit_v:
-        parameters["User-defined"] |= zip(("Lag limit [V]", "Lag charge [A.h]", "Lag time [s]"), astuple(cell.lag))
+        parameters["User-defined"] |= zip(
+            ("Lag limit [V]", "Lag charge [A.h]", "Lag time [s]"), astuple(cell.lag), strict=True
+        )
     return document
 
 
@@ -71,7 +88,9 @@ def _write_electrode(section: Section, electrode: Electrode, window: Array) -> N
         "Maximum concentration [mol.m-3]": electrode.max_concentration_mol_per_m3,
         **_rate("Reaction rate constant", "mol.m-2.s-1", electrode.reaction_mol_per_m2_s),
         **_rate("Diffusivity", "m2.s-1", electrode.diffusivity_m2_per_s),
-        "Diffusivity [m2.s-1]": _table(electrode.diffusivity_m2_per_s.value * electrode.diffusivity_factor, 20),
+        "Diffusivity [m2.s-1]": _table(
+            electrode.diffusivity_m2_per_s.value * electrode.diffusivity_factor, 20
+        ),
         "Entropic change coefficient [V.K-1]": _table(electrode.entropic_v_per_k, 20),
         "OCP [V]": _table(electrode.potential_v, 2),
         "OCP (lithiation) [V]": _table(electrode.potential_v - electrode.hysteresis_v, 2),
@@ -86,6 +105,7 @@ def _swelling(cell: Cell) -> Section:
         "Negative electrode volume change": _table(cell.neg.volume_strain, 10),
         "Positive electrode volume change": _table(cell.pos.volume_strain, 10),
         "Negative electrode volume change hysteresis": _table(cell.mechanics.hysteresis_strain, 20),
+        "Negative electrode volume change smearing": _table(cell.smearing.volume_strain, 20),
         "Expansion hysteresis decay constant": cell.mechanics.hysteresis_decay,
         "Creep fraction": cell.mechanics.creep_fraction,
         "Creep time [s]": cell.mechanics.creep_s,

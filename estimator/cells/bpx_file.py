@@ -99,7 +99,10 @@ def cell_from(name: str, document: Section) -> Cell:
         ),
         smearing=Smearing(
             extra.curve("Negative electrode smearing [V]", STOICHIOMETRY_GRID, 0).clip(-1, 1),
-            extra.number("Smearing onset [V]", 0.015),
+            extra.curve("Negative electrode volume change smearing", STOICHIOMETRY_GRID, 0),
+            extra.number("Smearing current [A]", 0.6 * nominal_ah),
+            extra.number("Smearing charge [A.h]", 0.1 * nominal_ah),
+            extra.number("Smearing time [s]", 1200),
         ),
         heat_capacity_j_per_k=math.prod(map(cell.number, mass_keys))
         if all(key in cell for key in mass_keys)
@@ -144,6 +147,7 @@ def _fitted_range(extra: Values) -> FittedRange:
         least_k,
         extra.number("Highest fitted temperature [K]", 500, least=least_k, most=500),
         extra.number("Highest fitted current [A]", 1e12),
+        extra.number("Fitted direction", 0, least=-1, most=1),
     )
 
 
@@ -207,9 +211,9 @@ def _electrode(name: str, section: Section, extra: Values) -> tuple[Electrode, t
         particle_radius_m=radius_m,
         max_concentration_mol_per_m3=values.number("Maximum concentration [mol.m-3]"),
         diffusivity_m2_per_s=diffusivity,
-        diffusivity_factor=(
-            values.curve("Diffusivity [m2.s-1]", trusted) / diffusivity.value
-        ).clip(1e-3, 1e3),
+        diffusivity_factor=(values.curve("Diffusivity [m2.s-1]", trusted) / diffusivity.value).clip(
+            1e-3, 1e3
+        ),
         reaction_mol_per_m2_s=values.rate("Reaction rate constant", "mol.m-2.s-1", window[:1]),
         conductivity_s_per_m=values.number("Conductivity [S.m-1]"),
         film_resistance_ohm_m2=extra.number(f"{name} film resistance [Ohm.m2]", 0, least=0),

@@ -82,9 +82,12 @@ class Smearing:
     """Under load the negative electrode fills unevenly through its thickness, which washes out its steps."""
 
     potential_v: Array
-    """What that adds to its potential, in full."""
-    onset_v: float
-    """The drop along the electrode at which three quarters of it is there."""
+    volume_strain: Array
+    """What that adds to its two curves, in full."""
+    current_a: float
+    """At which half of it is there."""
+    building_ah: float
+    fading_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +126,8 @@ class FittedRange:
     least_temperature_k: float
     most_temperature_k: float
     most_current_a: float
+    direction: float
+    """1 if they only charged, −1 if they only discharged, or else 0."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@
     A particle's diffusivity                        the mean of D(x) from its average x to its surface's
     Each hysteresis state h                         dh/|dx| = (γ / 2) (±1 − h), with + for delithiation
     Creep c, for a swelling S                       dc/dt = −f dS/dt − c / τ
+    Unevenness w of the negative electrode          dw/dt = (|I| / q + 1 / τ) (I / I₀ − w)
+    The part of its smearing that is there          w² / (1 + w²)
     Heat                                            C dT/dt = heat − cooling × (T − ambient)
 
 The mean of D(x) gives the steady gradient of nonlinear diffusion (Kirchhoff's transform) for the cost of
@@ -152,6 +154,12 @@ def advance_states(
     push_v_per_s, fading_per_s = lag.limit_v * building_per_s, abs(building_per_s) + 1 / lag.fading_s
     dynamics.lag_v = _relaxed(dynamics.lag_v, fading_per_s, step_s, push_v_per_s, push_v_per_s)
 
+    smearing = cell.smearing
+    evening_per_s = abs(mean_a) / 3600 / smearing.building_ah + 1 / smearing.fading_s
+    push_per_s = evening_per_s * mean_a / smearing.current_a / salt_speed
+    dynamics.unevenness = _relaxed(dynamics.unevenness, evening_per_s, step_s, push_per_s, push_per_s)
+    load.neg.smeared = 1 - 1 / (1 + dynamics.unevenness**2)
+
     _advance_history(cell, load, held, step_s, charge_ah)
     load.current_a, load.temperature_k = end_a, end_k
     return charge_ah
@@ -162,7 +170,9 @@ def _advance_history(cell: Record, load: Record, held: Record, step_s: float, ch
     mechanics, neg_ah, pos_ah = cell.mechanics, held.neg_capacity_ah, held.pos_capacity_ah
     load.neg.branch = _branch_after(load.neg.branch, cell.neg.hysteresis_decay, charge_ah, neg_ah)
     load.pos.branch = _branch_after(load.pos.branch, cell.pos.hysteresis_decay, -charge_ah, pos_ah)
-    load.expansion_branch = _branch_after(load.expansion_branch, mechanics.hysteresis_decay, charge_ah, neg_ah)
+    load.expansion_branch = _branch_after(
+        load.expansion_branch, mechanics.hysteresis_decay, charge_ah, neg_ah
+    )
     if mechanics.creep_fraction and step_s:
         swelling_um = _swelling_by_um(cell.neg, held.neg_lithium_ah, charge_ah, neg_ah)
         swelling_um += _swelling_by_um(cell.pos, held.pos_lithium_ah, -charge_ah, pos_ah)
@@ -196,7 +206,6 @@ def refresh_load(cell: Record, dynamics: Record) -> None:
     load.transport_v += salt_v * (pos_log_salt - neg_log_salt) + dynamics.lag_v
     load.separator_v = current_a * (electrolyte.neg_ohm / conduction - cell.solid_neg_ohm)
     load.separator_v += salt_v * (_log_salt(electrolyte.at_separator, salt) - neg_log_salt)
-    load.neg.smeared = math.tanh(abs(load.separator_v) / cell.smearing_onset_v)
 
 
 @kernel

@@ -41,7 +41,9 @@ def resting_v(electrode: Record, load: Record, stoichiometry: float) -> float:
 
 
 @kernel
-def overpotential_v(load: Record, temperature_k: float, x: float, capacity_ah: float, kinetics: float) -> float:
+def overpotential_v(
+    load: Record, temperature_k: float, x: float, capacity_ah: float, kinetics: float
+) -> float:
     """Butler-Volmer, with the exchange current `kinetics` times the new cell's."""
     exchange_a = load.exchange_a_per_ah * capacity_ah * math.sqrt(max(x * (1 - x), _LEAST_OCCUPANCY))
     return 2 * THERMAL_VOLTS_PER_K * temperature_k * math.asinh(-load.current_a / (2 * kinetics * exchange_a))
@@ -49,7 +51,12 @@ def overpotential_v(load: Record, temperature_k: float, x: float, capacity_ah: f
 
 @kernel
 def electrode_v(
-    electrode: Record, load: Record, temperature_k: float, lithium_ah: float, capacity_ah: float, kinetics: float
+    electrode: Record,
+    load: Record,
+    temperature_k: float,
+    lithium_ah: float,
+    capacity_ah: float,
+    kinetics: float,
 ) -> float:
     """Against Li/Li⁺."""
     x = surface(load, lithium_ah, capacity_ah)
@@ -59,7 +66,9 @@ def electrode_v(
 @kernel
 def _neg_v(cell: Record, load: Record, held: Record) -> float:
     kinetics = math.exp(held.log_neg_kinetics)
-    return electrode_v(cell.neg, load.neg, load.temperature_k, held.neg_lithium_ah, held.neg_capacity_ah, kinetics)
+    return electrode_v(
+        cell.neg, load.neg, load.temperature_k, held.neg_lithium_ah, held.neg_capacity_ah, kinetics
+    )
 
 
 @kernel
@@ -78,6 +87,12 @@ def electrode_um(
 def hysteresis_um(cell: Record, neg_lithium_ah: float, neg_capacity_ah: float) -> float:
     x = min(max(neg_lithium_ah / neg_capacity_ah, 0.0), 1.0)
     return interpolated(cell.mechanics.hysteresis_um_per_ah, x) * neg_capacity_ah
+
+
+@kernel
+def smearing_um(cell: Record, load: Record, neg_lithium_ah: float, neg_capacity_ah: float) -> float:
+    x = min(max(neg_lithium_ah / neg_capacity_ah, 0.0), 1.0)
+    return load.neg.smeared * interpolated(cell.smearing.um_per_ah, x) * neg_capacity_ah
 
 
 @kernel
@@ -109,6 +124,7 @@ def expansion_um(cell: Record, load: Record, held: Record) -> float:
         electrode_um(cell, cell.neg, load.neg, held.neg_lithium_ah, held.neg_capacity_ah)
         + electrode_um(cell, cell.pos, load.pos, held.pos_lithium_ah, held.pos_capacity_ah)
         + load.expansion_branch * hysteresis_um(cell, held.neg_lithium_ah, held.neg_capacity_ah)
+        + smearing_um(cell, load, held.neg_lithium_ah, held.neg_capacity_ah)
         + load.creep_um
         + thermal_um(cell, load)
     )

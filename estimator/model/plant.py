@@ -58,7 +58,9 @@ class Model:
         """Change the cell's health. Lithium is lost from both electrodes in proportion."""
         held, constants = self._held, self._constants
         cyclable_ah = self._cell.cyclable_ah * (1 - ageing.lli)
-        kept = (cyclable_ah + self._cell.locked_ah(ageing.lam_pos)) / (held.neg_lithium_ah + held.pos_lithium_ah)
+        kept = (cyclable_ah + self._cell.locked_ah(ageing.lam_pos)) / (
+            held.neg_lithium_ah + held.pos_lithium_ah
+        )
         held.neg_lithium_ah *= kept
         held.pos_lithium_ah *= kept
         held.neg_capacity_ah = constants.neg.capacity_ah * (1 - ageing.lam_neg)
@@ -105,7 +107,9 @@ def _step(
     substeps = math.ceil(duration_s / _LONGEST_SUBSTEP_S)
     for _ in range(substeps):
         dynamics.heat_w = outputs.heat_w(cell, load, held)
-        pass_charge(held, advance(cell, dynamics, held, duration_s / substeps, current_a, current_a, math.nan))
+        pass_charge(
+            held, advance(cell, dynamics, held, duration_s / substeps, current_a, current_a, math.nan)
+        )
     return (
         outputs.voltage_v(cell, load, held),
         load.temperature_k,

@@ -62,7 +62,7 @@ CONSTANTS = layout(
     contact_ohm=(),
     contact_j_per_mol=(),
     lag=layout(limit_v=(), building_ah=(), fading_s=()),
-    smearing_onset_v=(),
+    smearing=layout(um_per_ah=STOICHIOMETRY_GRID.shape, current_a=(), building_ah=(), fading_s=()),
     solid_ohm=(),
     solid_neg_ohm=(),
     min_voltage_v=(),
@@ -104,6 +104,7 @@ DYNAMICS = layout(
     pos_modes_ah=(PARTICLE_MODES,),
     salt_modes=(ELECTROLYTE_MODES,),
     lag_v=(),
+    unevenness=(),  # of the negative electrode, through its thickness
     ambient_k=(),
     rise_k=(),
     heat_w=(),
@@ -141,7 +142,14 @@ def new_constants(cell: Cell) -> Record:
     constants.contact_ohm = cell.contact_ohm.value
     constants.contact_j_per_mol = cell.contact_ohm.activation_j_per_mol
     constants.lag = astuple(cell.lag)
-    constants.neg.smearing_v, constants.smearing_onset_v = cell.smearing.potential_v, cell.smearing.onset_v
+    smearing = cell.smearing
+    constants.neg.smearing_v = smearing.potential_v
+    constants.smearing = (
+        um_per_ah(cell, cell.neg) * smearing.volume_strain,
+        smearing.current_a,
+        smearing.building_ah,
+        smearing.fading_s,
+    )
     constants.solid_ohm = (neg_ohm + pos_ohm) / 3
     constants.solid_neg_ohm = neg_ohm / 6
     constants.min_voltage_v = cell.min_voltage_v

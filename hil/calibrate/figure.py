@@ -1,6 +1,7 @@
 """The fit beside the logs, and the electrodes that it found."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ _READINGS = {
     EXPANSION: ("Expansion / µm", 1, "µm"),
     ANODE: ("Anode / V", 1000, "mV"),
 }
-_MEASURED = {"color": "silver", "linewidth": 2.5, "label": "measured"}
+_MEASURED: dict[str, Any] = {"color": "silver", "linewidth": 2.5, "label": "measured"}
 
 
 def draw(calibration: Calibration, path: Path) -> None:
@@ -26,12 +27,15 @@ def draw(calibration: Calibration, path: Path) -> None:
     runs = sorted(np.argsort(np.bincount(points.run))[-_MOST_RUNS:])
     heights = [3.4 * len(readings), 3.8]
     figure = Figure(figsize=(max(13, 4.5 * len(runs)), sum(heights)), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=heights)
+    grid = figure.add_gridspec(2, 1, height_ratios=heights)
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_logs(above, calibration, readings, runs)
     neg, pos, differential = below.subplots(1, 3)
     cell, window_ah = calibration.cell, np.array(calibration.window.neg_lithium_ah)
     _draw_electrode(neg, "Negative", cell.neg, window_ah / cell.neg.capacity_ah(cell.area_m2))
-    _draw_electrode(pos, "Positive", cell.pos, (cell.lithium_ah - window_ah) / cell.pos.capacity_ah(cell.area_m2))
+    _draw_electrode(
+        pos, "Positive", cell.pos, (cell.lithium_ah - window_ah) / cell.pos.capacity_ah(cell.area_m2)
+    )
     _draw_differential(differential, calibration)
     for axes in figure.axes:
         axes.grid(alpha=0.3)
@@ -75,5 +79,9 @@ def _draw_differential(axes: Axes, calibration: Calibration) -> None:
     axes.plot(found.charge_ah, found.measured_v_per_ah, **_MEASURED)
     axes.plot(found.charge_ah, found.fitted_v_per_ah, color="tab:blue", linewidth=1, label="fitted")
     axes.set_ylim(0, 2.5 * np.nanpercentile(np.abs(found.fitted_v_per_ah), 75))
-    axes.set(title=f"Differential voltage, {found.source}", xlabel="Charge above SOC 0 / Ah", ylabel="dV/dQ / (V/Ah)")
+    axes.set(
+        title=f"Differential voltage, {found.source}",
+        xlabel="Charge above SOC 0 / Ah",
+        ylabel="dV/dQ / (V/Ah)",
+    )
     axes.legend()

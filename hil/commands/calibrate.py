@@ -9,8 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.logs.half_cell import HalfCell, read_half_cell
 from drivers.logs.reader import Log, LogError
 from estimator import CellError
+from estimator.calibration.materials import Side
 from estimator.calibration.result import Calibration, calibrate
 from estimator.calibration.runs import CalibrationError
 from estimator.cells.document import Section, checked, read_document
@@ -23,7 +25,6 @@ from hil.output_files import check_picture_type, print_summary, replacing
 
 _MOST_ROWS = 5_000_000
 _ROWS_AT_ONCE = 100_000
-_HIGHEST_LFP_V, _LOWEST_LFP_PLATEAU_V = 3.42, 3.1
 
 
 def main(arguments: Namespace) -> None:
@@ -35,9 +36,11 @@ def main(arguments: Namespace) -> None:
         raise InputError("--out and --plot name the same file; end --out in .json")
     if arguments.cell:
         cell_named(arguments.cell, "--cell")
-    inputs = [
-        path for path in (*arguments.logs, *arguments.gauge, Path(arguments.cell or "")) if path.is_file()
-    ]
+    half_cells = *arguments.negative_electrode, *arguments.positive_electrode
+    named = *arguments.logs, *arguments.gauge, *half_cells, Path(arguments.cell or "")
+    inputs = [path for path in named if path.is_file()]
+    negative = _half_cell(arguments.negative_electrode, "negative")
+    positive = _half_cell(arguments.positive_electrode, "positive")
     lines, console = {}, terminal.console
     with ExitStack() as stack:
         cell_draft, picture_draft = (
@@ -52,7 +55,6 @@ def main(arguments: Namespace) -> None:
             lines[f"Log {len(logs)}"] = "; ".join(
                 [str(log.path), *(f"{k}: {v}" for k, v in describe(log).items())]
             )
-        lines["Started from"] = start = arguments.cell or _likely_cell(logs)
         bar = progress.add_task("Fitting", total=1)
 
         def show(fraction: float) -> None:
@@ -63,13 +65,16 @@ def main(arguments: Namespace) -> None:
         try:
             result = calibrate(
                 logs,
-                read_document(start),
+                read_document(arguments.cell) if arguments.cell else None,
+                start_name=Path(arguments.cell or "").stem,
+                negative=negative,
+                positive=positive,
                 limits_v=limits_v,
                 ambient_c=arguments.ambient,
                 gap_s=arguments.gap,
                 on_progress=show,
             )
-            text = _as_json(result.document, arguments.out.stem, start)
+            text = _as_json(result.document, arguments.out.stem, result.started_from)
             checked(json.loads(text))
         except CalibrationError as error:
             raise InputError(error) from error
@@ -81,13 +86,15 @@ def main(arguments: Namespace) -> None:
         from hil.calibrate.figure import draw  # matplotlib is slow to import
 
         draw(result, picture_draft)
+    for warning in result.window.warnings:
+        console.print(warning, style="yellow")
     print_summary(lines | _findings(result) | {"Wrote": f"{arguments.out} and {picture}"})
 
 
 def _rows_of(log: Log) -> Array:
     parts: list[Array] = []
     try:
-        rows = iter(log)
+        rows = log.rows_with_anode()
         while part := list(islice(rows, _ROWS_AT_ONCE)):
             parts.append(np.array(part, dtype=float))
             if len(parts) * _ROWS_AT_ONCE > _MOST_ROWS:
@@ -97,20 +104,17 @@ def _rows_of(log: Log) -> Array:
     return np.concatenate(parts)
 
 
-def _likely_cell(logs: list[tuple[str, Array]]) -> str:
-    voltages_v = np.concatenate([rows[~np.isnan(rows[:, 2]), 2] for _, rows in logs])
-    lfp = (
-        len(voltages_v)
-        and _LOWEST_LFP_PLATEAU_V < np.median(voltages_v) < _HIGHEST_LFP_V
-        and np.percentile(voltages_v, 99) < 3.85
-    )
-    return "graphite-lfp" if lfp else "umich-5ah"
+def _half_cell(paths: list[Path], side: Side) -> HalfCell | None:
+    try:
+        return read_half_cell(paths, side) if paths else None
+    except LogError as error:
+        raise InputError(f"--{side}-electrode {error}") from error
 
 
 def _as_json(document: Section, title: str, start: str) -> str:
     header = document["Header"] | {
         "Title": title,
-        "Description": f"Fitted by swellbench calibrate, from {Path(start).stem}.",
+        "Description": f"Fitted by swellbench calibrate, from {start}.",
     }
     text = json.dumps(document | {"Header": header}, indent=2, allow_nan=False)
     return re.sub(r"\[\n[-+.,\deE\s]*\]", lambda numbers: " ".join(numbers[0].split()), text) + "\n"
@@ -120,11 +124,19 @@ def _findings(result: Calibration) -> dict[str, str]:
     cell, known, open_questions = result.cell, result.cell.known_errors, ", ".join(result.undetermined)
     window = f"from {cell.min_voltage_v:.3f} to {cell.max_voltage_v:.3f} V at rest"
     gauge = f"{1e6 * known.expansion_m:.1f} um" if cell.swells else "no gauge, so no expansion data"
+    residuals = [f"{1000 * known.voltage_v:.1f} mV", gauge]
+    if result.points.has_reference:
+        residuals.append(f"{1000 * result.anode_residual_v:.1f} mV at the reference electrode")
     return {
+        "Started from": result.started_from,
         "Capacity": f"{cell.nominal_capacity_ah:g} Ah, {window}",
-        "Residuals, RMS": f"{1000 * known.voltage_v:.1f} mV; {gauge}",
-        "Not determined": f"{open_questions}. These rest on the starting cell."
+        "Residuals, RMS": "; ".join(residuals),
+        "Fit": result.verdict,
+        "Electrodes": f"the negative's capacity is known to {known.neg_stoichiometry:.0%} and the "
+        f"positive's to {known.pos_stoichiometry:.0%}; the anode's potential to "
+        f"{1000 * known.anode_v:.0f} mV and {known.anode_overpotential:.0%} of its overpotential",
+        "Not determined": f"{open_questions}. These rest on the starting point."
         if open_questions
         else "nothing",
-        "Assumed": "the split between the electrodes, which widens the anode potential's deviation",
+        "Next test": result.next_test,
     }

@@ -196,8 +196,17 @@ def _add_file_commands(command: _Command) -> None:
         "--out", type=Path, required=True, metavar="CELL.json", help="the cell file to write"
     )
     calibrate.add_argument(
-        "--cell", help="the cell to start from (default: umich-5ah, or graphite-lfp if the voltage says so)"
+        "--cell", help="the cell to start from (default: the built-in pair of electrodes that fits best)"
     )
+    for side in ("negative", "positive"):
+        calibrate.add_argument(
+            f"--{side}-electrode",
+            type=Path,
+            action="append",
+            default=[],
+            metavar="FILE",
+            help="its potential against lithium, as a coin cell's log or two columns; twice for both ways",
+        )
     calibrate.add_argument("--plot", type=Path, metavar="FILE", help="default: CELL.png")
     for end, soc, state in (("min", 0, "emptiest"), ("max", 1, "fullest")):
         calibrate.add_argument(
