@@ -3,7 +3,6 @@
 import math
 import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from estimator import Estimate, Event, Health, Observer
 from estimator.observers.snapshot import snapshot_of
@@ -64,8 +63,6 @@ class Estimation:
         if measurement.resumed:
             self._observer.mark_gap()
         estimate = self._observer.step(measurement.sample)
-        if self._mismatched and estimate.soc is None:  # a loss of readings must not make health look sound
-            estimate = replace(estimate, quality="mismatch")
         if self._mismatched != (estimate.quality == "mismatch"):
             # Health is published with its quality, so a subscriber must get it again.
             self._mismatched, self._health_due_s = not self._mismatched, -math.inf

@@ -61,7 +61,7 @@ class Observer(ABC):
         bridged = step_s <= self._gap_s and not self._gap_marked
         if math.isnan(current_a) or (math.isnan(voltage_v) and not bridged):
             # The model waits here. The next usable sample bridges the interval, or finds it a gap.
-            return Estimate("degraded") if not bridged else self._stale(step_s)
+            return self._stale(step_s) if bridged else self._without_state()
 
         measured_k = temperature_c + ZERO_CELSIUS_K
         previous_a = self._model_current_a
@@ -101,7 +101,9 @@ class Observer(ABC):
         solve = partial(self._look_ahead, held, self._scratch, self._ahead)
         # The deviation grows with the current, so it is taken at the current that would ignore it.
         bold_a = solve((float(horizon_s), float(anode_margin_v), *others), float(most_a))
-        least_anode_v = anode_margin_v + _SAFETY_SDS * self._anode_sd_v(self._ahead)
+        error_v, sd_v = self._anode_error_v(self._ahead)
+        # The error was seen at the present current, so it may only ever lower the next.
+        least_anode_v = anode_margin_v + max(-error_v, 0.0) + _SAFETY_SDS * sd_v
         return solve((float(horizon_s), least_anode_v, *others), bold_a)
 
     @property
@@ -155,8 +157,12 @@ class Observer(ABC):
     def _believed(self) -> tuple[Box, float]:
         """The inventory, and by how many kelvin the electrodes are warmer than the dynamics say."""
 
-    def _anode_sd_v(self, dynamics: Box) -> float:
-        return 0.0
+    def _anode_error_v(self, dynamics: Box) -> tuple[float, float]:
+        """By how much the anode is believed to lie above the model's, and the deviation of that."""
+        return 0.0, 0.0
+
+    def _without_state(self) -> Estimate:
+        return Estimate("degraded")
 
 
 def check_first_guesses(soc: float | None, expansion_zero_um: float | None) -> None:

@@ -17,7 +17,17 @@ from estimator.observers.base import Observer
 from estimator.observers.messages import Estimate, Health
 
 # What is given, what is scratch, and what only points at state that has another name.
-_SKIPPED = {"_cell", "_constants", "_scratch", "_ahead", "_forecasts", "_events", "_boxes", "_stretch", "_priors"}
+_SKIPPED = {
+    "_cell",
+    "_constants",
+    "_scratch",
+    "_ahead",
+    "_forecasts",
+    "_events",
+    "_boxes",
+    "_stretch",
+    "_priors",
+}
 _MOST_BYTES = 10_000_000
 
 

@@ -21,7 +21,7 @@ def gap(stretch: Record, scales: Record, gap_s: float) -> None:
 
 def lost_state(stretch: Record, scales: Record, error_v: float, current_a: float) -> None:
     stretch.charge_variance += (_ANY_CHARGE * scales.capacity_ah) ** 2
-    if abs(current_a) > 0.05 * scales.capacity_ah:  # the cause may be a lead or a contact
+    if abs(current_a) > 0.2 * scales.capacity_ah:  # the cause may be a lead or a contact
         stretch.resistance_variance += (error_v / current_a) ** 2
 
 

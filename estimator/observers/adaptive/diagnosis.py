@@ -17,7 +17,7 @@ _LEAST_EVIDENCE_SWINGS = 0.12
 _MOST_MISFITS = (14.0, 25.0)  # of voltage and of expansion
 _MOST_TIMES_CALIBRATED = (4.0, 10.0)  # the second for LFP, whose voltage depends far more on its history
 _MOST_JUMPS = 3  # a gauge with the wrong scale seems to jump all the time
-_LEAST_LOSS = -0.15
+_LEAST_LOSS, _FOREIGN_LOSS = -0.15, -0.07
 _MOST_LOSSES = (0.5, 0.85)  # at a cold start, and in a cell that was followed there
 _GAINS = (0.25, 2.5)
 _FITS_TO_TRUST_THE_GAUGE = 48
@@ -86,6 +86,8 @@ def _likely_causes(history: History, scales: Record, health: Health) -> tuple[st
     most = np.maximum(_MOST_MISFITS, _MOST_TIMES_CALIBRATED[int(scales.flat_positive)] * scales.least_misfits)
     voltage_excess, expansion_excess = (scales.voltage_misfit, scales.expansion_misfit) / most
     impossible = _impossible(health, _MOST_LOSSES[not history.is_whole])
+    # A cell that is larger than its file, and swells in another way too, is another cell.
+    impossible |= bool(scales.gauge_aside and not scales.calibrated and (health.lli or 0) < _FOREIGN_LOSS)
     # It takes less evidence to explain a misfit than to raise an alarm.
     jumpy = np.count_nonzero(knots["stretch"]["zero_variance"]) > _MOST_JUMPS
     caution = 0.1 if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0

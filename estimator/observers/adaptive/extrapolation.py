@@ -25,12 +25,17 @@ class Extrapolation:
         cause = None
         if beyond_k > _WELL_OUTSIDE_K[self._outside]:
             now_c, least_c, most_c = np.array([kelvin[-1], fitted.least_k, fitted.most_k]) - ZERO_CELSIUS_K
-            cause = f"the cell is at {now_c:.0f} °C, and its file was fitted from {least_c:.0f} to {most_c:.0f} °C"
+            cause = f"the cell is at {now_c:.0f} °C, "
+            cause += f"and its file was fitted from {least_c:.0f} to {most_c:.0f} °C"
         elif current_a > _WELL_ABOVE[self._outside] * fitted.most_a:
-            cause = f"the current is {current_a:.3g} A, and the cell file was fitted up to {fitted.most_a:.3g} A"
+            cause = (
+                f"the current is {current_a:.3g} A, and the cell file was fitted up to {fitted.most_a:.3g} A"
+            )
         if cause and not self._outside:
             message = f"{cause}: the deviations are widened. Add such a log to the calibration"
             self._report(Event("warning", "outside_calibration", message))
         elif self._outside and not cause:
-            self._report(Event("info", "inside_calibration", "the run is back within what the file was fitted on"))
+            self._report(
+                Event("info", "inside_calibration", "the run is back within what the file was fitted on")
+            )
         self._outside = bool(cause)

@@ -22,16 +22,22 @@ MOST_KNOTS = 192
 _WARM_PASSES = 4
 _LOYALTY = 1.0  # in −2 log likelihood, so that two even priors do not take turns
 _DOUBTFUL_SD = 0.007
+_WORSENED = 1.2
 _TOLERATED_SPREAD = 0.2
+_SHALLOW_ERROR, _DEEP_ENOUGH = 0.04, 0.3
+_TEMPERING = 3.0
+_COST_OF_MISFIT = 5.0  # in −2 log likelihood, for each factor of e
 
 # A fit hides the model's error until it has seen enough. Until then, assume a real cell's.
 _UNPROVEN_MISFIT = 3.0
 _PROOF_CAPACITIES = 0.3
 _MOST_MISFIT = 50.0
+_MOST_IMPLIED_MISFIT = 15.0
 
 
 class _Candidate(NamedTuple):
     cost: float
+    prior_cost: float
     prior: int
     path: Array
     misfits: Array
@@ -52,7 +58,7 @@ class History:
         self._forecasts = np.zeros((MOST_KNOTS, 2), FORECAST)
         self._pin = new_record(PIN)
         self._count = 0
-        self._throughput_ah = 0.0
+        self._throughput_ah = self._searched_misfit = self._depth = 0.0
         self.spread = np.zeros((u.COUNT, u.COUNT))
         """The covariance that other fits, nearly as good as the best, add to the belief's."""
         scales.voltage_misfit, scales.expansion_misfit = np.maximum(scales.least_misfits, _UNPROVEN_MISFIT)
@@ -81,6 +87,8 @@ class History:
     @property
     def in_doubt(self) -> bool:
         """Whether another fit could yet turn out better."""
+        if self.is_whole and self._scales.voltage_misfit > _WORSENED * self._searched_misfit:
+            return True
         return bool(self._neg_variance(self.belief.covariance + self.spread) > _DOUBTFUL_SD**2)
 
     def add(self, knot: Record, *, trusted: bool) -> None:
@@ -98,6 +106,7 @@ class History:
         if knot.stretch.unseen_current_a:
             _match_voltages(self._cell, self.knots[-1:], self.path[-1:], new_record(INVENTORY))
         self._throughput_ah += knot.stretch.throughput_ah
+        self._allow_for_shallow_cycles()
 
     def refit(self, *, widely: bool) -> None:
         if not widely:
@@ -111,12 +120,18 @@ class History:
             hopeful = np.minimum(misfits, np.maximum(self._scales.least_misfits, _UNPROVEN_MISFIT))
             others = [prior for prior in range(len(self._priors)) if prior != self._chosen]
             candidates += [self._candidate(prior, present, hopeful) for prior in others]
-        costs = np.array([candidate.cost for candidate in candidates])
+        # The errors of an inexact file are not as random as its budget takes them to be, and favour a prior
+        # by chance. So the worse the best fit is, the less its evidence counts.
+        least_misfit = min(candidate.misfits[0] for candidate in candidates)
+        tempering = 1 + (0 if self._scales.calibrated else _TEMPERING * (least_misfit**2 - 1))
+        costs = np.array([candidate.cost / tempering + candidate.prior_cost for candidate in candidates])
+        costs += [3 * math.log(tempering) * (candidate.prior > 0) for candidate in candidates]
         best = candidates[0] if costs[0] < costs.min() + _LOYALTY else candidates[costs.argmin()]
         self._take(best.prior, best.misfits)
         self.path[:] = best.path
         self._fit(self.path, _WARM_PASSES)
         self._learn_misfit()
+        self._searched_misfit = float(self._scales.voltage_misfit)
         # The belief's own width already accounts for some of the rivals.
         own_share = self._neg_variance(self.belief.covariance) / (self._neg_variance(best.rivals) + 1e-12)
         self.spread = max(0.0, 1 - own_share) * best.rivals
@@ -125,17 +140,26 @@ class History:
             if other is not best:
                 offset = other.path[-1] - self.path[-1]
                 wider = self._neg_variance(other.covariance) / self._neg_variance(best.covariance)
-                self.spread += chance * (max(0.0, 1 - 1 / wider) * other.covariance + np.outer(offset, offset))
+                self.spread += chance * (
+                    max(0.0, 1 - 1 / wider) * other.covariance + np.outer(offset, offset)
+                )
 
     def _candidate(self, prior: int, present: Array, misfits: Array) -> _Candidate:
         """The best fit under one prior, with the error budget that it needs."""
         self._take(prior, misfits)
-        self.path[:], rivals = search(self._fit, present, self._cold_path(), flat_positive=self._flat_positive)
+        self.path[:], rivals = search(
+            self._fit, present, self._cold_path(), flat_positive=self._flat_positive
+        )
         for _ in range(2):
             self._fit(self.path, _WARM_PASSES)
             self._learn_misfit()
-        cost = self._fit(self.path, _WARM_PASSES) - 2 * math.log(self._priors[prior].chance)
-        return _Candidate(cost, prior, self.path.copy(), self._misfits(), self.belief.covariance.copy(), rivals)
+        cost = self._fit(self.path, _WARM_PASSES)
+        prior_cost = self._priors[prior].growth_cost(self.path[-1]) - 2 * math.log(self._priors[prior].chance)
+        # Otherwise a narrow prior could outlast the evidence by calling it all error.
+        prior_cost += _COST_OF_MISFIT * math.log(self._scales.voltage_misfit)
+        return _Candidate(
+            cost, prior_cost, prior, self.path.copy(), self._misfits(), self.belief.covariance.copy(), rivals
+        )
 
     def _misfits(self) -> Array:
         return np.array([self._scales.voltage_misfit, self._scales.expansion_misfit])
@@ -168,6 +192,16 @@ class History:
         _match_voltages(self._cell, self.knots, path, new_record(INVENTORY))
         return path
 
+    def _allow_for_shallow_cycles(self) -> None:
+        """A fit to shallow cycles can settle against a step of the graphite, and each then seems to agree."""
+        scales = self._scales
+        if self._depth < _DEEP_ENOUGH:
+            self._depth = max(
+                self._depth, np.ptp(self.knots["stretch"]["charge_ah"].cumsum()) / scales.capacity_ah
+            )
+        repeated = min(self._throughput_ah / scales.capacity_ah, 1.0)
+        scales.shallow_error = _SHALLOW_ERROR * repeated * max(0.0, 1 - self._depth / _DEEP_ENOUGH)
+
     def _drop_oldest(self, trusted: bool) -> None:
         self.is_whole = False
         if self._neg_variance(self.spread) > _TOLERATED_SPREAD * self._neg_variance(self.belief.covariance):
@@ -196,6 +230,9 @@ class History:
         scales.voltage_misfit, scales.expansion_misfit = np.clip(
             np.sqrt(found + unproven), scales.least_misfits, _MOST_MISFIT * scales.least_misfits
         )
+        # A file that is not exact for the voltage is no better for the thickness, whose errors hide better.
+        inexact = math.sqrt(max(found[0] - scales.least_misfits[0] ** 2, 0))
+        scales.expansion_misfit = max(scales.expansion_misfit, min(2 * inexact, _MOST_IMPLIED_MISFIT))
 
 
 @kernel

@@ -7,6 +7,7 @@ from estimator.model.compiled import Record, kernel, layout
 from estimator.model.dynamics import arrhenius, branch_decay
 from estimator.model.records import LOAD
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.scales import unexplained
 
 STRETCH = layout(
     duration_s=(),
@@ -43,7 +44,7 @@ _AMBIENT_MEMORY_H = 100.0
 _ERRORS_PER_CAPACITY = 12.0
 _ERROR_MEMORY_H = 1.0
 _CURVE_MEMORY_CAPACITIES = 20.0
-_FILE_MEMORY_CAPACITIES = 200.0
+_FILE_MEMORY_CAPACITIES = 1e4
 _BRANCH_SD = 0.7
 _MOST_MEMORY = 0.1  # of the capacity
 _TRACE = 1e-6  # in place of zero, which would make the covariance singular
@@ -72,10 +73,12 @@ def derive_change(cell: Record, scales: Record, knot: Record) -> None:
     ageing = (
         _AGEING_PER_ROOT_CAPACITY**2 * wear + min(_AGEING_PER_HOUR_OF_GAP * stretch.gap_s / 3600, 0.1) ** 2
     )
+    # A wide error budget slows the fit down, just when the cell is changing most.
+    ageing_seen = ageing * (1 + unexplained(scales) ** 2)
     for index in range(u.COUNT):
         decay[index] = 1.0
     for index in (u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY):
-        variance[index] = ageing * scales.capacity_ah**2
+        variance[index] = ageing_seen * scales.capacity_ah**2
     variance[u.NEG_LITHIUM] = stretch.charge_variance + variance[u.LITHIUM] / 4
     variance[u.RESISTANCE] = stretch.resistance_variance + ageing * (3.5 * scales.resistance_ohm) ** 2
     variance[u.ZERO] = stretch.zero_variance + ageing * (2 * scales.swing_um) ** 2

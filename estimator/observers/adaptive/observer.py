@@ -14,7 +14,7 @@ from estimator.observers.adaptive.history import History
 from estimator.observers.adaptive.priors import priors
 from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.schedule import Schedule
-from estimator.observers.adaptive.states import SCRATCH, Six, read_states, widened
+from estimator.observers.adaptive.states import SCRATCH, Six, anode_error_v, read_states, widened
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
 from estimator.observers.adaptive.unknowns import warmth_k
 from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
@@ -57,7 +57,9 @@ class AdaptiveObserver(Observer):
         self._history = History(self._constants, scales, priors(cell, scales, soc))
         self._tracker, self._window = new_tracker(scales), new_window(cell)
         self._schedule = Schedule(float(scales.capacity_ah), flat_positive=cell.has_flat_positive)
-        self._diagnosis = Diagnosis(self._report, built_in=cell.name in builtin_names() and not scales.calibrated)
+        self._diagnosis = Diagnosis(
+            self._report, built_in=cell.name in builtin_names() and not scales.calibrated
+        )
         self._extrapolation = Extrapolation(self._report)
         go_on_from(self._tracker, self._history.belief, self._history.spread)
         self._stretch = self._tracker.gathered.stretch
@@ -122,9 +124,12 @@ class AdaptiveObserver(Observer):
         *_, tracker, _, scratch, _ = self._boxes
         return scratch["held"], warmth_k(tracker["belief"]["means"][0])
 
-    def _anode_sd_v(self, dynamics: Box) -> float:
+    def _anode_error_v(self, dynamics: Box) -> tuple[float, float]:
         cell, scales, _, *others = self._boxes
-        return read_states(cell, scales, dynamics, *others)[1][-1]
+        return anode_error_v(self._tracker), read_states(cell, scales, dynamics, *others)[1][-1]
+
+    def _without_state(self) -> Estimate:
+        return Estimate(self._quality(True))
 
     def _heed_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
         if verdict == USED:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.cells.parameters import Cell
+from estimator.cells.parameters import Array, Cell
 from estimator.model.balance import inventory_at
 from estimator.model.compiled import Record, new_record
 from estimator.model.records import constants_of
@@ -19,29 +19,45 @@ class Losses(NamedTuple):
     mean: tuple[float, ...]
     shared_sd: tuple[float, ...]
     own_sd: tuple[float, ...]
+    resistance_sd: float = 0.7
+    """Of the extra resistance, as a fraction of the new cell's."""
 
 
 # From the check-ups of measured cells, new to worn out: lithium and negative material go together.
-IN_LIFE = Losses((0.10, 0.09, 0.04, 0.1), (0.12, 0.11, 0.05, 0.2), (0.03, 0.03, 0.04, 0.2))
+IN_LIFE = Losses((0.11, 0.10, 0.04, 0.1), (0.135, 0.125, 0.055, 0.2), (0.03, 0.03, 0.04, 0.2))
 # A calibrated file describes the very cell, which is then likely to be much as it was.
-SINCE_CALIBRATION = Losses((0.01, 0.01, 0.005, 0.0), (0.05, 0.045, 0.025, 0.1), (0.025, 0.025, 0.025, 0.1))
-
+SINCE_CALIBRATION = Losses(
+    (0.005, 0.005, 0.003, 0.0), (0.03, 0.027, 0.015, 0.1), (0.02, 0.02, 0.02, 0.1), 0.1
+)
 # Some cells age in one way only.
 ANY_WAY = Losses((0.07, 0.06, 0.04, 0.1), (0.06, 0.05, 0.02, 0.2), (0.09, 0.08, 0.07, 0.25))
 
+_CHANCES_IF_CALIBRATED = {SINCE_CALIBRATION: 0.5, IN_LIFE: 0.38, ANY_WAY: 0.12}
+_CHANCES_OTHERWISE = {IN_LIFE: 0.3, ANY_WAY: 0.7}
 _GIVEN_SOC_SD = 0.05
 
 
 class Prior(NamedTuple):
     belief: Record
     chance: float
+    new_ah: Array
+    growth_sd: float
+
+    def growth_cost(self, unknowns: Array) -> float:
+        """A cell does not grow, though a normal prior on its losses would let it. In −2 log likelihood."""
+        growths = unknowns[AGEING[:3]] / self.new_ah - 1
+        return float(np.sum((growths.clip(0) / self.growth_sd) ** 2))
 
 
 def priors(cell: Cell, scales: Record, soc: float | None) -> list[Prior]:
     """The likeliest first. The last is wide enough for any cell from new to the end of its life."""
-    T = scales.T
-    chances = {SINCE_CALIBRATION: 0.5, IN_LIFE: 0.5 - T[6], ANY_WAY: T[6]} if scales.calibrated else {IN_LIFE: 1 - T[7], ANY_WAY: T[7]}
-    return [Prior(_belief(cell, scales, soc, losses), chance) for losses, chance in chances.items()]
+    chances = _CHANCES_IF_CALIBRATED if scales.calibrated else _CHANCES_OTHERWISE
+    growth_sd = 0.02 if scales.calibrated else 0.06  # another cell of the type may well be larger
+    new_ah = np.array([cell.lithium_ah, *(side.capacity_ah(cell.area_m2) for side in (cell.neg, cell.pos))])
+    return [
+        Prior(_belief(cell, scales, soc, losses), chance, new_ah, growth_sd)
+        for losses, chance in chances.items()
+    ]
 
 
 def _belief(cell: Cell, scales: Record, soc: float | None, losses: Losses) -> Record:
@@ -51,7 +67,7 @@ def _belief(cell: Cell, scales: Record, soc: float | None, losses: Losses) -> Re
     means[AGEING], sd[AGEING] = new * (np.array([1, 1, 1, 0]) - losses.mean), new * losses.own_sd
     means[u.NEG_LITHIUM] = inventory_at(cell, 0.5 if soc is None else soc, *losses.mean[:3]).neg_lithium_ah
     sd[u.NEG_LITHIUM] = scales.capacity_ah * (0.5 if soc is None else _GIVEN_SOC_SD)
-    means[u.RESISTANCE], sd[u.RESISTANCE] = 0.1 * scales.resistance_ohm, 0.7 * scales.resistance_ohm
+    means[u.RESISTANCE], sd[u.RESISTANCE] = scales.resistance_ohm * losses.resistance_sd / np.array([7, 1])
     sd[u.DRIFT] = u.DRIFT_SD_SWINGS_PER_H * scales.swing_um  # the zero waits for the first reading
     means[u.GAIN], sd[u.GAIN] = 1.0, 0.2
     means[u.THERMAL_GAIN], sd[u.THERMAL_GAIN] = 1.0, 0.5

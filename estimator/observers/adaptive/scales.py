@@ -21,26 +21,27 @@ SCALES = layout(
     expansion_misfit=(),
     gauge_aside=(),
     outside=(),  # the mean of `outside` over the history
+    shallow_error=(),  # in stoichiometry
     # From a calibrated cell's file.
     calibrated=(),
     least_misfits=(2,),
     anode_error_v=(),
     anode_overpotential_error=(),
     stoichiometry_errors=(2,),
-    fitted=layout(least_k=(), most_k=(), most_a=()),
-    T=(24,),
+    fitted=layout(least_k=(), most_k=(), most_a=(), direction=()),
+    staging_shift=(),  # in capacities, for each unit of unexplained misfit
 )
-TUNE = np.zeros(24)
 
-# In volts and in swings. Half of the error budget, as other runs fit less well than the calibration did.
-_RESIDUALS_OF_A_GOOD_FIT = (1.25e-3, 1.3e-3)
+# In volts and in swings: the residuals that the error budget allows for, before it widens.
+_RESIDUALS_OF_A_GOOD_FIT = (2.5e-3, 2e-3)
 _RATE_ERROR_PER_K = 0.04  # an activation energy that is 28 kJ/mol off
 _RATE_ERROR_PER_LOG_CURRENT = 0.3
+# A fit at 1C cannot tell where graphite's steps lie from how they lag.
+_STAGING_SHIFT = 0.01
 
 
 def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     scales = new_record(SCALES)
-    scales.T = TUNE
     scales.capacity_ah = window_ah(constants_of(cell), inventory_at(cell, 0))[1]
     middle = Model(cell, 0.5)
     pulse_v = middle.voltage_after(scales.capacity_ah, 10) - middle.voltage_after(0, 0)
@@ -52,10 +53,11 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     known = cell.known_errors
     scales.calibrated = known.voltage_v > 0
     residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
-    scales.least_misfits = np.maximum(1, residuals / TUNE[8:10])
+    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
     scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
     scales.stoichiometry_errors = known.neg_stoichiometry, known.pos_stoichiometry
     scales.fitted = astuple(cell.fitted_range)
+    scales.staging_shift = _STAGING_SHIFT * min(scales.fitted.most_a / scales.capacity_ah, 1)
     return scales
 
 
@@ -63,6 +65,19 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
 def unexplained(scales: Record) -> float:
     """The voltage's misfit beyond what the file admits to. It shows that the file is not exact."""
     return math.sqrt(max(scales.voltage_misfit**2 - scales.least_misfits[0] ** 2, 0.0))
+
+
+@kernel
+def inexactness(scales: Record) -> float:
+    """The same, for errors that would let any wrong state fit if they grew without end."""
+    return min(unexplained(scales), 5.0)
+
+
+@kernel
+def unfitted_branch(scales: Record, load: Record) -> float:
+    """From 0 to 1, as the cell goes over to a branch that its calibration never saw."""
+    direction = scales.fitted.direction
+    return abs(direction) * (1 + direction * load.neg.branch) / 2
 
 
 @kernel

@@ -10,7 +10,14 @@ from estimator.model.dynamics import arrhenius, warm
 from estimator.model.records import INVENTORY, LOAD
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.kalman import variance_along
-from estimator.observers.adaptive.sensors import believe, diffusion_error, electrode_slopes, overpotential_error, per_log_kinetics_v, staging_error_v
+from estimator.observers.adaptive.sensors import (
+    believe,
+    diffusion_error,
+    electrode_slopes,
+    overpotential_error,
+    per_log_kinetics_v,
+    staging_error_v,
+)
 from estimator.observers.adaptive.window import ends_ah, unseen_error
 from estimator.observers.messages import Estimate
 
@@ -19,6 +26,11 @@ SCRATCH = layout(load=LOAD, warmer=LOAD, held=INVENTORY, slopes=(u.COUNT,))
 # What no fit can remove, in a cell that fits well.
 _ANODE_CURVE_ERROR_V = 1e-3
 _DIFFUSION_ERROR = 0.05
+_ANODE_SHARE = 0.6  # of the voltage's passing error
+# As parts of what the calibration left open in the overpotential, and in the stoichiometry.
+_MISPLACED_POLARISATION = 0.45
+_STEEP_PART_SHIFT = 0.05
+_MOST_ANODE_SD_V = 1.0  # the curve is all but vertical at its ends, where a slope says nothing
 
 Six = tuple[float, float, float, float, float, float]
 
@@ -55,17 +67,24 @@ def read_states(
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x / neg_ah
-    x_sd = _sd(tracker, scratch, floor)
+    x_floor = math.hypot(floor, scales.shallow_error)
+    x_sd = _sd(tracker, scratch, x_floor)
     slopes[u.NEG_MEMORY], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x_surface / neg_ah
     slopes[u.NEG_DIFFUSION] = diffusion_error(scales) * load.neg.surface_ah / neg_ah
     slopes[u.OUTSIDE_NEG_DIFFUSION] = beyond * load.neg.surface_ah / neg_ah
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_x - x_surface
-    x_surface_sd = _sd(tracker, scratch, math.hypot(floor, misfit * _DIFFUSION_ERROR * (x_surface - x)))
+    x_surface_sd = _sd(tracker, scratch, math.hypot(x_floor, misfit * _DIFFUSION_ERROR * (x_surface - x)))
 
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_anode_v - anode_v
     anode_sd = _anode_sd(cell, scales, tracker, scratch, anode_v, x_surface, x_surface_sd, beyond)
-    unmodelled_v = anode_error_v(scales, tracker)
-    anode_v, anode_sd = anode_v + unmodelled_v, math.hypot(anode_sd, unmodelled_v / 2)
+    # A calibration may have given the positive or the leads what is really the anode's.
+    resting_v = outputs.resting_v(cell.pos, load.pos, y) - outputs.resting_v(cell.neg, load.neg, x)
+    polarisation_v = outputs.voltage_v(cell, load, held) - resting_v
+    anode_sd = math.hypot(
+        anode_sd, _MISPLACED_POLARISATION * scales.anode_overpotential_error * polarisation_v
+    )
+    unmodelled_v = anode_error_v(tracker)
+    anode_v, anode_sd = anode_v + unmodelled_v, min(math.hypot(anode_sd, unmodelled_v / 2), _MOST_ANODE_SD_V)
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.LITHIUM], slopes[u.POS_CAPACITY] = -1 / pos_ah, 1 / pos_ah, -y / pos_ah
@@ -84,7 +103,9 @@ def read_states(
         ) / capacity_ah
     slopes[u.NEG_LITHIUM] = 1 / capacity_ah
     bend_ah = math.sqrt((1 - soc) ** 2 * window.bend_variances[0] + soc**2 * window.bend_variances[1])
-    soc_sd = _sd(tracker, scratch, math.hypot(floor, bend_ah / capacity_ah))
+    soc_sd = _sd(
+        tracker, scratch, math.hypot(math.hypot(floor, scales.shallow_error / 2), bend_ah / capacity_ah)
+    )
 
     # The look-ahead has only the model's own gradients, so it is handed the difference as lithium.
     held.neg_lithium_ah += load.neg.surface_ah - dynamics_box[0].load.neg.surface_ah * _warming(
@@ -104,11 +125,14 @@ def read_states(
 
 
 @kernel
-def anode_error_v(scales: Record, tracker: Record) -> float:
+def anode_error_v(tracker: Record) -> float:
     """The voltage's passing error is mostly the anode's, as the model is at its worst in graphite."""
     slopes, means = tracker.voltage.forecast.line.slopes, tracker.belief.means
-    passing_v = slopes[u.VOLTAGE_ERROR] * means[u.VOLTAGE_ERROR] + slopes[u.OVERPOTENTIAL_ERROR] * means[u.OVERPOTENTIAL_ERROR]
-    return -scales.T[10] * passing_v
+    passing_v = (
+        slopes[u.VOLTAGE_ERROR] * means[u.VOLTAGE_ERROR]
+        + slopes[u.OVERPOTENTIAL_ERROR] * means[u.OVERPOTENTIAL_ERROR]
+    )
+    return -_ANODE_SHARE * passing_v
 
 
 @kernel
@@ -142,19 +166,26 @@ def _anode_sd(
     slopes[u.NEG_KINETICS] = per_log_kinetics_v(middle_v - resting_v, kelvin)
     slopes[u.NEG_BRANCH] = outputs.hysteresis_v(cell.neg, x)
     curve_v = math.hypot(_ANODE_CURVE_ERROR_V, staging_error_v(load, per_lithium * capacity_ah))
-    share = overpotential_error(scales, tracker.sample) ** 2 + scales.anode_overpotential_error**2 + beyond**2
+    # The kinetics and `anode_error_v` stand for most of the overpotential's error, with their own deviations.
+    passing = overpotential_error(scales, tracker.sample) / 3
+    share = passing**2 + scales.anode_overpotential_error**2 + beyond**2
     # A calibration places the curve's steep parts only so well.
-    shift_v = min(abs(per_lithium) * capacity_ah, 20.0) * scales.stoichiometry_errors[0] * scales.T[5]
+    shift_v = min(abs(per_lithium) * capacity_ah, 20.0) * scales.stoichiometry_errors[0] * _STEEP_PART_SHIFT
     error_v = math.sqrt(
-        (scales.voltage_misfit * curve_v) ** 2 + share * (anode_v - resting_v) ** 2 + scales.anode_error_v**2 + shift_v**2
+        (scales.voltage_misfit * curve_v) ** 2
+        + share * (anode_v - resting_v) ** 2
+        + scales.anode_error_v**2
+        + shift_v**2
     )
     # The particles by the separator fill first, and the model's one particle does not see them saturate.
     crowding = max(load.neg.surface_ah, 0.0) / capacity_ah / max(1 - x, 0.05)
-    error_v = math.hypot(error_v, scales.T[11] * load.separator_v * min(crowding, 2.0))
+    error_v = math.hypot(error_v, load.separator_v * min(crowding, 2.0))
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
         reach_ah = side * min(2 * x_sd, x / 2, (1 - x) / 2) * capacity_ah
-        there_v = outputs.electrode_v(cell.neg, load.neg, kelvin, lithium_ah + reach_ah, capacity_ah, kinetics)
+        there_v = outputs.electrode_v(
+            cell.neg, load.neg, kelvin, lithium_ah + reach_ah, capacity_ah, kinetics
+        )
         error_v = math.hypot(error_v, (there_v - middle_v - per_lithium * reach_ah) / 2)
     return _sd(tracker, scratch, error_v)
 

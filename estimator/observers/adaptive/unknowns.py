@@ -14,7 +14,7 @@ CURVE_POINTS = 11
     NEG_CAPACITY,  # Ah
     POS_CAPACITY,  # Ah
     RESISTANCE,  # ohm, beyond the cell file's
-    NEG_KINETICS,  # the logarithm of the factor on the anode's exchange current
+    NEG_KINETICS,  # see `log_kinetics`
     ZERO,  # µm
     DRIFT,  # µm/h, of the zero
     GAIN,  # on the electrodes' swelling
@@ -36,8 +36,13 @@ CURVE_POINTS = 11
     NEG_DIFFUSION,
     POS_DIFFUSION,
     VOLTAGE_TILT,
+    STAGING_SHIFT,  # of the steps in the negative electrode's potential
+    EXPANSION_GAP,
+    EXPANSION_SHIFT,  # of the swelling's bends, between charge and discharge
+    CREEP,
     # The same, where the temperature or the current is outside what the file was fitted on.
     OUTSIDE_OVERPOTENTIAL,
+    OUTSIDE_RESISTANCE,
     OUTSIDE_NEG_DIFFUSION,
     OUTSIDE_POS_DIFFUSION,
     # The errors that show as a misfit. These three come and go.
@@ -46,7 +51,7 @@ CURVE_POINTS = 11
     EXPANSION_ERROR,
     # These return on every cycle, so cycling does not average them away.
     VOLTAGE_CURVE,  # at evenly spaced stoichiometries of the positive electrode
-) = range(31)
+) = range(36)
 EXPANSION_CURVE = VOLTAGE_CURVE + CURVE_POINTS  # the same, along the negative
 COUNT = EXPANSION_CURVE + CURVE_POINTS
 
@@ -56,6 +61,7 @@ DRIFT_SD_SWINGS_PER_H = 0.003
 THERMOCOUPLE_SD_K = 0.5
 AMBIENT_SD_K = 8.0
 _MOST_LOG_FACTOR = 3.0
+_EASY_GAIN = 0.15
 
 
 @kernel
@@ -65,7 +71,19 @@ def fill_inventory(held: Record, unknowns: Array) -> None:
     held.neg_capacity_ah = unknowns[NEG_CAPACITY]
     held.pos_capacity_ah = unknowns[POS_CAPACITY]
     held.extra_resistance_ohm = unknowns[RESISTANCE]
-    held.log_neg_kinetics = min(max(unknowns[NEG_KINETICS], -_MOST_LOG_FACTOR), _MOST_LOG_FACTOR)
+    held.log_neg_kinetics = log_kinetics(unknowns)[0]
+
+
+@kernel
+def log_kinetics(unknowns: Array) -> tuple[float, float]:
+    """The logarithm of `neg_kinetics`, and its slope by the unknown.
+
+    Age does not speed an anode up, and believing so would hide plating, so above 1 it yields less and less.
+    """
+    unknown = max(unknowns[NEG_KINETICS], -_MOST_LOG_FACTOR)
+    if unknown <= 0:
+        return unknown, 1.0
+    return _EASY_GAIN * math.asinh(unknown / _EASY_GAIN), 1 / math.hypot(1, unknown / _EASY_GAIN)
 
 
 @kernel

@@ -12,18 +12,25 @@ from estimator.model.records import INVENTORY, constants_of
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.kalman import variance_along
 from estimator.observers.adaptive.knots import KNOT
+from estimator.observers.adaptive.scales import inexactness
 from estimator.observers.adaptive.sensors import LINE, voltage_line
 from estimator.observers.messages import Health
 
 # The negative electrode's lithium at each end, where a line's value is taken with every unknown at zero.
 # The variances are what those lines miss, of each end and of the capacity.
-WINDOW = layout(empty=LINE, full=LINE, bend_variances=(3,), file_error=(), rest=KNOT, held=INVENTORY)
+WINDOW = layout(
+    empty=LINE, full=LINE, bend_variances=(3,), file_error=(), been_full=(), rest=KNOT, held=INVENTORY
+)
 
 # A curve that is off by the same amount everywhere fits as well as a true one. As a fraction.
 UNSEEN_ERROR = 1.5e-3
-_LEAST_AGEING = 0.07  # the errors that a run's own conditions bring, as if from this much ageing
+_UNSEEN_OUTSIDE = 0.03
+_LEAST_AGEING = 0.1  # the errors that a run's own conditions bring, as if from this much ageing
 _HIDDEN_LOSS = 0.3  # of the ageing, in a flat positive that hides its own
 _MISPLACED_CAPACITY = 0.25  # of a loss that is put down to the wrong electrode
+_CAPACITY_ERROR_PER_MISFIT = 0.008
+# A flat positive electrode hardly shows how much lithium it has left, until that runs out.
+_UNSEEN_TOP, _NEARLY_FULL = 0.04, 0.97
 _HEALTH = u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY
 
 
@@ -39,7 +46,7 @@ def new_window(cell: Cell) -> Record:
 @kernel
 def unseen_error(scales: Record) -> float:
     """As a fraction."""
-    return math.hypot(UNSEEN_ERROR * scales.voltage_misfit, scales.T[4] * scales.outside)
+    return math.hypot(UNSEEN_ERROR * scales.voltage_misfit, _UNSEEN_OUTSIDE * scales.outside)
 
 
 @kernel
@@ -67,15 +74,24 @@ def _probe_bends(cell: Record, means: Array, covariance: Array, window: Record) 
     for row in range(3):  # Cholesky's
         for column in range(row + 1):
             rest = covariance[_HEALTH[row], _HEALTH[column]] - dot(factor[row], factor[column])
-            factor[row, column] = math.sqrt(max(rest, 1e-30)) if row == column else rest / factor[column, column]
+            factor[row, column] = (
+                math.sqrt(max(rest, 1e-30)) if row == column else rest / factor[column, column]
+            )
     window.bend_variances.fill(0.0)
     for column in range(3):
         for reach in (-math.sqrt(3), math.sqrt(3)):
             for row, index in enumerate(_HEALTH):
                 point[index] = max(means[index] + reach * factor[row, column], means[index] / 2)
             u.fill_inventory(window.held, point)
-            (empty_ah, capacity_ah), (straight_ah, along_ah) = window_ah(cell, window.held), ends_ah(window, point)
-            bends = empty_ah - straight_ah, empty_ah + capacity_ah - straight_ah - along_ah, capacity_ah - along_ah
+            (empty_ah, capacity_ah), (straight_ah, along_ah) = (
+                window_ah(cell, window.held),
+                ends_ah(window, point),
+            )
+            bends = (
+                empty_ah - straight_ah,
+                empty_ah + capacity_ah - straight_ah - along_ah,
+                capacity_ah - along_ah,
+            )
             for index, bend_ah in enumerate(bends):
                 window.bend_variances[index] += bend_ah**2 / 6
 
@@ -111,12 +127,20 @@ def read_health(
     locked, both = cell.locked_stoichiometry, covariance[u.LITHIUM, u.POS_CAPACITY]
     value[u.LITHIUM] -= locked * value[u.POS_CAPACITY]
     sd[u.LITHIUM] = math.sqrt(sd[u.LITHIUM] ** 2 - 2 * locked * both + (locked * sd[u.POS_CAPACITY]) ** 2)
-    known, new_ah = cell.known_errors, (cell.cyclable_ah, *(e.capacity_ah(cell.area_m2) for e in (cell.neg, cell.pos)))
+    known, new_ah = (
+        cell.known_errors,
+        (cell.cyclable_ah, *(e.capacity_ah(cell.area_m2) for e in (cell.neg, cell.pos))),
+    )
     losses = [1 - value[index] / new for index, new in zip(_HEALTH, new_ah, strict=True)]
     ageing = max(map(abs, losses))
     misplaced = known.loss * math.hypot(ageing, _LEAST_AGEING)
     hidden = math.hypot(misplaced, _HIDDEN_LOSS * ageing * cell.has_flat_positive)
-    window.file_error = math.hypot(known.window, _MISPLACED_CAPACITY * known.loss * ageing)
+    # An electrode's curve that is steeper than the file's reads as a smaller electrode.
+    inexact = 0.0 if scales.calibrated else _CAPACITY_ERROR_PER_MISFIT * inexactness(scales)
+    empty_ah = ends_ah(window, means)[0]
+    window.been_full = window.been_full or means[u.NEG_LITHIUM] - empty_ah > _NEARLY_FULL * capacity_ah
+    unseen_top = _UNSEEN_TOP if cell.has_flat_positive and not window.been_full else 0.0
+    window.file_error = math.hypot(known.window, _MISPLACED_CAPACITY * known.loss * ageing, unseen_top)
     file_ah = window.file_error * capacity_ah
     fields = {"capacity_ah": (capacity_ah, math.sqrt(variance + unseen_ah**2 + file_ah**2))}
     for name, loss_name, index, new, loss, scale_error, share in zip(
@@ -126,15 +150,24 @@ def read_health(
         new_ah,
         losses,
         (known.pos_stoichiometry / 2, known.neg_stoichiometry, known.pos_stoichiometry),
-        (known.pos_stoichiometry / 2 * abs(losses[0]), misplaced, hidden),
+        (
+            math.hypot(known.pos_stoichiometry / 2 * losses[0], unseen_top),
+            misplaced + inexact,
+            hidden + inexact,
+        ),
         strict=True,
     ):
         loss_sd = math.hypot(sd[index] / new, unseen_ah / new, share)
         fields[name] = value[index], math.hypot(loss_sd * new, scale_error * value[index])
         fields[loss_name] = loss, loss_sd
-    fields["extra_resistance_ohm"] = value[u.RESISTANCE], sd[u.RESISTANCE]
-    kinetics = u.factor(value[u.NEG_KINETICS])
-    fields["neg_kinetics"] = kinetics, kinetics * math.hypot(sd[u.NEG_KINETICS], known.anode_overpotential * value[u.NEG_KINETICS])
+    fields["extra_resistance_ohm"] = (
+        value[u.RESISTANCE],
+        math.hypot(sd[u.RESISTANCE], scales.outside * scales.resistance_ohm),
+    )
+    logarithm = u.log_kinetics(means)[0]
+    # A gain in speed is more likely some other error, as is any change outside the calibration.
+    doubt = math.hypot(max(logarithm, -known.anode_overpotential * logarithm), scales.outside)
+    fields["neg_kinetics"] = math.exp(logarithm), math.exp(logarithm) * math.hypot(sd[u.NEG_KINETICS], doubt)
     if gauged:
         fields["expansion_zero_um"] = value[u.ZERO], sd[u.ZERO]
         fields["expansion_gain"] = value[u.GAIN], sd[u.GAIN]

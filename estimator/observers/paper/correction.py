@@ -27,6 +27,9 @@ _SLOPE_SPAN = 1e-4
 _LONGEST_MOVE = 0.05
 
 
+Corrected = tuple[float, float, float, tuple[float, float, float, float, float]]
+
+
 @kernel
 def correct(
     cell_box: Box,
@@ -37,7 +40,7 @@ def correct(
     charge_ah: float,
     voltage_v: float,
     expansion_um: float,
-) -> tuple[float, float, float, tuple[float, float, float, float, float]]:
+) -> Corrected:
     """Returns the predicted voltage and expansion, the negative's lithium, and the corrected states.
 
     With no expansion, the negative electrode follows from lithium conservation, as in the paper's baseline.
@@ -124,7 +127,9 @@ def _correct_positive(
 
 
 @kernel
-def _invert_expansion(cell: Record, load: Record, held: Record, state: Record, step_s: float, expansion_um: float) -> None:
+def _invert_expansion(
+    cell: Record, load: Record, held: Record, state: Record, step_s: float, expansion_um: float
+) -> None:
     capacity_ah = held.neg_capacity_ah
     pos_um = outputs.electrode_um(cell, cell.pos, load.pos, held.pos_lithium_ah, held.pos_capacity_ah)
     neg_um = expansion_um - outputs.thermal_um(cell, load) - pos_um - load.creep_um

@@ -1,6 +1,7 @@
 """The paper's voltage-and-expansion observer, and its voltage-only baseline."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -12,7 +13,7 @@ from estimator.model.compiled import Box, boxed, new_record
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import Estimate, Event, Health, Quality
 from estimator.observers.paper.backstepping import injection
-from estimator.observers.paper.correction import CORRECTOR, correct
+from estimator.observers.paper.correction import CORRECTOR, Corrected, correct
 
 _CONVERGING_S = 300.0  # what the paper allows
 # These observers bend their states to fit, so only a gross error shows in their predictions.
@@ -71,7 +72,9 @@ class ExpansionObserver(Observer):
         self._state = new_record(CORRECTOR)
         set_soc(self._constants, self._held, soc or 0.0)
         self._set_gains(gains or Gains())
-        self._correct = partial(correct, *map(boxed, (self._constants, self._dynamics, self._held, self._state)))
+        self._correct: Callable[..., Corrected] = partial(
+            correct, *map(boxed, (self._constants, self._dynamics, self._held, self._state))
+        )
         self._empty_ah, self._capacity_ah = window_ah(self._constants, self._held)
         self._running_s = self._misfit = 0.0
         self._mismatched = False
@@ -141,9 +144,7 @@ class ExpansionObserver(Observer):
         return boxed(self._held), 0.0
 
     def _tare(self, expansion_um: float) -> None:
-        self._zero_um = expansion_um - outputs.expansion_um(
-            self._constants, self._dynamics.load, self._held
-        )
+        self._zero_um = expansion_um - outputs.expansion_um(self._constants, self._dynamics.load, self._held)
         if self._uses_expansion:
             self._report(Event("warning", "gauge_tared", _TARED))
 
