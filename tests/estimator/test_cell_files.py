@@ -1,22 +1,12 @@
-import json
+from pathlib import Path
 
 import pytest
 from pytest import approx
 
 from estimator import AdaptiveObserver, CellError, ExpansionObserver, Model, Sample, load_cell
-from estimator.cells.document import BUILTIN_FOLDER, read_document
+from estimator.cells.document import BUILTIN_FOLDER
+from tests.support.cells import EXTRA, NEG, changed, saved
 from tests.support.runs import constant_current
-
-NEG = "Negative electrode"
-
-
-def saved(tmp_path, section=None, key=None, value=None):
-    document = read_document("umich-5ah")
-    if section:
-        document["Parameterisation"][section][key] = value
-    path = tmp_path / "cell.json"
-    path.write_text(json.dumps(document), encoding="utf-8")
-    return path
 
 
 def voltage_v(cell):
@@ -40,14 +30,14 @@ def test_an_old_file_with_no_expansion_works_on_voltage_and_says_so(data, name, 
     assert [event.code for event in observer.take_events()] == ["no_expansion_data"]
 
 
-def test_blended_electrodes_are_refused_by_name(data):
-    with pytest.raises(CellError, match="blended electrodes"):
-        load_cell(data / "bpx" / "nmc_pouch_cell_BPX_blended_electrode.json")
-
-
-def test_a_diffusivity_that_varies_becomes_its_harmonic_mean(tmp_path):
-    cell = load_cell(saved(tmp_path, NEG, "Diffusivity [m2.s-1]", "1e-14 / (1 + x)"))
-    assert cell.neg.diffusivity_m2_per_s.value == approx(1e-14 / (1 + (0.001499 + 0.833395) / 2), abs=1e-20)
+def test_a_file_that_calibrate_wrote_in_format_1_opens_with_the_same_cell():
+    cell = load_cell(Path(__file__).parents[1] / "fixtures" / "cell-v1.json")
+    state = Model(cell, 0.5).step(5, 60)
+    assert (state.voltage_v, state.expansion_um) == approx((3.803606, 53.34653), rel=1e-5)  # as it gave then
+    observer = AdaptiveObserver(cell)
+    samples, truth = constant_current(cell, 0.95, -5, 3000, 20, ambient_c=5)
+    *_, estimate = map(observer.step, samples)
+    assert (estimate.soc, observer.take_events()) == (approx(truth[-1].soc, abs=0.01), [])
 
 
 @pytest.mark.parametrize(
@@ -61,18 +51,18 @@ def test_a_diffusivity_that_varies_becomes_its_harmonic_mean(tmp_path):
         (NEG, "OCP [V]", "x+" * 9000 + "x", "use a table"),
         ("User-defined", "Anything", "print(x)", "Anything: .* not arithmetic"),
         (NEG, "OCP [V]", 5, "no rising voltage"),
-        (NEG, "OCP (lithiation) [V]", 0.1, "hysteresis is not modelled"),
+        (NEG, "OCP (lithiation) [V]", 0.1, "both branches or neither"),
         (NEG, "Thickness [m]", 62, "Thickness"),
         (NEG, "Porosity", float("nan"), "Porosity"),
         (NEG, "Thicknes [m]", 1, "Thicknes "),
         ("Cell", "Electrode area [m2]", 2050, "check the area"),
-        ("User-defined", "Swellbench format version", 2, "upgrade"),
+        ("User-defined", "Swellbench format version", 3, "upgrade"),
     ],
     ids=range(14),
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, section, key, value, cause):
     with pytest.raises(CellError, match=cause):
-        load_cell(saved(tmp_path, section, key, value))
+        load_cell(saved(tmp_path, {section: {key: value}}))
 
 
 @pytest.mark.parametrize(
@@ -96,8 +86,5 @@ def test_a_files_residuals_widen_the_deviations(cell, tmp_path):
         estimate = AdaptiveObserver(cell).step(Sample(0, 0, 4.1, 25, 0))
         return estimate.pos_surface_sd, estimate.anode_potential_v_sd
 
-    assert (
-        deviations(load_cell(saved(tmp_path, "User-defined", "Voltage residual [V]", 0.05)))[0]
-        > 2 * deviations(cell)[0]
-    )
-    assert deviations(load_cell(saved(tmp_path, "User-defined", "Anode potential error [V]", 0.1)))[1] > 0.1
+    assert deviations(changed(tmp_path, {EXTRA: {"Voltage residual [V]": 0.05}}))[0] > 2 * deviations(cell)[0]
+    assert deviations(changed(tmp_path, {EXTRA: {"Anode potential error [V]": 0.1}}))[1] > 0.1

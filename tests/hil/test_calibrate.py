@@ -27,7 +27,7 @@ def calibrated(folder, *arguments):
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("name", CELLS)
 def test_a_measured_cell_is_estimated_from_cold_starts_in_other_runs(data, tmp_path, capsys, name):
-    _, logs, runs, capacity_ah = CELLS[name]
+    logs, runs, capacity_ah = CELLS[name]
     cell = calibrated(tmp_path, *(data / "polito" / f"{log}.csv" for log in logs))
     assert cell.nominal_capacity_ah == approx(capacity_ah, rel=0.005)
     assert imread(tmp_path / "mine.png").std() > 0.05

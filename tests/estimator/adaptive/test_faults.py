@@ -97,9 +97,6 @@ def test_a_missing_current_widens_the_deviations():
     ("field", "factor", "cause"),
     [
         ("current_a", -1, "current, whose sign is likely reversed"),
-        ("expansion_um", -1, "gauge's sign is likely reversed"),
-        ("expansion_um", 0.001, "gauge hardly moves"),
-        ("expansion_um", 5, "gauge moves far more"),
         ("current_a", 2, "likely for another cell"),
     ],
 )
@@ -107,6 +104,24 @@ def test_a_wrong_sign_or_scale_is_a_mismatch_that_names_its_cause(field, factor,
     _, estimates, events = observed(edited(cycling(), field, lambda value, _: factor * value).samples[:600])
     assert {estimate.quality for estimate in estimates[400:]} == {"mismatch"}
     assert cause in next(event.message for event in events if event.code == "mismatch")
+
+
+@pytest.mark.parametrize(
+    ("factor", "cause"),
+    [(-1, "gauge's sign is likely reversed"), (0.001, "gauge hardly moves"), (5, "gauge moves far more")],
+)
+def test_a_wrong_gauge_is_named_and_leaves_us_as_well_off_as_none(factor, cause):
+    run = edited(cycling(), "expansion_um", lambda um, _: factor * um)
+    observer, estimates, events = observed(run.samples)
+    assert cause in next(event.message for event in events if event.code == "gauge_mismatch")
+    assert {estimate.quality for estimate in estimates[400:]} == {"degraded"}
+    assert observer.health.capacity_ah == approx(run.facts["capacity_ah"], rel=0.005)
+    assert column(estimates, "soc")[900:] == approx(run.truth["soc"][900:], abs=0.005)
+
+
+def test_a_mismatch_outlasts_a_loss_of_the_current():
+    samples = edited(cycling(), "current_a", lambda a, time_s: -a if time_s < 2500 else None).samples[:700]
+    assert observed(samples)[1][-1].quality == "mismatch"
 
 
 @pytest.mark.parametrize("name", ["lfp11_drive_1", "nmc1_dst1"])
