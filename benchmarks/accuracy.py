@@ -37,19 +37,6 @@ def measured(name):
     return voltage_mv, expansion_um, estimates, observer.health
 
 
-def _measured_row(name):
-    voltage_mv, expansion_um, estimates, health = measured(name)
-    return [
-        name,
-        voltage_mv,
-        expansion_um,
-        with_deviation(estimates[-1], "soc", ".3f", 1),
-        with_deviation(health, "capacity_ah", ".2f", 1),
-        with_deviation(health, "extra_resistance_ohm", ".1f", 1000),
-        *(with_deviation(health, loss, ".0f", 100) for loss in ("lli", "lam_neg", "lam_pos")),
-    ]
-
-
 if __name__ == "__main__":
     scores = {name: reference_scores(name) for name in REFERENCE_RUNS}
     print_table(
@@ -57,18 +44,12 @@ if __name__ == "__main__":
         ["Observer", "Run", *HEADERS.values()],
         [[kind, f"`{name}`", *scores[name][kind].values()] for kind in scores["fresh"] for name in scores],
     )
-    print_table(
-        "Measured cell 19",
-        [
-            "File",
-            "mV",
-            "µm",
-            "Final SOC",
-            "Capacity, Ah",
-            "Extra mΩ",
-            "`lli`, %",
-            "`lam_neg`, %",
-            "`lam_pos`, %",
-        ],
-        map(_measured_row, MEASURED_RUNS),
-    )
+    rows = []
+    for name in MEASURED_RUNS:
+        voltage_mv, expansion_um, _, health = measured(name)
+        resistance, kinetics = (
+            with_deviation(health, *how)
+            for how in (("extra_resistance_ohm", ".1f", 1000), ("neg_kinetics", ".2f", 1))
+        )
+        rows.append([name, voltage_mv, expansion_um, resistance, kinetics])
+    print_table("Measured cell 19", ["File", "mV", "µm", "Extra mΩ", "`neg_kinetics`"], rows)

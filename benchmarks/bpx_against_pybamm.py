@@ -11,7 +11,8 @@ from benchmarks.data import FOLDER, rms
 from benchmarks.full_order import pybamm
 from benchmarks.own_cell import calibrated
 from benchmarks.tables import print_table
-from estimator.calibration.runs import Points, Run, predicted
+from estimator.calibration.runs import Points, Run
+from estimator.calibration.simulation import VOLTAGE, simulate
 from estimator.cells.bpx_file import load_cell
 from estimator.model.balance import inventory_at
 
@@ -19,9 +20,10 @@ from estimator.model.balance import inventory_at
 def both_voltages(path, time_s, current_a, contact="false"):
     """From full, held at 25 °C. Returns the scored times, our voltages and PyBaMM's."""
     cell = load_cell(path)
-    points = Points([Run("", time_s, current_a, current_a, np.full_like(time_s, 25), current_a)], 25)
-    full = inventory_at(cell, 1)
-    ours_v = predicted(cell, points.loads(cell), full.neg_lithium_ah + points.charge_ah)[0]
+    unknown = np.full_like(time_s, np.nan)
+    run = Run("", time_s, current_a, np.full_like(time_s, 4), np.full_like(time_s, 25), unknown, unknown)
+    points, full_ah = Points([run], 25, len(time_s)), inventory_at(cell, 1).neg_lithium_ah
+    ours_v = simulate(cell, points, np.array([full_ah]), np.zeros(1), 0.0).readings[VOLTAGE]
     with warnings.catch_warnings(action="ignore"):
         values = pybamm.ParameterValues.create_from_bpx(path)
     values.set_initial_state(1)
@@ -29,8 +31,8 @@ def both_voltages(path, time_s, current_a, contact="false"):
     values["Lower voltage cut-off [V]"], values["Upper voltage cut-off [V]"] = 2.0, 4.5
     model = pybamm.lithium_ion.SPMe({"contact resistance": contact})
     solution = pybamm.Simulation(model, parameter_values=values).solve()
-    reached = points.time_s <= solution.t[-1]
-    return points.time_s[reached], ours_v[reached], solution["Voltage [V]"](points.time_s[reached])
+    reached = points.elapsed_s <= solution.t[-1]
+    return points.elapsed_s[reached], ours_v[reached], solution["Voltage [V]"](points.elapsed_s[reached])
 
 
 if __name__ == "__main__":

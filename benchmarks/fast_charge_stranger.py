@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from benchmarks.closed_loop import transcript_of
 from benchmarks.full_order_cell import FullOrderCell, _source, run_for
 from benchmarks.made_strangers import write_run
-from benchmarks.stranger import ANODE, SOC, THICKNESS, Health, Stranger, Thickness
+from benchmarks.published_cell import ANODE, SOC, THICKNESS, Health, Stranger, Thickness
 from benchmarks.tables import print_table
 from estimator import load_cell
 from hil.bench import Instruments

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.stranger import ANODE, SIDES, SOC, THICKNESS, Health, Stranger, Thickness, pybamm
+from benchmarks.published_cell import ANODE, SIDES, SOC, THICKNESS, Health, Stranger, Thickness, pybamm
 
 # Each with its health in `aged` and in `aged_cool`.
 CELLS = {

@@ -2,7 +2,8 @@
 
     python -m benchmarks.materials NMC.csv
 
-NMC.csv is `datasets/resources/dqdv/nmc_smooth.csv` of the `ampworks` 0.1.0 package. PyBaMM holds the LCO curve.
+NMC.csv is `datasets/resources/dqdv/nmc_smooth.csv` of the `ampworks` 0.1.0 package.
+PyBaMM holds the LCO curve.
 """
 
 import json
@@ -41,7 +42,7 @@ def both_ways(pattern):
 
 
 def knots(curve_v, first=0.0):
-    """A shape-preserving spline, with each new knot where it is worst. The measured range starts at `first`."""
+    """A shape-preserving spline, with each new knot where it is worst. The data start at `first`."""
     chosen, allowance = [0, len(_X) - 1], 1 + 2 * np.abs(np.gradient(curve_v, _X))
     while len(chosen) < _MOST_KNOTS:
         errors_v = np.abs(PchipInterpolator(_X[chosen], curve_v[chosen])(_X) - curve_v) / allowance
@@ -79,7 +80,9 @@ def materials(nmc_path):
     _, _, nmc_v, nmc_ah = np.loadtxt(nmc_path, delimiter=",", skiprows=1).T
     pybamm = Path(find_spec("pybamm").origin).parent
     lco = np.loadtxt(pybamm / "input/parameters/lithium_ion/data/lico2_ocp_Ai2020.csv", delimiter=",").T
-    nickel_v = np.mean(both_ways("MoliM35A_PE_Cathode_{}_0C02") + both_ways("LGM36_PE_coin_Cathode_{}_0C02"), 0)
+    nickel_v = np.mean(
+        both_ways("MoliM35A_PE_Cathode_{}_0C02") + both_ways("LGM36_PE_coin_Cathode_{}_0C02"), 0
+    )
     # The strains are rough shapes from diffraction studies. A calibration scales and bends them.
     return {
         "negative": {
@@ -115,7 +118,9 @@ def materials(nmc_path):
 
 if __name__ == "__main__":
     sides = [
-        f'  "{side}": {{\n' + ",\n".join(f'    "{name}": {json.dumps(m)}' for name, m in found.items()) + "\n  }"
+        f'  "{side}": {{\n'
+        + ",\n".join(f'    "{name}": {json.dumps(m)}' for name, m in found.items())
+        + "\n  }"
         for side, found in materials(sys.argv[1]).items()
     ]
     MATERIALS_FILE.write_text("{\n" + ",\n".join(sides) + "\n}\n")

@@ -13,7 +13,10 @@ from estimator import AdaptiveObserver, load_cell
 from estimator.calibration.result import calibrate
 
 LOSSES = ("lli", "lam_neg", "lam_pos")
-_P45B_HALF_CELLS = {"negative": "P45B_Anode_Lithiation_0C03.csv", "positive": "P45B_Cathode_Delithiation_0C03.csv"}
+_P45B_HALF_CELLS = {
+    "negative": "P45B_Anode_Lithiation_0C03.csv",
+    "positive": "P45B_Cathode_Delithiation_0C03.csv",
+}
 _TRUTH_ERROR = 0.03  # of the half-cell fits to cell 19's check-ups
 
 
@@ -48,16 +51,23 @@ def _mismatch(case, qualities):
 
 
 def _shown(health, name, factor=1, digits=2):
-    return f"{factor * getattr(health, name):.{digits}f} ± {factor * getattr(health, f'{name}_sd'):.{digits}f}"
+    return (
+        f"{factor * getattr(health, name):.{digits}f} ± {factor * getattr(health, f'{name}_sd'):.{digits}f}"
+    )
 
 
 def umich():
     """Half a drive-cycle discharge at three ages, from a cold start with the built-in cell."""
     for truth in truth_of("umich"):
         case = f"cycle {truth['cycle']:.0f}"
-        health = observed(load_cell(), samples_of(FOLDER / "umich" / f"cycle{truth['cycle']:03.0f}.csv"))[0].health
+        health = observed(load_cell(), samples_of(FOLDER / "umich" / f"cycle{truth['cycle']:03.0f}.csv"))[
+            0
+        ].health
         for name in ("capacity_ah", "lithium_ah", "neg_capacity_ah", "pos_capacity_ah"):
-            error, sd = abs(getattr(health, name) / truth[name] - 1), getattr(health, f"{name}_sd") / truth[name]
+            error, sd = (
+                abs(getattr(health, name) / truth[name] - 1),
+                getattr(health, f"{name}_sd") / truth[name],
+            )
             if name == "capacity_ah":
                 aim, met = "6 % and 2 sd; sd 7 %", error <= min(0.06, 2 * sd) and sd <= 0.07
             else:
@@ -73,7 +83,11 @@ def _capacity(case, health, truth, most_percent, quantity="`capacity_ah`"):
 
 def _checkups():
     for truth in truth_of("p45b")[1:]:
-        yield f"{truth['cycles']:.0f} cycles", truth, samples_of(FOLDER / "p45b" / f"checkup{truth['checkup']:.0f}.csv")
+        yield (
+            f"{truth['cycles']:.0f} cycles",
+            truth,
+            samples_of(FOLDER / "p45b" / f"checkup{truth['checkup']:.0f}.csv"),
+        )
 
 
 def p45b():
@@ -93,7 +107,14 @@ def p45b_with_half_cells():
         health = observed(cell, samples)[0].health
         for loss in LOSSES:
             met = abs(getattr(health, loss) - truth[loss]) <= 0.02
-            yield Row(case, f"`{loss}`, %", _shown(health, loss, 100, 1), f"{100 * truth[loss]:.1f}", "2 points", met)
+            yield Row(
+                case,
+                f"`{loss}`, %",
+                _shown(health, loss, 100, 1),
+                f"{100 * truth[loss]:.1f}",
+                "2 points",
+                met,
+            )
         charge_ah = cumulative_trapezoid(column(samples, "current_a"), column(samples, "time_s"), initial=0)
         first, last = np.searchsorted(charge_ah / charge_ah[-1], [0.2, 0.7])
         health = observed(cell, samples[first:last])[0].health
@@ -119,16 +140,29 @@ def samsung30q():
     yield _mismatch("life", qualities)
     grown = [column(healths, loss) < -2 * column(healths, f"{loss}_sd") for loss in LOSSES[1:]]
     percent = 100 * np.mean(np.any(grown, axis=0))
-    yield Row("life", "Cycles in which an electrode has grown by 2 sd, %", f"{percent:.1f}", "0", "2", percent <= 2)
+    yield Row(
+        "life", "Cycles in which an electrode has grown by 2 sd, %", f"{percent:.1f}", "0", "2", percent <= 2
+    )
     ratio = healths[-1].expansion_gain / healths[0].expansion_gain
-    yield Row("life", "`expansion_gain`, last over first", f"{ratio:.2f}", "about 3", "at least 1.5", ratio >= 1.5)
+    yield Row(
+        "life", "`expansion_gain`, last over first", f"{ratio:.2f}", "about 3", "at least 1.5", ratio >= 1.5
+    )
 
 
 def polito():
     """Two new cells, calibrated at 20 °C alone and run at 5 °C."""
-    for name, log in (("nmc1", "nmc1_drive_5degc_2"), ("nmc1", "nmc1_dst_5degc_1"), ("lfp11", "lfp11_drive_5degc_1")):
-        health = observed(calibrated(f"polito/{name}_dst1.csv"), samples_of(FOLDER / "polito" / f"{log}.csv"))[0].health
-        for field, unit, factor in (*((loss, "%", 100) for loss in LOSSES), ("extra_resistance_ohm", "mΩ", 1000)):
+    for name, log in (
+        ("nmc1", "nmc1_drive_5degc_2"),
+        ("nmc1", "nmc1_dst_5degc_1"),
+        ("lfp11", "lfp11_drive_5degc_1"),
+    ):
+        health = observed(
+            calibrated(f"polito/{name}_dst1.csv"), samples_of(FOLDER / "polito" / f"{log}.csv")
+        )[0].health
+        for field, unit, factor in (
+            *((loss, "%", 100) for loss in LOSSES),
+            ("extra_resistance_ohm", "mΩ", 1000),
+        ):
             met = abs(getattr(health, field)) <= 2.5 * getattr(health, f"{field}_sd")
             yield Row(f"`{log}`", f"`{field}`, {unit}", _shown(health, field, factor, 1), "0", "2.5 sd", met)
 
@@ -151,4 +185,6 @@ SETS = (umich, p45b, p45b_with_half_cells, samsung30q, polito, three_electrode)
 if __name__ == "__main__":
     for each in SETS:
         rows = [[*row[:-1], "yes" if row.met else "**no**"] for row in each()]
-        print_table(f"{each.__name__}: {each.__doc__}", ["Case", "Quantity", "Estimate", "Truth", "Aim", "Met"], rows)
+        print_table(
+            f"{each.__name__}: {each.__doc__}", ["Case", "Quantity", "Estimate", "Truth", "Aim", "Met"], rows
+        )

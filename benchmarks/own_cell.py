@@ -1,21 +1,20 @@
 """Calibrates on measured cells, then estimates SOC in other runs of them: python -m benchmarks.own_cell"""
 
 import time
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from benchmarks.data import FOLDER, column, rms, samples_of
+from benchmarks.data import FOLDER, column, rms, rows_of, samples_of
 from benchmarks.tables import print_table
 from estimator import AdaptiveObserver
 from estimator.calibration.result import calibrate
-from estimator.cells.document import read_document
 
-# The starting cell, the logs to calibrate on, the logs to estimate, and the first log's capacity in Ah.
+# The logs to calibrate on, the logs to estimate, and the first log's capacity in Ah.
 CELLS = {
-    "nmc1": ("umich-5ah", ("nmc1_dst1", "nmc1_dst_5degc_1"), ("nmc1_drive_1", "nmc1_drive_5degc_2"), 8.12),
-    "lfp11": ("graphite-lfp", ("lfp11_dst1",), ("lfp11_drive_1",), 24.69),
+    "nmc1": (("nmc1_dst1", "nmc1_dst_5degc_1"), ("nmc1_drive_1", "nmc1_drive_5degc_2"), 8.12),
+    "lfp11": (("lfp11_dst1",), ("lfp11_drive_1",), 24.69),
 }
 STARTS = (0.15, 0.3, 0.5)
 _MORE_STARTS = (0.0, 0.4, 0.7)
@@ -27,9 +26,7 @@ def measured(name):
 
 
 def calibrated(name):
-    start, logs, *_ = CELLS[name]
-    rows = [(log, np.array([astuple(sample) for sample in measured(log)], dtype=float)) for log in logs]
-    return calibrate(rows, read_document(start))
+    return calibrate([rows_of(FOLDER / "polito" / f"{log}.csv") for log in CELLS[name][0]])
 
 
 def cold_start(cell, samples, capacity_ah, start):
@@ -46,7 +43,7 @@ def cold_start(cell, samples, capacity_ah, start):
 
 if __name__ == "__main__":
     rows, starts = [], sorted(STARTS + _MORE_STARTS)
-    for name, (_, _, logs, capacity_ah) in CELLS.items():
+    for name, (_, logs, capacity_ah) in CELLS.items():
         began_s, cell = time.perf_counter(), calibrated(name).cell
         known = cell.known_errors
         print(f"{name}: {time.perf_counter() - began_s:.0f} s; {cell.nominal_capacity_ah} Ah;", end=" ")

@@ -39,13 +39,22 @@ def calibrated(folder, half_cells, reference):
 
 def score(cell, folder, name):
     """Errors in %, points and mV, the percent of samples within 2 sd, and the losses' errors in sd."""
-    facts, samples = json.loads((folder / "cases.json").read_text())["runs"][name], samples_of(folder / f"{name}.csv")
-    truth, observer = np.genfromtxt(folder / f"{name}.truth.csv", delimiter=",", names=True), AdaptiveObserver(cell)
+    facts, samples = (
+        json.loads((folder / "cases.json").read_text())["runs"][name],
+        samples_of(folder / f"{name}.csv"),
+    )
+    truth, observer = (
+        np.genfromtxt(folder / f"{name}.truth.csv", delimiter=",", names=True),
+        AdaptiveObserver(cell),
+    )
     estimates = [observer.step(sample) for sample in samples]
     current_a, capacity_ah, health = column(samples, "current_a"), facts["capacity_ah"], observer.health
     settled = np.cumsum(np.abs(current_a) * np.gradient(truth["time_s"])) / 3600 >= capacity_ah
     near_plating = (current_a > capacity_ah / 20) & (truth["anode_potential_v"] < 0.2)
-    errors = {field: column(estimates, field) - truth[field] for field in ("soc", "neg_average", "anode_potential_v")}
+    errors = {
+        field: column(estimates, field) - truth[field]
+        for field in ("soc", "neg_average", "anode_potential_v")
+    }
     inside = {field: np.abs(error) <= 2 * column(estimates, f"{field}_sd") for field, error in errors.items()}
     losses = {loss: getattr(health, loss) - facts[loss] for loss in ("lam_neg", "lam_pos")}
     return {
@@ -61,7 +70,7 @@ def score(cell, folder, name):
 
 
 def worst(cell, folder):
-    """Over the three runs. A flat positive hides its own loss, which then has only to be within its deviation."""
+    """Over the three runs. A flat positive hides its own loss, which counts only in deviations."""
     scores = {name: score(cell, folder, name) for name in RUNS}
 
     def most(*names, runs=RUNS):
@@ -81,8 +90,18 @@ def worst(cell, folder):
 if __name__ == "__main__":
     folders, rows = sorted(Path(sys.argv[1] if sys.argv[1:] else FOLDER / "strangers").iterdir()), []
     for kind, (half_cells, reference, aims) in KINDS.items():
-        rows.append([f"**{kind}**", "*aim*", *map(str, aims.values()), f"{LEAST_COVERED_PERCENT}", f"{MOST_LOSS_SDS}"])
+        rows.append(
+            [f"**{kind}**", "*aim*", *map(str, aims.values()), f"{LEAST_COVERED_PERCENT}", f"{MOST_LOSS_SDS}"]
+        )
         for folder in folders:
-            rows.append(["", f"`{folder.name}`", *worst(calibrated(folder, half_cells, reference).cell, folder).values()])
+            rows.append(
+                [
+                    "",
+                    f"`{folder.name}`",
+                    *worst(calibrated(folder, half_cells, reference).cell, folder).values(),
+                ]
+            )
     headers = ["Capacity, %", "SOC, points", "Material lost, points", "Anode, mV", "Anode, cool and fast, mV"]
-    print_table("Strangers", ["Calibrated with", "Cell", *headers, "Within 2 sd, %", "Material lost, sd"], rows)
+    print_table(
+        "Strangers", ["Calibrated with", "Cell", *headers, "Within 2 sd, %", "Material lost, sd"], rows
+    )
