@@ -22,6 +22,8 @@ _X = np.linspace(0, 1, 1001)
 _MOST_KNOTS, _CLOSE_V = 30, 1e-3
 _V_PER_STOICHIOMETRY = 1.5  # above the measured range of a layered oxide
 _COIN_CELL_V = 0.005  # its overpotential at C/50, which puts graphite's last plateau at the usual 85 mV
+# Of the gap in a graphite coin cell. With all of it, measured full cells charge lower than the model.
+_LASTING_GAP = 0.6
 _REHM = "Rehm et al., doi 10.1016/j.jpowsour.2026.239418, from tum-ees/PyDMA (BSD-3-Clause)"
 
 
@@ -53,7 +55,7 @@ def knots(curve_v, first=0.0):
     return [[0.0, *x], [round(y[0] + _V_PER_STOICHIOMETRY * first, 4), *y]] if first else [x, y]
 
 
-def negative(pattern, strain):
+def negative(pattern, strain, lasting=1.0):
     lithiation_v, delithiation_v = both_ways(pattern)
     places = np.linspace(0, 1, 11)
     # The two directions are scaled apart, so their gap means little where the curve is steep.
@@ -61,7 +63,7 @@ def negative(pattern, strain):
     return {
         "source": _REHM,
         "lithiation_v": knots(lithiation_v + _COIN_CELL_V),
-        "hysteresis_v": [places.round(1).tolist(), (gap_v - _COIN_CELL_V).round(4).tolist()],
+        "hysteresis_v": [places.round(1).tolist(), (lasting * (gap_v - _COIN_CELL_V)).round(4).tolist()],
         "volume_strain": strain,
     }
 
@@ -86,7 +88,9 @@ def materials(nmc_path):
     # The strains are rough shapes from diffraction studies. A calibration scales and bends them.
     return {
         "negative": {
-            "graphite": negative("Gr_{}_Rehm", [[0, 0.12, 0.24, 0.5, 1], [0, 0.024, 0.044, 0.056, 0.13]]),
+            "graphite": negative(
+                "Gr_{}_Rehm", [[0, 0.12, 0.24, 0.5, 1], [0, 0.024, 0.044, 0.056, 0.13]], _LASTING_GAP
+            ),
             "graphite with silicon": negative(
                 "MoliM35A_NE_Anode_{}_0C02", [[0, 0.2, 0.38, 0.63, 1], [0, 0.05, 0.085, 0.105, 0.17]]
             ),

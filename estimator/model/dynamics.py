@@ -204,6 +204,7 @@ def refresh_load(cell: Record, dynamics: Record) -> None:
     contact_ohm = cell.contact_ohm / arrhenius(cell, cell.contact_j_per_mol, temperature_k)
     load.transport_v = current_a * (electrolyte.cell_ohm / conduction + cell.solid_ohm + contact_ohm)
     load.transport_v += salt_v * (pos_log_salt - neg_log_salt) + dynamics.lag_v
+    load.lag_v = dynamics.lag_v
     load.separator_v = current_a * (electrolyte.neg_ohm / conduction - cell.solid_neg_ohm)
     load.separator_v += salt_v * (_log_salt(electrolyte.at_separator, salt) - neg_log_salt)
 

@@ -95,6 +95,7 @@ LOAD = layout(
     current_a=(),
     temperature_k=(),
     transport_v=(),  # lost in the electrolyte, the solid and the contacts, and the lag
+    lag_v=(),
     separator_v=(),  # by how much the anode's separator edge lies below its average
     expansion_branch=(),  # from −1 after a charge to 1 after a discharge
     creep_um=(),  # minus the part of the swelling that is still to come

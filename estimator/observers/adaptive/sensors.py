@@ -33,6 +33,7 @@ _UNMEASURED_K = 1.5
 _EXPANSION_GAP_SWINGS = 0.015
 _EXPANSION_SHIFT_CAPACITIES = 0.015
 _CREEP_ERROR = 0.5
+_LAG_ERROR = 0.4  # it is empirical, and one that was fitted to pulses is far off under a steady load
 _SURFACE_LEAD = 0.2
 # For each unit of misfit that the file does not explain.
 _DIFFUSION_ERROR, _MOST_DIFFUSION_ERROR = 0.05, 0.7
@@ -158,8 +159,9 @@ def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, li
     slopes[u.VOLTAGE_TILT] = (
         (_CALIBRATED_TILT_V if scales.calibrated else _TILT_V) * inexactness(scales) * (y - 0.5)
     )
+    slopes[u.LAG] = _LAG_ERROR * load.lag_v
     line.physical = line.resting + overpotential_v
-    for index in (u.RESISTANCE, u.OUTSIDE_RESISTANCE, u.SALT_MEMORY, u.LAG_MEMORY, u.VOLTAGE_TILT):
+    for index in (u.RESISTANCE, u.OUTSIDE_RESISTANCE, u.SALT_MEMORY, u.LAG_MEMORY, u.VOLTAGE_TILT, u.LAG):
         line.physical += slopes[index] * unknowns[index]
 
     passing_v = math.sqrt(

@@ -36,6 +36,7 @@ CURVE_POINTS = 11
     NEG_DIFFUSION,
     POS_DIFFUSION,
     VOLTAGE_TILT,
+    LAG,
     STAGING_SHIFT,  # of the steps in the negative electrode's potential
     EXPANSION_GAP,
     EXPANSION_SHIFT,  # of the swelling's bends, between charge and discharge
@@ -51,7 +52,7 @@ CURVE_POINTS = 11
     EXPANSION_ERROR,
     # These return on every cycle, so cycling does not average them away.
     VOLTAGE_CURVE,  # at evenly spaced stoichiometries of the positive electrode
-) = range(36)
+) = range(37)
 EXPANSION_CURVE = VOLTAGE_CURVE + CURVE_POINTS  # the same, along the negative
 COUNT = EXPANSION_CURVE + CURVE_POINTS
 

@@ -1,0 +1,28 @@
+"""Against measured cells whose health is known."""
+
+import pytest
+
+from benchmarks import measured
+
+
+def missed(rows):
+    rows = list(rows)
+    assert rows
+    return [row for row in rows if not row.met]
+
+
+def test_the_built_in_cell_finds_the_health_of_a_worn_out_one(data):
+    assert missed(measured.umich()) == []
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize("rows", [measured.p45b, measured.polito])
+def test_a_calibrated_cell_is_followed_as_it_ages_and_not_as_it_cools(data, rows):
+    assert missed(rows()) == []
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_half_cells_give_the_three_losses_of_a_silicon_cell(data):
+    assert missed(row for row in measured.p45b_with_half_cells() if "capacity" not in row.quantity) == []
