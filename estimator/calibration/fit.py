@@ -75,7 +75,8 @@ def fit(
         ]
     field = [min((screened(*sized(start, few)) for start in starts), key=_cost)]
     on_progress(0.2)
-    if not given.cell:
+    # Silicon is all but unknown against LFP, and would only lend its hysteresis to the flat voltage.
+    if not (given.cell or field[0].unknowns.start.cell.has_flat_positive):
         field += [
             screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]
         ]
