@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from drivers import CyclerReading, Gauge, Thermocouple
 from drivers.control import REST, Setpoint, Source, Window
-from sim_backends.cell import SimulatedCell
+from sim_backends.emulators.device import Probes
 from sim_backends.source import drive_of
 
 
 @dataclass
 class SimulatedCycler(Source):
-    cell: SimulatedCell
+    cell: Probes
 
     async def read(self) -> CyclerReading:
         return CyclerReading(self.cell.current_a(), self.cell.voltage_v())
@@ -27,7 +27,7 @@ class SimulatedCycler(Source):
 
 @dataclass
 class SimulatedGauge(Gauge):
-    cell: SimulatedCell
+    cell: Probes
 
     async def read(self) -> float:
         return self.cell.expansion_um()
@@ -35,7 +35,7 @@ class SimulatedGauge(Gauge):
 
 @dataclass
 class SimulatedThermocouple(Thermocouple):
-    cell: SimulatedCell
+    cell: Probes
 
     async def read(self) -> float:
         return self.cell.temperature_c()

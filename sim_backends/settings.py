@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
 
 from drivers.protocols.sequence import Steps
 from drivers.settings import Settings
+from sim_backends.faults import planned
 
 MOST_LOSS = 0.5
 LEAST_FACTOR, MOST_FACTOR = 0.01, 10.0
@@ -43,6 +44,14 @@ class SimSettings(Settings):
     voltage_noise_v: NonNegativeFloat = 0.001
     temperature_noise_k: NonNegativeFloat = 0.05
     expansion_noise_um: NonNegativeFloat = 1.0
+    faults: list[str] = Field(default_factory=list, max_length=100)
+
+    @field_validator("faults")
+    @classmethod
+    def _can_be_simulated(cls, faults: list[str]) -> list[str]:
+        if any(planned(text).kind == "stuck" for text in faults):
+            raise ValueError("stuck takes real time, so it is only for swellbench emulate --fault")
+        return faults
 
     @field_validator("protocol")
     @classmethod

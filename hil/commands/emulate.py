@@ -7,7 +7,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TextIO, cast, get_args
+from typing import TextIO
 
 from hil import terminal
 from hil.clock import RealClock
@@ -19,21 +19,18 @@ from hil.roles import chosen_drivers
 from hil.service import until_stopped
 from sim_backends import SimulatedCell
 from sim_backends.emulators.bench import HAS_PTY, EmulatedBench, emulated
-from sim_backends.emulators.device import Fault, PoweredDevice
+from sim_backends.emulators.device import PoweredDevice
+from sim_backends.faults import LINK_KINDS, FaultyProbes, PlannedFault, planned
 
 _MARK = "# Written by swellbench emulate, and good only while that runs.\n"
 
 
-class _PlannedFault(NamedTuple):
-    role: str
-    kind: Fault
-    from_s: float = 0.0
-    to_s: float = math.inf
-
-
 def main(arguments: Namespace) -> None:
     drivers = chosen_drivers(arguments, simulated_too=False)
-    faults = [_planned(text, drivers) for text in arguments.fault]
+    try:
+        faults = [planned(text, drivers) for text in arguments.fault]
+    except ValueError as error:
+        raise InputError(f"--fault {error}") from None
     if arguments.serial == "pty" and not HAS_PTY:
         raise InputError("--serial pty: this system has no pseudo-terminals; use --serial socket")
     _refuse_to_replace_a_real_config(arguments.config)
@@ -41,16 +38,19 @@ def main(arguments: Namespace) -> None:
     clock = RealClock()
     with terminal.loading_model():
         cell = SimulatedCell(cell_named(channel.cell, "cell"), channel.sim, clock.now_s)
+    lies = [fault for fault in faults if fault.kind not in LINK_KINDS]
+    probes = FaultyProbes(cell, lies, clock.now_s, channel.sim.temperature_noise_k)
 
     async def serve(log: TextIO | None, stop: asyncio.Event) -> None:
         await clock.sleep_until(0)
-        async with emulated(drivers, cell, pty=HAS_PTY and arguments.serial != "socket") as bench:
+        async with emulated(drivers, probes, pty=HAS_PTY and arguments.serial != "socket") as bench:
             for role, device in reversed(bench.devices.items()):
                 device.on_request = partial(_note, log, clock, role) if log else None
             if arguments.idle and isinstance(cycler := bench.devices["cycler"], PoweredDevice):
                 cycler.switch_off()
             for fault in faults:
-                _schedule(bench, fault)
+                if fault not in lies:
+                    _schedule(bench, fault)
             with replacing(arguments.config) as draft:
                 draft.write_text(_config_text(bench), encoding="utf-8")
             print(f"Emulating {', '.join(drivers.values())} until Ctrl-C. In another terminal:")
@@ -65,21 +65,7 @@ def main(arguments: Namespace) -> None:
         until_stopped(partial(serve, log))
 
 
-def _planned(text: str, drivers: dict[str, str]) -> _PlannedFault:
-    try:
-        role, kind, *times = text.split(":")
-        fault = _PlannedFault(role, cast("Fault", kind), *map(float, times))
-        if role in drivers and kind in get_args(Fault) and 0 <= fault.from_s < fault.to_s:
-            return fault
-    except (ValueError, TypeError):
-        pass
-    raise InputError(
-        f"--fault {text}: write ROLE:KIND[:FROM_S[:TO_S]], with one of {', '.join(drivers)} "
-        f"and one of {', '.join(get_args(Fault))}"
-    )
-
-
-def _schedule(bench: EmulatedBench, fault: _PlannedFault) -> None:
+def _schedule(bench: EmulatedBench, fault: PlannedFault) -> None:
     device, loop = bench.devices[fault.role], asyncio.get_running_loop()
     loop.call_later(fault.from_s, setattr, device, "fault", fault.kind)
     if fault.to_s < math.inf:
