@@ -46,6 +46,8 @@ class Observer(ABC):
         if not cell.swells:
             message = f"{cell.name} has no expansion data, so voltage alone is used; calibrate can add them"
             self._report(Event("warning", "no_expansion_data", message))
+        self.doubted_probe_c: float | None = None
+        """How warm the cell is taken to be, while its thermocouple is not believed."""
         self._latest_s, self._gap_marked = -math.inf, False
         self._model_time_s = self._model_current_a = self._voltage_v = math.nan
 
@@ -67,11 +69,12 @@ class Observer(ABC):
         previous_a = self._model_current_a
         self._model_time_s, self._model_current_a, self._voltage_v = time_s, current_a, voltage_v
         if bridged:
-            charge_ah = self._advance(step_s, previous_a, current_a, measured_k)
+            charge_ah = self._advance(step_s, previous_a, current_a, self._believed_k(step_s, measured_k))
         else:
             self._restart(step_s, current_a, voltage_v, measured_k)
             step_s = charge_ah = 0.0
-        return self._update(step_s, charge_ah, voltage_v, expansion_um, math.isnan(measured_k))
+        unmeasured = math.isnan(measured_k) or self.doubted_probe_c is not None
+        return self._update(step_s, charge_ah, voltage_v, expansion_um, unmeasured)
 
     def mark_gap(self) -> None:
         """Take the time until the next sample as a gap, however short it is."""
@@ -156,6 +159,9 @@ class Observer(ABC):
     @abstractmethod
     def _believed(self) -> tuple[Box, float]:
         """The inventory, and by how many kelvin the electrodes are warmer than the dynamics say."""
+
+    def _believed_k(self, step_s: float, measured_k: float) -> float:
+        return measured_k
 
     def _anode_error_v(self, dynamics: Box) -> tuple[float, float]:
         """By how much the anode is believed to lie above the model's, and the deviation of that."""

@@ -7,14 +7,17 @@ from dataclasses import replace
 from estimator.cells.document import builtin_names
 from estimator.cells.parameters import Cell
 from estimator.model.compiled import Box, bound, boxed, new_record
+from estimator.model.records import ZERO_CELSIUS_K
 from estimator.observers.adaptive import breaks
 from estimator.observers.adaptive.diagnosis import Diagnosis
 from estimator.observers.adaptive.extrapolation import Extrapolation
 from estimator.observers.adaptive.history import History
 from estimator.observers.adaptive.priors import priors
+from estimator.observers.adaptive.probe import Probe
 from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.schedule import Schedule
 from estimator.observers.adaptive.states import SCRATCH, Six, anode_error_v, read_states, widened
+from estimator.observers.adaptive.swap import LIFTED_UM, UNEXPLAINED_V, SwapWatch
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
 from estimator.observers.adaptive.unknowns import warmth_k
 from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
@@ -35,6 +38,7 @@ class AdaptiveObserver(Observer):
 
     It needs neither `soc` nor `expansion_zero_um`. If given, they are first guesses, good to 0.05 and 3 µm.
     `current_error_a` is one deviation of the current's offset; by default 0.3 % of the range in use.
+    With `checks_probe`, a thermocouple that seems to have come off the cell is set aside.
     """
 
     name = "adaptive"
@@ -48,12 +52,21 @@ class AdaptiveObserver(Observer):
         ambient_c: float = 25.0,
         gap_s: float = 180.0,
         current_error_a: float | None = None,
+        checks_probe: bool = False,
     ) -> None:
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
         check_first_guesses(soc, expansion_zero_um)
         if current_error_a is not None and not 0 <= current_error_a < math.inf:
             raise ValueError(f"current_error_a must be finite and not negative, not {current_error_a}")
-        self._scales = scales = scales_of(cell, current_error_a)
+        self._current_error_a = current_error_a
+        self._probe = Probe(cell, self._report) if checks_probe else None
+        self._meet_the_cell(soc, expansion_zero_um)
+
+    def _meet_the_cell(self, soc: float | None = None, expansion_zero_um: float | None = None) -> None:
+        """Knowing nothing of it but its file."""
+        cell = self._cell
+        self._scales = scales = scales_of(cell, self._current_error_a)
+        self._swap = SwapWatch(float(scales.capacity_ah))
         self._history = History(self._constants, scales, priors(cell, scales, soc))
         self._tracker, self._window = new_tracker(scales), new_window(cell)
         self._schedule = Schedule(float(scales.capacity_ah), flat_positive=cell.has_flat_positive)
@@ -71,7 +84,7 @@ class AdaptiveObserver(Observer):
         self._gauged = expansion_zero_um is not None
         if expansion_zero_um is not None:
             breaks.given_zero(self._stretch, expansion_zero_um)
-        self._restarting = self._converged = False
+        self._restarting = self._converged = self._after_gap = self._was_known = self._leapt = False
         self._outliers, self._agreed_s, self._started_s = 0, 0.0, 0.0
         self._health, self._health_s = Health(), -math.inf
         self._latest = Estimate("degraded")
@@ -83,7 +96,18 @@ class AdaptiveObserver(Observer):
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
         if not math.isnan(gap_s):
             breaks.gap(self._stretch, self._scales, gap_s)
-        self._restarting = True
+        self._restarting, self._after_gap = True, not math.isnan(gap_s)
+        if self._probe:
+            self._probe.start_again()
+            self.doubted_probe_c = None
+
+    def _believed_k(self, step_s: float, measured_k: float) -> float:
+        if not self._probe or math.isnan(measured_k):
+            return measured_k
+        self._probe.read(step_s, measured_k, self._dynamics)
+        believed_k = measured_k + self._probe.offset_k
+        self.doubted_probe_c = believed_k - ZERO_CELSIUS_K if self._probe.doubted else None
+        return believed_k
 
     def _update(
         self,
@@ -100,17 +124,31 @@ class AdaptiveObserver(Observer):
         (model_v, model_um), verdicts, progress = self._track(
             step_s, charge_ah, judged_v, judged_um, temperature_missing
         )
+        if self._probe:
+            self._check_probe(self._probe, step_s, charge_ah, voltage_v, expansion_um)
+        self._swap.charge_passed(charge_ah)
+        if self._after_gap and self._was_known:
+            self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=True)
+        self._after_gap = False
         self._heed_voltage(verdicts[0], voltage_v, model_v)
         new_zero = self._heed_gauge(verdicts[1], expansion_um, model_um)
-        if self._restarting:
-            self._start_again(voltage_v)
-        elif self._schedule.knot_due(time_s, self._model_current_a, *progress) or new_zero:
-            self._refit()
+        if self._restarting or self._schedule.knot_due(time_s, self._model_current_a, *progress) or new_zero:
+            if sign := self._swap.sign(float(self._scales.voltage_misfit)):
+                message = f"{sign}, so this may be another cell: its state and health are found anew"
+                self._report(Event("warning", "cell_swapped", message))
+                self._meet_the_cell()
+                self._find_state(math.nan, voltage_v)
+                return self._update(0.0, 0.0, voltage_v, expansion_um, temperature_missing)
+            if self._restarting:
+                self._start_again(voltage_v)
+            else:
+                self._refit()
         elif time_s >= self._health_s + _HEALTH_EVERY_S:
             self._refresh_health()
 
         values, deviations, doubt = self._read_states()
         self._converged = doubt < (_DIVERGED_SD if self._converged else _CONVERGED_SD)
+        self._was_known = (self._was_known or self._converged) and not self._diagnosis.mismatched
         missing = temperature_missing or math.isnan(voltage_v + expansion_um) or OUTLIER in verdicts
         forecasts = None if first else model_v, model_um if gauged and not first else None
         self._latest = Estimate(self._quality(missing), *values, *forecasts, *deviations)
@@ -131,11 +169,20 @@ class AdaptiveObserver(Observer):
     def _without_state(self) -> Estimate:
         return Estimate(self._quality(True))
 
+    def _check_probe(
+        self, probe: Probe, step_s: float, charge_ah: float, voltage_v: float, expansion_um: float
+    ) -> None:
+        model = self._tracker, self._scales, self._converged and not self._diagnosis.mismatched
+        probe.thermometers.read_gauge(step_s, charge_ah, expansion_um, *model)
+        probe.thermometers.read_voltage(voltage_v, probe.offset_k, *model)
+
     def _heed_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
         if verdict == USED:
             self._outliers, self._agreed_s = 0, self._latest_s
         if verdict != OUTLIER:
             return
+        if not self._outliers:  # a model that goes wrong does so little by little
+            self._leapt = abs(voltage_v - model_v) > UNEXPLAINED_V
         self._outliers += 1
         patience_s = min(_LOST_AFTER_S, self._agreed_s - self._started_s)
         if self._outliers < _LOST_AFTER_READINGS or self._latest_s - self._agreed_s < patience_s:
@@ -144,6 +191,8 @@ class AdaptiveObserver(Observer):
         self._warn(
             "state_lost", f"the voltage stays at {voltage_v:.3f} V, not {model_v:.3f} V: starting again"
         )
+        if self._was_known and self._leapt:
+            self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=False)
         breaks.lost_state(self._stretch, self._scales, voltage_v - model_v, self._model_current_a)
         self._restarting = True
 
@@ -156,6 +205,8 @@ class AdaptiveObserver(Observer):
             self._warn(
                 "gauge_moved", f"the gauge jumped by {expansion_um - model_um:+.0f} um: its zero is moved"
             )
+            if self._was_known and abs(expansion_um - model_um) > LIFTED_UM and self.doubted_probe_c is None:
+                self._swap.gauge_moved(float(self._scales.voltage_misfit))
         if verdict != JUMPED and (self._gauged or math.isnan(expansion_um)):
             return False
         self._gauged = True
@@ -192,6 +243,8 @@ class AdaptiveObserver(Observer):
         self._history.refit(widely=widely)
         go_on_from(self._tracker, self._history.belief, self._history.spread)
         self._refresh_health()
+        if self._probe:
+            self._probe.thermometers.forget_the_line()
 
     def _refresh_health(self) -> None:
         belief = self._tracker.belief
