@@ -38,7 +38,8 @@ def closed_loop(ageing, ambient_c, observer):
         update={"limits": EXAMPLE.limits.model_copy(update={"min_temperature_c": -5})}
     )
     # A config refuses to give this step to an observer that does not know its uncertainty.
-    swapped = patch("hil.observers.ObserverSettings.build", lambda _, cell: VoltageObserver(cell))
+    posing = type("Posing", (VoltageObserver,), {"name": "adaptive"})
+    swapped = patch("hil.observers.ObserverSettings.build", lambda _, cell, **__: posing(cell))
     with swapped if observer == "voltage" else nullcontext():
         transcript = asyncio.run(transcript_of(settings, instruments=instruments))
     assert "protocol_ended" in transcript.codes, transcript.events()[-2:]

@@ -30,5 +30,7 @@ class Settings(BaseModel):
         known = list(cls.model_fields)
         for key in table if isinstance(table, dict) else ():
             if key not in known:
-                raise ValueError(f"unknown key {key!r}; the nearest valid one is {nearest(key, known)!r}")
+                raise ValueError(
+                    f"unknown key {key[:80]!r}; the nearest valid one is {nearest(key[:80], known)!r}"
+                )
         return table

@@ -1,5 +1,6 @@
 """Builds a bench's instruments and channels from its config."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,26 +10,34 @@ from drivers.control import Source, Stoppable
 from drivers.links.pool import Links
 from drivers.protocols.runner import Runner, check_within
 from drivers.roles import Role
-from estimator import Cell
+from estimator import Cell, Event, Model
 from hil.channel import Channel, Live
 from hil.clock import Clock, RealClock, SimulatedClock
 from hil.config import ChannelSettings, Config
+from hil.control.cell_voltages import beyond_the_cell
 from hil.control.charge_limit import ChargeLimit, ceiling_v
+from hil.control.following import Following
 from hil.control.guard import Guard
 from hil.control.latch import Latch
 from hil.control.pilot import Pilot
+from hil.control.step_checks import StepChecks
 from hil.control.supervisor import Supervisor
+from hil.control.swelling import Swelling
 from hil.errors import InputError
 from hil.estimation import Estimation
+from hil.frozen.watch import FrozenWatch
 from hil.observers import cell_named
 from hil.recording.resume import Past
 from hil.sampling import Rig, measurements
 from hil.sensor import Sensor
 from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
+from sim_backends.faults import FaultyProbes, planned
 
 _SIMULATED = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
 # Observers that start together fit together. Real channels must all the same, as they share their scans.
 _STAGGER_S = 0.04
+# The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.
+_OFFSET_C_RATE, _OFFSET_OF_LIMIT = 0.02, 0.03
 
 
 @dataclass(frozen=True)
@@ -53,17 +62,31 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
         except ValueError as error:
             raise InputError(f"channels.{name}.control: {error}") from error
     built: dict[Role, Any] = {}
-    simulated = None
+    simulated = probes = None
     for role, table in settings.instruments.items():
         if table.driver == catalogue.SIMULATED:
             simulated = simulated or SimulatedCell(cell, settings.sim, clock.now_s)
-            built[role] = _SIMULATED[role](simulated)
+            if faults := [planned(text) for text in settings.sim.faults]:
+                probes = probes or FaultyProbes(
+                    simulated, faults, clock.now_s, settings.sim.temperature_noise_k
+                )
+            built[role] = _SIMULATED[role](probes or simulated)
             continue
         try:
             built[role] = catalogue.build(role, table, links, built.get("cycler"))
         except ValueError as error:
             raise InputError(f"channels.{name}.{role}: {error}") from error
     return Instruments(cell, built, simulated if settings.cycler.driver == catalogue.SIMULATED else None)
+
+
+def voltage_warning(name: str, config: Config, cell: Cell) -> str | None:
+    """Of a voltage far outside the cell file's. From version 2 of the config on, it is an InputError."""
+    settings = config.channels[name]
+    if not (settings.protocol and (fault := beyond_the_cell(settings.protocol, settings.limits, cell))):
+        return None
+    if config.version > 1:
+        raise InputError(f"channels.{name}.control: {fault}")
+    return f"THIS MAY HARM THE CELL: {fault}. With version = 2, the config would be refused"
 
 
 class Bench:
@@ -79,6 +102,9 @@ class Bench:
             name: build_instruments(name, settings, links, self._clocks[name])
             for name, settings in config.channels.items()
         }
+        self._warnings = {
+            name: voltage_warning(name, config, built.cell) for name, built in self._instruments.items()
+        }
 
     def channels(self, latch: Latch, pasts: Mapping[str, Past], duration_s: float) -> list[Channel]:
         channels, warm, period_s = [], set(), self._config.bench.period_s
@@ -92,6 +118,8 @@ class Bench:
                     name, settings, instruments, clock, latch, period_s, duration_s, pasts.get(name)
                 )
             )
+            if warning := self._warnings[name]:
+                channels[-1].opening_events.append(Event("warning", "beyond_cell_limits", warning))
         return channels
 
 
@@ -120,9 +148,10 @@ def build_channel(
         **{role: tables[role].driver if role in tables else None for role in catalogue.DRIVERS},
         "period_s": period_s,
     }
-    observer = settings.observer.build(cell)
+    observer = settings.observer.build(cell, checks_probe=settings.heeds_temperature)
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
     supervisor = _supervisor(name, settings, instruments, clock, latch, charge_limit, period_s, past)
+    rig = Rig(clock, sensors, simulated.truth if simulated else None)
     return Channel(
         name,
         description,
@@ -132,7 +161,7 @@ def build_channel(
             charge_limit if observer.name == "adaptive" else None,
             recorded=bool(past.recorded),
         ),
-        measurements(Rig(clock, sensors, simulated.truth if simulated else None), period_s, duration_s, past),
+        FrozenWatch(cell).over(measurements(rig, period_s, duration_s, past)),
         Live(
             supervisor,
             takes_commands=bool(settings.protocol and settings.protocol.mqtt_commands),
@@ -160,12 +189,24 @@ def _supervisor(
     if protocol := settings.protocol:
         assert isinstance(cycler, Source)
         assert limits.max_silence_s
-        runner = Runner(protocol, limits.window(), instruments.cell.nominal_capacity_ah)
-        pilot = Pilot(cycler, runner, charge_limit, clock, period_s, limits.max_silence_s)
+        window, capacity_ah = limits.window(), instruments.cell.nominal_capacity_ah
+        largest_a = max(window.max_charge_a, window.max_discharge_a)
+        offset_a = min(_OFFSET_C_RATE * capacity_ah, _OFFSET_OF_LIMIT * largest_a)
+        following = Following(
+            max(period_s, settings.cycler.period_s or 0, cycler.shortest_period_s),
+            max(offset_a, 3 * (settings.observer.current_error_a or 0)),
+        )
+        runner, checks = Runner(protocol, window, capacity_ah), StepChecks(protocol, capacity_ah)
+        pilot = Pilot(cycler, runner, charge_limit, following, checks, clock, period_s, limits.max_silence_s)
         if progress.get("protocol"):
             pilot.go_on_from(progress["protocol"], can_be_resumed=protocol.mqtt_commands)
         if past.run_goes_on and not instruments.simulated:
             latch.change(name, unfinished=True)
     stoppable = cycler if isinstance(cycler, Stoppable) and (pilot or limits.stop_cycler) else None
-    guard = Guard(limits, list(settings.instruments), progress.get("first_um"))
+    swing_um = (
+        Model(instruments.cell, 1).step(0, 0).expansion_um
+        - Model(instruments.cell, 0).step(0, 0).expansion_um
+    )
+    swelling = Swelling(max(2 * swing_um, limits.max_expansion_um or math.inf), progress)
+    guard = Guard(limits, list(settings.instruments), swelling)
     return Supervisor(name, guard, latch, stoppable, pilot, simulated=bool(instruments.simulated))

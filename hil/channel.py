@@ -58,6 +58,7 @@ class Channel:
         self._time_s, self._event_seq = past.last.time_s if past.last else 0.0, past.last_event_seq
         self._state: ControlState | None = None
         self._faults: dict[str, str] = {}
+        self.opening_events: list[Event] = []
 
     async def run(
         self,
@@ -107,6 +108,8 @@ class Channel:
     async def _sample(self, room_downstream: Callable[[], Awaitable[None]]) -> None:
         supervisor = self.supervisor
         async with aclosing(self._measurements) as measurements:
+            for event in self.opening_events:
+                self.tell(event)
             if supervisor:
                 await supervisor.start(self.tell)
                 if supervisor.ended.is_set():

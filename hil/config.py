@@ -30,7 +30,8 @@ from hil.observers import ObserverSettings
 from sim_backends import SimSettings
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_USUAL_MAX_HOLD_S = 12 * 3600.0
 _LARGEST_BYTES = 1_000_000
 _PLACE_KEYS = ("resource", "host", "port", "channel")
 
@@ -84,6 +85,10 @@ class ChannelSettings(Settings):
             raise ValueError(
                 f"Fast charge needs a fast_charge table: {', '.join(FastChargeSettings.model_fields)}"
             )
+        for text in self.sim.faults:
+            role = text.split(":")[0]
+            if getattr(getattr(self, role), "driver", None) != SIMULATED:
+                raise ValueError(f"sim.faults names the {role}, and the channel has no simulated one")
         if (protocol or limits.stop_cycler) and self.cycler.driver != SIMULATED:
             self._check_real_instruments()
         return self
@@ -104,6 +109,11 @@ class ChannelSettings(Settings):
         return self.control if self.control and self.control.enabled else None
 
     @property
+    def heeds_temperature(self) -> bool:
+        """Whether a thermocouple that has come off could do harm."""
+        return bool(self.fast_charge or self.limits.max_temperature_c is not None)
+
+    @property
     def instruments(self) -> dict[Role, RoleSettings]:
         return {role: table for role in DRIVERS if (table := getattr(self, role))}
 
@@ -120,7 +130,7 @@ class BenchSettings(Settings):
 
 
 class Config(Settings):
-    version: int = FORMAT_VERSION
+    version: int = 1
     bench: BenchSettings = BenchSettings()
     mqtt: MqttSettings = MqttSettings()
     dashboard: DashboardSettings = DashboardSettings()
@@ -141,6 +151,17 @@ class Config(Settings):
         return all(
             t.driver == SIMULATED for channel in self.channels.values() for t in channel.instruments.values()
         )
+
+    @field_validator("channels")
+    @classmethod
+    def _with_its_versions_defaults(
+        cls, channels: dict[str, ChannelSettings], info: ValidationInfo
+    ) -> dict[str, ChannelSettings]:
+        for name, channel in channels.items():
+            if info.data.get("version", 1) > 1 and channel.control and not channel.control.max_hold_s:
+                control = channel.control.model_copy(update={"max_hold_s": _USUAL_MAX_HOLD_S})
+                channels[name] = channel.model_copy(update={"control": control})
+        return channels
 
     @model_validator(mode="after")
     def _real_time_has_no_speed(self) -> Self:
@@ -188,8 +209,8 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: {error.strerror}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
-    if table.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"{path}: this swellbench reads only version = {FORMAT_VERSION}; upgrade it")
+    if table.get("version", 1) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"{path}: this swellbench reads only version = 1 or {FORMAT_VERSION}; upgrade it")
     config = checked(Config, table, f"{path}: ", folder=path.parent)
     config.as_written.update(table)
     return config

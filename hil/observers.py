@@ -48,10 +48,12 @@ class ObserverSettings(Settings):
             raise ValueError(f"only the adaptive observer takes current_error_a, and this is {self.name!r}")
         return self
 
-    def build(self, cell: Cell) -> Observer:
+    def build(self, cell: Cell, *, checks_probe: bool = False) -> Observer:
         options = self.model_dump(exclude={"name", "gains", "current_error_a"})
         if self.name == "adaptive":
-            return AdaptiveObserver(cell, current_error_a=self.current_error_a, **options)
+            return AdaptiveObserver(
+                cell, current_error_a=self.current_error_a, checks_probe=checks_probe, **options
+            )
         kind = {"expansion": ExpansionObserver, "voltage": VoltageObserver}[self.name]
         return kind(cell, gains=Gains(**self.gains.model_dump()), **options)
 

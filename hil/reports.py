@@ -24,6 +24,8 @@ class Measurement:
     """The service was not running just before."""
     clock_s: float = 0.0
     """By the clock of this start, which begins at 0."""
+    frozen: Sequence[str] = ()
+    """The roles whose readings were taken out of the sample for that."""
     reference_anode_v: float | None = None
     """A reference electrode's reading, from a log. It is only compared with the estimate."""
 
@@ -37,6 +39,8 @@ class Report:
     readings_set_aside: int
     charge_limit_a: float | None = None
     health_is_new: bool = False
+    doubted_probe_c: float | None = None
+    """How warm the observer takes the cell to be, while it does not believe the thermocouple."""
     snapshot: bytes | None = None
     """Of the observer, now and then."""
 

@@ -48,8 +48,7 @@ def check_within(steps: Steps, window: Window, capacity_ah: float, fast_ceiling_
             raise ValueError(
                 f"{step.text!r} would never end, as a fast charge stays at or under {fast_ceiling_v:g} V"
             )
-        level = step.level.of(capacity_ah)
-        voltages_v = [v for v in (step.until_v, level if step.kind == "hold" else None) if v is not None]
+        level, voltages_v = step.level.of(capacity_ah), step.voltages_v
         currents_a = {"current": [level], "power": [level / window.min_voltage_v]}.get(step.kind, [])
         currents_a += [step.profile.least_a, step.profile.most_a] if step.profile else []
         for key, unit, sign, values in (

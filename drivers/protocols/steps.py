@@ -54,6 +54,11 @@ class Step:
     profile: Profile | None = None
 
     @property
+    def voltages_v(self) -> list[float]:
+        """Those that it names."""
+        return [v for v in (self.until_v, self.level.value * (self.kind == "hold")) if v]
+
+    @property
     def needs_estimates(self) -> bool:
         return self.kind == "fast" or self.until_soc is not None
 

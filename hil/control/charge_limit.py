@@ -4,6 +4,7 @@ import math
 
 from estimator import Cell, Estimate, Event, Observer
 from hil.control.settings import FastChargeSettings, LimitSettings
+from hil.reports import Report
 
 # So that noise on a reading does not trip the limit that a charge is steering along.
 _ROOM_V, _ROOM_K = 0.02, 1.0
@@ -42,6 +43,23 @@ class ChargeLimit:
             limit_a
             if limit_a is None or estimate.quality == "ok"
             else min(limit_a, self.settings.safe_current_a)
+        )
+
+    def why_low(self, report: Report) -> str:
+        sample, estimate, settings = report.measurement.sample, report.estimate, self.settings
+        temperature_c = sample.temperature_c if report.doubted_probe_c is None else report.doubted_probe_c
+        if report.charge_limit_a is None or estimate.anode_potential_v is None:
+            return "the observer has no estimate"
+        if temperature_c is not None and temperature_c > self._hottest_c - _ROOM_K:
+            return f"the cell is at {temperature_c:.1f} C, which is too near limits.max_temperature_c"
+        if (sample.voltage_v or 0) > self.ceiling_v - _ROOM_V:
+            return f"the cell is at {self.ceiling_v:g} V, the most that it may have, and so is full"
+        if estimate.quality != "ok" and report.charge_limit_a >= settings.safe_current_a:
+            return f"the estimate is {estimate.quality}, so fast_charge.safe_current_a is the most"
+        anode_mv, sd_mv = 1000 * estimate.anode_potential_v, 1000 * (estimate.anode_potential_v_sd or 0)
+        return (
+            f"the anode, at {anode_mv:.0f} +/- {sd_mv:.0f} mV, is not surely above fast_charge.anode_margin_v"
+            f" = {settings.anode_margin_v:g}, and the estimate is {estimate.quality}"
         )
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 from hil.errors import InputError
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -20,20 +20,38 @@ class Mark:
     unfinished: bool = False
     """A real cycler was driven, and its protocol has not come to an end."""
     off_owed: bool = False
-    """We had to switch the output off, and have not seen it off."""
+    """We switched the output on, or had to switch it off, and have not seen it off since."""
+    run: str | None = None
+    """The folder of the run that owes it."""
 
 
 class Latch:
-    """Kept in each of `paths`. A restart is sure to look at the first. The others hold only trips."""
+    """Kept in each of `paths`. A restart is sure to look at the first. The others hold what is urgent.
 
-    def __init__(self, paths: Sequence[Path], *, arm: bool) -> None:
+    `run` is this service's folder, and `is_running` says whether another service records in one.
+    """
+
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        *,
+        arm: bool,
+        run: Path | None = None,
+        is_running: Callable[[Path], bool] = lambda _: False,
+    ) -> None:
         self._paths, self._writing = paths, threading.Lock()
         self._marks: dict[str, Mark] = {}
-        for index, path in enumerate(paths):
+        self.armed, self.run = arm, run and str(run.resolve())
+        self.driven_elsewhere: set[str] = set()
+        """Channels whose output is on because another service is still driving it."""
+        for path in paths:
             for channel, mark in _read(path, arm).items():
-                if index == 0 or (mark.trip and not self[channel].trip):
-                    self._marks[channel] = mark
-        self.armed = arm
+                first = self._marks.setdefault(channel, mark)
+                self.change(channel, trip=first.trip or mark.trip)
+                if mark.off_owed:
+                    self.change(channel, off_owed=True, run=mark.run)
+                    if mark.run and mark.run != self.run and is_running(Path(mark.run)):
+                        self.driven_elsewhere.add(channel)
 
     def __getitem__(self, channel: str) -> Mark:
         return self._marks.get(channel, Mark())
@@ -48,7 +66,9 @@ class Latch:
             marks = {channel: asdict(mark) for channel, mark in dict(self._marks).items() if mark != Mark()}
             for path in self._paths[1:]:
                 with suppress(OSError):
-                    _write(path, {channel: mark for channel, mark in marks.items() if mark["trip"]})
+                    _write(
+                        path, {name: mark for name, mark in marks.items() if mark["trip"] or mark["off_owed"]}
+                    )
             for path in self._paths[:1]:
                 _write(path, marks)
 
@@ -68,7 +88,7 @@ def _write(path: Path, marks: dict[str, Any]) -> None:
 def _read(path: Path, arm: bool) -> dict[str, Mark]:
     try:
         stored = json.loads(path.read_bytes())
-        if stored["version"] != _FORMAT_VERSION:
+        if stored["version"] not in (1, _FORMAT_VERSION):
             raise ValueError(f"its version is {stored['version']}")
         return {channel: Mark(**mark) for channel, mark in stored["channels"].items()}
     except (FileNotFoundError, NotADirectoryError):

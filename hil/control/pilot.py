@@ -2,18 +2,23 @@
 
 import asyncio
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from drivers import InstrumentError
 from drivers.control import REST, RefusedError, Setpoint, Source
 from drivers.protocols.runner import HeldAtLimitError, Inputs, Runner
+from estimator import Event
 from hil.clock import Clock
 from hil.control.charge_limit import ChargeLimit
+from hil.control.following import Following
 from hil.control.guard import Breach
+from hil.control.step_checks import StepChecks
 from hil.reports import Measurement, Report
 
 _FRESH_PERIODS = 1.5
+_NEAR_V = 0.02
 
 
 class Pilot:
@@ -22,12 +27,15 @@ class Pilot:
         cycler: Source,
         runner: Runner,
         charge_limit: ChargeLimit,
+        following: Following,
+        checks: StepChecks,
         clock: Clock,
         period_s: float,
         max_silence_s: float,
     ) -> None:
         self.cycler, self.runner, self._charge_limit, self._clock = cycler, runner, charge_limit, clock
         self._period_s, self._max_silence_s = period_s, max_silence_s
+        self._following, self._checks = following, checks
         self.paused = self.starts_over = False
         self._report: Report | None = None
         self._reported = asyncio.Event()
@@ -48,9 +56,13 @@ class Pilot:
         self._report = report
         self._reported.set()
 
-    async def steer(self, measurement: Measurement) -> Breach | None:
+    def strayed(self, measurement: Measurement) -> list[Breach]:
+        complaint = self._following.complaint(measurement.clock_s, measurement.sample)
+        return [Breach("set_point", complaint)] if complaint else []
+
+    async def steer(self, measurement: Measurement, warn: Callable[[Event], None]) -> Breach | None:
         """Set the next period's current. At the protocol's end, nothing is set and `runner.step` is None."""
-        time_s = measurement.time_s
+        time_s, steered_s = measurement.time_s, self._steered_s
         try:
             setpoint = REST if self.paused else await self._next_setpoint(measurement)
         except HeldAtLimitError as error:
@@ -64,6 +76,12 @@ class Pilot:
             return None
         if self.paused:
             self.runner.interrupt()
+            self._steered_s = None
+        elif breach := self._check_step(measurement, setpoint, time_s - (steered_s or time_s), warn):
+            return breach
+        step = self.runner.step
+        # Noted first, as a set-point whose answer is lost may yet have been taken.
+        self._following.was_set(self._clock.now_s(), setpoint, holding=bool(step and step.kind == "hold"))
         index = self.runner.position.index if self.runner.has_begun_step else None
         try:
             await self.cycler.apply(setpoint)
@@ -76,6 +94,20 @@ class Pilot:
         if index != self._in_step:
             self._in_step, self._in_step_since_s = index, self._clock.now_s()
         return None
+
+    def _check_step(
+        self, measurement: Measurement, setpoint: Setpoint, step_s: float, warn: Callable[[Event], None]
+    ) -> Breach | None:
+        step, checks, report = self.runner.step, self._checks, self._report
+        assert step
+        checks.enter(self.runner.position.index, step)
+        if step.kind == "fast" and report:
+            checks.heed_stall(step_s, setpoint.current_a, lambda: self._charge_limit.why_low(report), warn)
+        at_ceiling = (measurement.sample.voltage_v or 0) > setpoint.voltage_v - _NEAR_V
+        holding = step.kind == "hold" or (step.kind == "fast" and at_ceiling)
+        if report and report.estimate.quality == "mismatch" and (breach := checks.under_mismatch(warn)):
+            return breach
+        return checks.after(step_s, self._following.current_a, holding=holding)
 
     async def _next_setpoint(self, measurement: Measurement) -> Setpoint | None:
         sample, runner = measurement.sample, self.runner

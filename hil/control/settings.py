@@ -54,6 +54,8 @@ class LimitSettings(Settings):
 class ControlSettings(Steps):
     enabled: bool
     mqtt_commands: bool = False
+    beyond_cell_limits: bool = False
+    max_hold_s: PositiveFloat | None = None
 
 
 class FastChargeSettings(Settings):

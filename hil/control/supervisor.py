@@ -9,7 +9,7 @@ from typing import Any, Literal
 from drivers import InstrumentError
 from drivers.control import REST, Stoppable
 from estimator import Event
-from hil.control.guard import Breach, Guard
+from hil.control.guard import Breach, Guard, breaches_despite_the_probe
 from hil.control.latch import Latch
 from hil.control.pilot import Pilot
 from hil.control.switch_off import insist_on_off
@@ -70,14 +70,30 @@ class Supervisor:
             await self._take_control(self.pilot)
         else:
             tell(None)
-        if latch[self._name].off_owed and not self._driving:
-            self._switch_off()
+        if latch[self._name].off_owed and not self._driving and self._name not in latch.driven_elsewhere:
+            self._end_what_was_left_on()
         self.has_started = True
+
+    def _end_what_was_left_on(self) -> None:
+        cause = "the last start ended without seeing the output off"
+        if self._stoppable:
+            self._say("warning", "left_on", f"{cause}, so it is switched off now")
+            self._switch_off()
+        elif self._latch.armed:
+            self._remember(off_owed=False, run=None)
+        else:
+            message = f"THE OUTPUT MAY STILL BE ON: {cause}, and this config may not switch it; {_ARM}"
+            self._say("error", "output_not_off", message, output="unknown")
 
     def watch(self, measurement: Measurement) -> None:
         """Never waits."""
         excused = measurement.output_off and not self._driving
-        for breach in self.guard.breaches(measurement, cycler_excused=excused):
+        breaches = self.guard.breaches(measurement, cycler_excused=excused)
+        while self.guard.events:
+            self._tell(self.guard.events.pop(0))
+        if self.pilot and self._driving and not breaches:
+            breaches = self.pilot.strayed(measurement)
+        for breach in breaches:
             self._trip(breach, measurement.time_s)
 
     async def steer(self, measurement: Measurement, *, wait: bool) -> None:
@@ -91,11 +107,14 @@ class Supervisor:
     def progress(self) -> dict[str, object]:
         """A start that only monitors leaves the protocol's place as it was."""
         protocol = {"protocol": self.pilot.progress()} if self.pilot and self._has_driven else {}
-        return {"first_um": self.guard.first_um, **protocol}
+        return {**self.guard.swelling.progress(), **protocol}
 
     def take_report(self, report: Report) -> None:
         if self.pilot:
             self.pilot.take_report(report)
+        if report.doubted_probe_c is not None and not self.ended.is_set():
+            for breach in breaches_despite_the_probe(self.guard.limits, report.doubted_probe_c):
+                self._trip(breach, report.measurement.time_s)
 
     def command(self, word: str | None) -> None:
         """None stands for a payload that is no command."""
@@ -137,7 +156,7 @@ class Supervisor:
         try:
             await pilot.cycler.prepare(pilot.runner.window, take_over=self._latch.armed)
             if not self._simulated:
-                self._latch.change(self._name, unfinished=True, off_owed=False)
+                self._latch.change(self._name, unfinished=True, off_owed=True, run=self._latch.run)
                 await asyncio.to_thread(self._latch.save)
             self._driving = self._has_driven = True
             await pilot.cycler.apply(REST)  # so that the limits see the cell before any current flows
@@ -156,7 +175,7 @@ class Supervisor:
 
     async def _steer(self, pilot: Pilot, measurement: Measurement) -> None:
         try:
-            breach = await pilot.steer(measurement)
+            breach = await pilot.steer(measurement, self._tell)
         except Exception as error:
             self.fail("control_failed", f"control failed with {type(error).__name__}: {error}")
             return
@@ -207,7 +226,7 @@ class Supervisor:
         await insist_on_off(cycler, alarm)
         if not quietly or self.state.output != "off":
             self._say("info", "output_off", "the output is off", output="off")
-        self._remember(off_owed=False)
+        self._remember(off_owed=False, run=None)
 
     def _remember(self, **fields: Any) -> None:
         """A slow or full disk holds nothing up."""

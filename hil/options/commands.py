@@ -119,6 +119,13 @@ def _add_bench_commands(command: _Command) -> None:
     run.add_argument(
         "--arm", action="store_true", help="clear a latched trip, and let a restarted run drive a real cycler"
     )
+    run.add_argument(
+        "--new-baseline",
+        action="append",
+        default=[],
+        metavar="CHANNEL",
+        help="count this channel's max_expansion_um from now, as after a change of gauge; may be repeated",
+    )
     run.add_argument("--no-dashboard", action="store_true", help="serve no page")
 
     dashboard = command("dashboard", "show every bench on a broker", "--broker mqtt://127.0.0.1:1883")
@@ -158,7 +165,8 @@ def _add_bench_commands(command: _Command) -> None:
         action="append",
         default=[],
         metavar="ROLE:KIND[:FROM_S[:TO_S]]",
-        help="KIND is silence, late, garbage, split, drop, open or stuck; may be repeated",
+        help="KIND is silence, late, garbage, split, drop, open, stuck, frozen, reversed, detached, spike "
+        "or rezeroed; may be repeated",
     )
     emulate.add_argument(
         "--idle", action="store_true", help="start with the cycler's output off, for control"

@@ -1,0 +1,62 @@
+"""Notices a step that cannot end as its writer meant."""
+
+import math
+from collections.abc import Callable
+
+from drivers.protocols.steps import Step
+from estimator import Event
+from hil.control.guard import Breach
+from hil.control.settings import ControlSettings
+
+_MOST_CAPACITIES = 1.3
+_STALLED_C_RATE, _STALLED_S = 0.02, 300.0
+
+
+class StepChecks:
+    _step: Step
+
+    def __init__(self, settings: ControlSettings, capacity_ah: float) -> None:
+        self._settings, self._capacity_ah, self._index = settings, capacity_ah, -1
+
+    def enter(self, index: int, step: Step) -> None:
+        """Nothing changes while the step goes on."""
+        if index != self._index:
+            self._index, self._step, self._warned_of_mismatch = index, step, False
+            self._charge_ah = self._held_s = self._stalled_s = 0.0
+
+    def after(self, step_s: float, current_a: float, *, holding: bool) -> Breach | None:
+        """The step has run for another `step_s` at this current."""
+        step, settings = self._step, self._settings
+        self._charge_ah += current_a * step_s / 3600
+        if abs(self._charge_ah) > _MOST_CAPACITIES * self._capacity_ah and not settings.beyond_cell_limits:
+            return Breach(
+                "step_charge",
+                f"{step.text!r} has passed {abs(self._charge_ah):.3g} Ah, and the cell file holds "
+                f"{self._capacity_ah:.3g} Ah: check the cell, its file and the voltage leads",
+            )
+        self._held_s += step_s * (holding and step.duration_s == math.inf)
+        if self._held_s > (settings.max_hold_s or math.inf):
+            cause = f"{step.text!r} has held its voltage for longer than control.max_hold_s"
+            return Breach("max_hold_s", f"{cause} = {settings.max_hold_s:g}, and has not reached its end")
+        return None
+
+    def under_mismatch(self, warn: Callable[[Event], None]) -> Breach | None:
+        step = self._step
+        if step.until_soc is None or self._warned_of_mismatch:
+            return None
+        cause = f"{step.text!r} ends on the SOC, which is not known, as the model does not fit (mismatch)"
+        if not (step.until_v or step.until_current or step.duration_s < math.inf):
+            return Breach("mismatch", f"{cause}; check the cell file, and give the step a voltage too")
+        self._warned_of_mismatch = True
+        warn(Event("warning", "step_without_estimate", f"{cause}; its other end still holds"))
+        return None
+
+    def heed_stall(
+        self, step_s: float, limit_a: float, why: Callable[[], str], warn: Callable[[Event], None]
+    ) -> None:
+        """Of a fast charge, which may draw `limit_a`."""
+        before_s = self._stalled_s
+        self._stalled_s = (before_s + step_s) * (limit_a < _STALLED_C_RATE * self._capacity_ah)
+        if before_s < _STALLED_S <= self._stalled_s:
+            message = f"the fast charge has been near 0 A for {_STALLED_S / 60:g} minutes: {why()}"
+            warn(Event("warning", "fast_charge_stalled", message))

@@ -1,0 +1,1 @@
+"""Finds a sensor that keeps answering with the same reading."""
