@@ -2,10 +2,13 @@
 
 import asyncio
 import math
+import re
+import secrets
 from contextlib import suppress
 from typing import Any
 
 from drivers.control import RefusedError, Setpoint, Source, Window
+from drivers.instruments.maccor_ranges import Ranges
 from drivers.instruments.macnet import Function, call, number
 from drivers.instruments.temperature import CyclerWithInputs, celsius
 from drivers.interfaces import CyclerReading, InstrumentError
@@ -13,8 +16,9 @@ from drivers.links.link import Dialect, no_greeting
 from drivers.links.pool import Links
 from drivers.links.settings import Ordinal, PortNumber, TcpSettings, Timeout
 
-_SYSTEM_INFO, _AUX_VALUES, _AUX_UNITS, _STATUS = (1, 2), (4, 4), (4, 5), (4, 7)
-_RESET, _START_DIRECT, _SET_OUTPUT, _SET_SAFETY = (6, 5), (6, 7), (6, 8), (6, 10)
+_SYSTEM_INFO, _SPECIFICATION = (1, 2), (3, 1)
+_AUX_VALUES, _AUX_UNITS, _NAMES, _STATUS = (4, 4), (4, 5), (4, 6), (4, 7)
+_SUSPEND, _RESET, _START_DIRECT, _SET_OUTPUT, _SET_SAFETY = (6, 3), (6, 5), (6, 7), (6, 8), (6, 10)
 # By RF1, which says what the channel is doing.
 _DISCHARGING = (2, 9, 20)
 _CHARGING_OR_IDLE = (1, 8, 19, 0, 3, 4, 5, 7, 29, 30, 31)
@@ -23,9 +27,14 @@ _DEAD_STATES = {6: "is not available", 9: "has lost power", 10: "has no controll
 # By Stat: available and selected; then also suspended, completed, in trouble and shut down.
 _FREE_STATES = (0, 1)
 _OFF_STATES = (*_FREE_STATES, 3, 4, 5, 11)
-_RANGE_TOPS_A = (150e-6, 5e-3, 0.15)
 _UNLIMITED_W = 1e6  # a value past the channel's range disables that bound
-_COMMAND_SPACING_S = 0.11
+# MacNet wants 100 ms, and a sleep on Windows can be short by two ticks of 15.6 ms.
+_COMMAND_SPACING_S = 0.15
+# The refusals of a set-point that pass by themselves, in words or by number.
+_PASSING = re.compile(r"too fast|not ready|^[35]$", re.IGNORECASE)
+_TRIES = 4
+# By this name a later process knows the test as ours. MacNet takes 25 characters.
+_OUR_TEST = re.compile(r"swellbench-[0-9a-f]{10}")
 _WATCHDOG_FEED_S = 0.5
 _DIALECT = Dialect(no_greeting, "check the host and the port, and that MacNet is switched on in MacTest")
 
@@ -37,9 +46,11 @@ class MaccorSettings(TcpSettings):
 
 
 class Maccor(CyclerWithInputs, Source):
+    _ranges: Ranges
+
     def __init__(self, settings: MaccorSettings, links: Links) -> None:
         self._link = links.to(settings.link_port(), settings.timeout_s, _DIALECT)
-        self._channel = settings.channel
+        self._channel, self._timeout_s = settings.channel, settings.timeout_s
         self._applied: Setpoint | None = None
         self._applied_s, self._resting_v = -math.inf, math.nan
 
@@ -75,10 +86,12 @@ class Maccor(CyclerWithInputs, Source):
         return celsius(number(values[int(which) - 1]), str(units[int(which) - 1]))
 
     async def prepare(self, window: Window, *, take_over: bool) -> None:
+        self._ranges = Ranges.of(await self._call(_SPECIFICATION))
+        self._ranges.check(window)
         if await self._state() not in _FREE_STATES:
             if not take_over:
                 raise RefusedError(f"channel {self._channel} holds a test; reset it, or take over with --arm")
-            await self._call(_RESET)
+            await self._free_channel()
         limits = {
             "VSafeMax": window.max_voltage_v,
             "VSafeMin": window.min_voltage_v,
@@ -97,37 +110,57 @@ class Maccor(CyclerWithInputs, Source):
         now_s = asyncio.get_running_loop().time
         if setpoint == self._applied and now_s() < self._applied_s + _WATCHDOG_FEED_S:
             return
-        await asyncio.sleep(max(0.0, self._applied_s + _COMMAND_SPACING_S - now_s()))
-        amps = abs(setpoint.current_a)
         # The JSON port is reported to ignore the rest mode, so a rest is a charge at 0 A.
+        sent = setpoint if setpoint.current_a else Setpoint(0.0, self._resting_v)
         output: dict[str, Any] = {
-            "Current": amps,
-            "Voltage": setpoint.voltage_v if amps else self._resting_v,
+            "Current": abs(sent.current_a),
+            "Voltage": sent.voltage_v,
             "Power": _UNLIMITED_W,
             "Resistance": 0,
-            "CurrentRange": 1 + sum(amps >= top_a for top_a in _RANGE_TOPS_A),
-            "ChMode": "D" if setpoint.current_a < 0 else "C",
+            "CurrentRange": self._ranges.current_range(sent),
+            "ChMode": "D" if sent.current_a < 0 else "C",
         }
         function = _SET_OUTPUT
         # A start may have been carried out though its reply was lost.
         if self._applied is None and await self._state() in _FREE_STATES:
-            function, output = (
-                _START_DIRECT,
-                output | {"TestName": "Random", "DataTime": 1, "DataV": 0, "DataI": 0},
-            )
-        try:
-            result = (await self._call(function, **output)).get("Result")
-        finally:
-            self._applied_s = now_s()
-        if result != "OK":
-            raise RefusedError(f"MacNet answers {str(result)[:100]!a} to {function}")
-        self._applied = setpoint
+            function = _START_DIRECT
+            output |= {
+                "TestName": f"swellbench-{secrets.token_hex(5)}",
+                "DataTime": 1,
+                "DataV": 0,
+                "DataI": 0,
+            }
+        for _ in range(_TRIES):
+            await asyncio.sleep(max(0.0, self._applied_s + _COMMAND_SPACING_S - now_s()))
+            try:
+                result = str((await self._call(function, **output)).get("Result"))
+            finally:
+                self._applied_s = now_s()
+            if result == "OK":
+                self._applied = setpoint
+                return
+            problem = f"MacNet answers {result[:100]!a} to {function}"
+            if function != _SET_OUTPUT or not _PASSING.search(result):
+                raise RefusedError(problem)
+        raise InstrumentError(problem)
 
     async def switch_off(self) -> None:
+        """Suspends any test, so that its owner can resume it, and ends only one of ours."""
         with suppress(RefusedError):  # as a channel that is off already may do
-            await self._call(_RESET, urgent=True)
+            await self._call(_SUSPEND, urgent=True)
+        with suppress(RefusedError):
+            if _OUR_TEST.match(str((await self._call(_NAMES, urgent=True)).get("TestName"))):
+                await self._call(_RESET, urgent=True)
         if (state := await self._state(urgent=True)) not in _OFF_STATES:
-            raise InstrumentError(f"channel {self._channel} is still in state {state:g} after a reset")
+            raise InstrumentError(f"channel {self._channel} has not stopped: its state is {state:g}")
+
+    async def _free_channel(self) -> None:
+        await self._call(_RESET)
+        for _ in range(math.ceil(self._timeout_s / _COMMAND_SPACING_S)):  # resetting is a state of its own
+            if (state := await self._state()) in _FREE_STATES:
+                return
+            await asyncio.sleep(_COMMAND_SPACING_S)
+        raise InstrumentError(f"channel {self._channel} is still in state {state:g} after a reset")
 
     async def _state(self, *, urgent: bool = False) -> float:
         return number((await self._call(_STATUS, urgent=urgent)).get("Stat"))

@@ -6,11 +6,13 @@ from contextlib import aclosing, asynccontextmanager
 
 from drivers import InstrumentError
 from drivers.catalogue import DRIVERS
+from drivers.control import Window
 from drivers.links.pool import Links
 from hil.bench import build_instruments
 from hil.clock import RealClock
 from hil.config import ChannelSettings
 from hil.sensor import raw_and_corrected
+from sim_backends.emulators.bench import emulated
 
 WIRED = [(role, driver) for role, drivers in DRIVERS.items() for driver in drivers if driver != "aux"]
 WITH_AUX = ("arbin", "neware", "maccor", "logfile")
@@ -27,6 +29,7 @@ RESOLUTION = {
     "gauge": {"keyence": 0.1, "mitutoyo": 1, "daq": 1e-5, "line": 0.1},
     "thermocouple": {"daq": 1e-6, "modbus": 0.1, "aux": 0.01, "line": 0.01},
 }
+WINDOW = Window(min_voltage_v=2.7, max_voltage_v=4.25, max_charge_a=6, max_discharge_a=4)
 
 
 class SteadyProbes:
@@ -37,6 +40,17 @@ class SteadyProbes:
 
     def __getattr__(self, name):
         return lambda: self.values[name]
+
+
+class DrivenProbes(SteadyProbes):
+    """Notes each voltage, least current and most current that the cycler puts out."""
+
+    def __init__(self):
+        super().__init__()
+        self.drives = []
+
+    def drive(self, *drive):
+        self.drives.append(drive)
 
 
 class CountingProbes:
@@ -83,6 +97,26 @@ def readers(tables, links):
 async def connected(tables, **options):
     async with aclosing(Links(**options)) as links:
         yield readers(tables, links)
+
+
+@asynccontextmanager
+async def cycler_on(table):
+    """A new driver with links of its own, as in a new process."""
+    settings = ChannelSettings.model_validate({"cycler": table})
+    async with aclosing(Links()) as links:
+        yield build_instruments("cell1", settings, links, RealClock()).by_role["cycler"]
+
+
+@asynccontextmanager
+async def emulated_cycler(driver, *, idle=True, **keys):
+    """Gives the driver, its emulator and its config."""
+    async with emulated({"cycler": driver}, DrivenProbes()) as bench:
+        device, table = bench.devices["cycler"], bench.tables["cycler"] | keys
+        if idle:
+            device.switch_off()
+            device.probes.drives.clear()
+        async with cycler_on(table) as cycler:
+            yield cycler, device, table
 
 
 def address(driver, port):

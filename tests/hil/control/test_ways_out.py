@@ -201,10 +201,11 @@ async def test_a_keithley_reads_its_limits_back_before_each_output_on():
 
 
 async def test_a_maccor_is_not_started_unless_it_holds_the_limits():
-    tables = controlled(LONG_CHARGE, limits={"max_charge_a": 30})
-    async with wired_cell("maccor") as (_, bench), running(bench, tables) as run:
-        await run.task
-    assert "ISafeChg 30 reads back as 20" in run.message("control_failed")
+    async with wired_cell("maccor") as (_, bench):
+        bench.devices["cycler"].most_safety = 5
+        async with running(bench, controlled(LONG_CHARGE)) as run:
+            await run.task
+    assert "ISafeChg 6 reads back as 5" in run.message("control_failed")
     assert "(6,7)" not in bench.devices["cycler"].requests
 
 
