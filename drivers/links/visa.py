@@ -1,6 +1,7 @@
 """A VISA resource, through pyvisa."""
 
 import asyncio
+import socket
 import threading
 import warnings
 from collections.abc import Callable
@@ -72,19 +73,31 @@ class VisaPort:
         await asyncio.shield(self._worker.call(self._close))
 
     def _open(self, timeout_s: float) -> None:
-        from pyvisa.constants import VI_ATTR_TCPIP_NODELAY, Parity, StopBits
+        from pyvisa.constants import Parity, StopBits
 
         with _loading:
             manager = _manager(self.library)
         timeout_ms = round(1000 * timeout_s)
         self._session = session = manager.open_resource(self.resource, open_timeout=timeout_ms)
         session.timeout, session.read_termination = timeout_ms, "\n"
-        with suppress(Exception):  # on a socket, a query behind a command would wait for its acknowledgement
-            session.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
+        if self.resource.upper().endswith("::SOCKET"):
+            self._send_at_once()
         if self.resource.upper().startswith("ASRL"):
             session.baud_rate, session.data_bits = self.line.baud, self.line.data_bits
             session.parity = Parity[self.line.parity]
             session.stop_bits = StopBits.one if self.line.stop_bits == 1 else StopBits.two
+
+    def _send_at_once(self) -> None:
+        """Otherwise a query behind a command waits for that command's acknowledgement."""
+        from pyvisa import VisaIOError
+        from pyvisa.constants import VI_ATTR_TCPIP_NODELAY
+
+        if self.library == "vendor":
+            with suppress(VisaIOError):  # it is only slower without
+                self._session.set_visa_attribute(VI_ATTR_TCPIP_NODELAY, True)
+        else:  # pyvisa-py 0.8 cannot set that attribute
+            connection = self._session.visalib.sessions[self._session.session].interface
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _read(self) -> bytes:
         from pyvisa import VisaIOError
