@@ -19,6 +19,7 @@ from drivers.links.wire import Wire
 
 _BUSY_STATES = ("RUNNING", "WAITING", "PAUSED", "ABORTING")
 _POLL_S = 0.05
+_CURE = f"{scpi.CURE}. If a PC crashed while it was connected, switch the instrument off and on"
 
 
 class KeithleySettings(VisaSettings):
@@ -28,7 +29,7 @@ class KeithleySettings(VisaSettings):
 
 class Keithley(Source):
     def __init__(self, settings: KeithleySettings, links: Links) -> None:
-        self._link = links.to(settings.link_port(), settings.timeout_s, Dialect(_greet, scpi.CURE), Keithley)
+        self._link = links.to(settings.link_port(), settings.timeout_s, Dialect(_greet, _CURE), Keithley)
         self._settings = settings
         self._source = ""
         self._seen: str | None = None  # the newest stored reading

@@ -1,8 +1,9 @@
 """Drives a Keithley as its maker does for cells: a voltage source whose current limit is the current."""
 
 import math
+import re
 
-from drivers.control import RefusedError, Setpoint, Window
+from drivers.control import REST, RefusedError, Setpoint, Window
 from drivers.instruments import scpi_syntax as scpi
 from drivers.interfaces import InstrumentError
 from drivers.links.port import garbled
@@ -12,6 +13,7 @@ from drivers.links.wire import Wire
 _OPEN_RELAY = ("OUTP:CURR:SMOD", "OUTP:VOLT:SMOD")
 # A cell above the voltage limit would pour current into the instrument, even at a set-point of 0 A.
 _LEAST_RESTING_LIMIT_V = 6.0
+_SHARE_OF_PROTECTION = 0.98  # a source limit must be under the over-voltage protection
 _LEAST_CURRENT_A = 1e-6
 SWITCH_OFF = "".join(f"{header} HIMP\n" for header in _OPEN_RELAY) + "OUTP OFF\n"
 
@@ -27,13 +29,13 @@ class Output:
 
     async def prepare(self, window: Window, wire: Wire) -> None:
         self._function = self._applied = None
-        self._resting_limit_v = max(_LEAST_RESTING_LIMIT_V, window.max_voltage_v + 1)
         await wire.send(b"*CLS\n")
         for header in _OPEN_RELAY:
             await _command(wire, f"{header} HIMP")
             if not (await wire.query(f"{header}?")).upper().startswith("HIMP"):
                 raise RefusedError(f"{header} HIMP did not take")
         await _open_relay(wire)
+        self._resting_limit_v = await _resting_limit_v(window, wire)
         for quantity in ("CURR", "VOLT"):
             await _command(wire, f"SOUR:{quantity}:READ:BACK ON")
             await _command(wire, f"SENS:{quantity}:RANG:AUTO ON")
@@ -47,19 +49,21 @@ class Output:
         await _set(wire, "SOUR:CURR:VLIM", self._resting_limit_v)
 
     async def apply(self, setpoint: Setpoint, wire: Wire) -> None:
+        if abs(setpoint.current_a) < _LEAST_CURRENT_A:
+            setpoint = REST
         if setpoint == self._applied:
             return
-        function = "VOLT" if abs(setpoint.current_a) >= _LEAST_CURRENT_A else "CURR"
-        previous, self._applied = self._applied, None
+        # A change of function works the relay, so after the first current a rest is only the least limit.
+        function = "CURR" if setpoint == REST and self._function != "VOLT" else "VOLT"
+        previous, self._applied = self._applied or REST, None
         if function != self._function:
             await self._change_function(function, setpoint, wire)
         elif function == "VOLT":
-            if previous is None or previous.voltage_v != setpoint.voltage_v:
+            if setpoint != REST and previous.voltage_v != setpoint.voltage_v:
                 # So that the old current never flows in the new direction.
-                known_a = abs(previous.current_a) if previous else _LEAST_CURRENT_A
-                await _set(wire, "SOUR:VOLT:ILIM", min(known_a, abs(setpoint.current_a)))
+                await _limit_current(wire, min(abs(previous.current_a), abs(setpoint.current_a)))
                 await _set(wire, "SOUR:VOLT", setpoint.voltage_v)
-            await _set(wire, "SOUR:VOLT:ILIM", abs(setpoint.current_a))
+            await _limit_current(wire, abs(setpoint.current_a))
         self._applied = setpoint
 
     async def switch_off(self, wire: Wire) -> None:
@@ -78,7 +82,7 @@ class Output:
         await _command(wire, f'SENS:FUNC "{"CURR" if function == "VOLT" else "VOLT"}"')
         if function == "VOLT":
             await _set(wire, "SOUR:VOLT", setpoint.voltage_v)
-            await _set(wire, "SOUR:VOLT:ILIM", abs(setpoint.current_a))
+            await _limit_current(wire, abs(setpoint.current_a))
         else:
             await _set(wire, "SOUR:CURR", 0.0)
             await _set(wire, "SOUR:CURR:VLIM", self._resting_limit_v)
@@ -88,6 +92,24 @@ class Output:
 
 async def is_on(wire: Wire) -> bool:
     return await scpi.choice(wire, "OUTP?", "0", "1") == "1"
+
+
+async def _resting_limit_v(window: Window, wire: Wire) -> float:
+    """Above the cell, and under the user's over-voltage protection, which we leave as it is."""
+    reply = await wire.query("SOUR:VOLT:PROT?")
+    if not (level := re.fullmatch(r"NONE|PROT(\d{1,4})", reply, re.ASCII | re.IGNORECASE)):
+        raise garbled(reply)
+    most_v = _SHARE_OF_PROTECTION * float(level[1] or math.inf)
+    if most_v <= window.max_voltage_v:
+        raise RefusedError(
+            f"its over-voltage protection of {level[1]} V leaves no room above "
+            f"limits.max_voltage_v = {window.max_voltage_v:g}; raise it in the source settings"
+        )
+    return min(max(_LEAST_RESTING_LIMIT_V, window.max_voltage_v + 1), most_v)
+
+
+async def _limit_current(wire: Wire, limit_a: float) -> None:
+    await _set(wire, "SOUR:VOLT:ILIM", max(limit_a, _LEAST_CURRENT_A))
 
 
 async def _open_relay(wire: Wire) -> None:

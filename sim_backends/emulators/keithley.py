@@ -1,5 +1,6 @@
 """A Keithley 2460 source meter."""
 
+import math
 import time
 
 from sim_backends.emulators.device import PoweredDevice, Probes, Table
@@ -15,6 +16,7 @@ _NUMBERS = {
     "SOUR:CURR": (-7.35, 7.35),
     "SOUR:CURR:VLIM": (0.2, 7.35),
 }
+_PROTECTION_V = {"NONE": math.inf} | {f"PROT{volts}": volts for volts in (2, 5, 10, 20, 40, 60, 80)}
 _SWITCHES = {"ON": "1", "OFF": "0"}
 _WORDS = {
     "SOUR:FUNC": {"VOLT": "VOLT", "CURR": "CURR"},
@@ -22,6 +24,7 @@ _WORDS = {
     "SENS:CURR:UNIT": {"AMP": "AMP"},
     "SENS:VOLT:UNIT": {"VOLT": "VOLT"},
     "SOUR:CURR:RANG:AUTO": _SWITCHES,
+    "SOUR:VOLT:PROT": {level: level for level in _PROTECTION_V},
     **{f"OUTP:{quantity}:SMOD": {"NORM": "NORM", "HIMP": "HIMP"} for quantity in ("VOLT", "CURR")},
     **{
         header.format(quantity): _SWITCHES
@@ -69,7 +72,10 @@ class Keithley(ScpiDevice, PoweredDevice):
         elif (header, arguments) == ("OUTP", "ON"):
             self.output_on = True
         elif header in _NUMBERS:
-            self.numbers[header] = _within(arguments, *_NUMBERS[header])
+            value = _within(arguments, *_NUMBERS[header])
+            if header == "SOUR:CURR:VLIM" and value >= self._protection_v:
+                raise ScpiError(_OUT_OF_RANGE)
+            self.numbers[header] = value
         elif arguments in _WORDS.get(header, ()):
             self.words[header] = _WORDS[header][arguments]
         else:
@@ -78,10 +84,14 @@ class Keithley(ScpiDevice, PoweredDevice):
             self._source()
         return None
 
+    @property
+    def _protection_v(self) -> float:
+        return _PROTECTION_V[self.words["SOUR:VOLT:PROT"]]
+
     def _source(self) -> None:
         if self.words["SOUR:FUNC"] == "VOLT":
             limit_a = self.numbers["SOUR:VOLT:ILIM"]
-            self.probes.drive(self.numbers["SOUR:VOLT"], -limit_a, limit_a)
+            self.probes.drive(min(self.numbers["SOUR:VOLT"], self._protection_v), -limit_a, limit_a)
         else:
             # A cell above the voltage limit discharges into it, whatever the set-point.
             self.probes.drive(self.numbers["SOUR:CURR:VLIM"], -7.35, self.numbers["SOUR:CURR"])
