@@ -19,6 +19,9 @@ _CHANNEL_INFO, _CHANNEL_INFO_REPLY = 0xEEAB0003, 0xEEBA0003
 _STOP, _STOP_REPLY = 0xBB310001, 0xBB130001
 _STOP_REFUSALS = {0x10: "it has no such channel", 0x11: "its monitor window is in use"}
 _OFF_STATUSES = (0, 8, 14, 15, 19)  # idle, unsafe, error, finished, empty
+# Idle from MCU, and DAQ memory unsafe. Only their names say that they are off, so the current must agree.
+_LIKELY_OFF_STATUSES = (0x14, 0x1D)
+_NO_CURRENT_A = 0.005
 _ALL_STATES, _WITH_AUX = 1, 0x400
 _FIRST_RECORD, _RECORD_BYTES, _AUX_BYTES = 24, 1753, 8
 # Channel, status, link failure; volts, amps; the counts of twelve kinds of aux input, of CAN and of SMBus.
@@ -68,8 +71,12 @@ class Arbin(CyclerWithInputs, Stoppable):
         request = struct.pack("<I102x", self._channel - 1)  # a zero after the channel: not all of them
         stop = partial(_call, command=_STOP, arguments=request, reply_command=_STOP_REPLY)
         result = (await self._link.talk(request, stop, urgent=True))[24:25]
-        if (status := (await self._record(0)).status) not in _OFF_STATUSES:
-            why = _STOP_REFUSALS.get(int.from_bytes(result), f"its status is {status}")
+        record = await self._record(0)
+        status, current_a = record.status, record.reading.current_a
+        if not (
+            status in _OFF_STATUSES or (status in _LIKELY_OFF_STATUSES and abs(current_a) < _NO_CURRENT_A)
+        ):
+            why = _STOP_REFUSALS.get(int.from_bytes(result), f"its status is {status}, at {current_a:.3f} A")
             raise InstrumentError(f"channel {self._channel} has not stopped: {why}")
 
     async def _record(self, extras: int) -> _Record:

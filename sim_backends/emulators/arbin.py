@@ -17,6 +17,7 @@ class Arbin(PoweredDevice):
     password = ""
     sends_all_channels = True
     """As MITS 10 does, whichever channel is asked for."""
+    stopped_status = 0
 
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
@@ -75,7 +76,7 @@ class Arbin(PoweredDevice):
             frame[_COMM_FAILURE_AT] = self.sensor_open
         frame[24], frame[_STATUS_AT] = channel, 2 if amps > 0.02 else 3 if amps < -0.02 else 4
         if channel == _CELL and not self.output_on:
-            frame[_STATUS_AT] = 0
+            frame[_STATUS_AT] = self.stopped_status
         frame[_VOLTS_AT : _VOLTS_AT + 20] = np.array(
             [volts, amps, volts * amps, charged_ah, discharged_ah], "<f4"
         ).tobytes()
