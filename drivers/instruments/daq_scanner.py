@@ -9,7 +9,7 @@ from drivers.links.pool import NotSetUpError
 from drivers.links.port import garbled
 from drivers.links.wire import Wire
 
-_SCANNING = 16  # in the operation status
+_SCANNING, _CHANGED_ON_PANEL = 16, 256  # in the operation status
 
 
 class Input(NamedTuple):
@@ -45,13 +45,17 @@ class Scanner:
     async def sweep(self, wire: Wire) -> dict[int, Value]:
         """For those of our channels that are scanned."""
         scanned = _scan_list(await wire.query("ROUT:SCAN?"))
-        scanning = round(scpi.in_range(scpi.number(await wire.query("STAT:OPER:COND?")))) & _SCANNING
+        status = round(scpi.in_range(scpi.number(await wire.query("STAT:OPER:COND?"))))
+        scanning = status & _SCANNING
         if self._allowed and self._may_set_up and not scanning:
-            if wire is not self._set_up_on or scanned != sorted(self._inputs):
+            if wire is not self._set_up_on or scanned != sorted(self._inputs) or status & _CHANGED_ON_PANEL:
                 await self._set_up(wire)
             return await _read(wire, sorted(self._inputs), {c: own.unit for c, own in self._inputs.items()})
         self._set_up_on = None
         units = {channel: await _unit(wire, channel) for channel in scanned if channel in self._inputs}
+        # Asking for a reading that is not stored gets no reply, and leaves an error for the other program.
+        if scanning and units and scpi.number(await wire.query("DATA:POIN?")) < len(scanned):
+            raise InstrumentError("its memory holds no whole sweep of the scan that it runs")
         if scanning or not units:
             return {channel: await self._stored(wire, channel, unit) for channel, unit in units.items()}
         if await wire.query("TRIG:SOUR?") != "IMM" or scpi.number(await wire.query("TRIG:COUN?")) != 1:
@@ -92,7 +96,7 @@ async def _read(wire: Wire, scanned: list[int], units: dict[int, str]) -> dict[i
 
 
 def _number(field: str) -> float:
-    return scpi.number(re.sub(r" [A-Za-z]{1,4}$", "", field))  # less its unit
+    return scpi.number(re.sub(r" +[A-Za-z]\w{0,3}$", "", field))  # less its unit or label
 
 
 async def _unit(wire: Wire, channel: int) -> str:

@@ -73,6 +73,11 @@ class Daq(ScpiDevice):
     identity = "Keysight Technologies,DAQ970A,MY00000000,emulated"
     no_error = '+0,"No error"'
     um_per_v = 100.0
+    scanning = False
+    """Another program's scan is running."""
+    stored = 0
+    """Readings in its memory."""
+    changed_on_panel = False
 
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
@@ -90,9 +95,16 @@ class Daq(ScpiDevice):
                 listed = f"(@{','.join(map(str, self.scan))})"
                 return f"#{len(str(len(listed)))}{len(listed)}{listed}"
             case "READ?", [] if self.scan:
+                self.stored, self.changed_on_panel = len(self.scan), False
                 return ",".join(f"{self._value(channel):+.8E}" for channel in self.scan)
-            case "STAT:OPER:COND?" | "DATA:POIN?", []:
-                return "+0"
+            case "STAT:OPER:COND?", []:
+                return f"{16 * self.scanning + 256 * self.changed_on_panel:+}"
+            case "DATA:POIN?", []:
+                return f"{self.stored:+}"
+            case "DATA:LAST?", [channel]:
+                if channel not in self.scan[: self.stored]:
+                    raise ScpiError('-230,"Data stale"')
+                return f"{self._value(channel):+.8E}"
             case "TRIG:SOUR?", []:
                 return "IMM"
             case "TRIG:COUN?", []:

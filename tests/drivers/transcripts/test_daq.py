@@ -25,6 +25,8 @@ async def test_it_reads_the_scan_that_is_there():
     assert await outcome_of("gauge", GAUGE, HELLO, SCAN, IDLE, ("CONF? (@102)\n", VOLTS), *sweep()) == 330
     assert await outcome_of("thermocouple", THERMOCOUPLE, *inspection(), *sweep()) == 26.195
     assert await outcome_of("thermocouple", THERMOCOUPLE, *inspection("F"), *sweep()) == approx(-3.225)
+    labelled = sweep("+2.61950000E+01  C,+3.30000000E+00 D_1")
+    assert await outcome_of("thermocouple", THERMOCOUPLE, *inspection(), *labelled) == 26.195
 
 
 async def test_it_is_set_up_only_with_the_key():
@@ -41,7 +43,7 @@ async def test_it_is_set_up_only_with_the_key():
 
 @pytest.mark.parametrize("key", [False, True])
 async def test_another_programs_running_scan_is_read_from_its_memory(key):
-    look = SCAN, ("STAT:OPER:COND?\n", "+16\n"), ("CONF? (@102)\n", VOLTS)
+    look = SCAN, ("STAT:OPER:COND?\n", "+16\n"), ("CONF? (@102)\n", VOLTS), ("DATA:POIN?\n", "+320\n")
     last = "DATA:LAST? (@102)\n", "+3.30000000E+00 VDC,2026,12,21,10,00,01.250,102,0\n"
     async with scripted(HELLO, *look, last, *look, last) as port:
         table = GAUGE | address("daq", port) | {"replace_scan_list": key}
