@@ -69,17 +69,15 @@ async def test_a_setpoint_that_comes_too_fast_is_sent_again(monkeypatch):
     assert (device.requests.count("(6,8)"), device.probes.drives[-1]) == (2, (4.2, 0, 2))
 
 
-async def test_setpoints_keep_their_distance_on_a_clock_that_ticks_as_on_windows(monkeypatch):
-    loop, tick_s = asyncio.get_running_loop(), 1 / 64
-    fine_s = loop.time
-    monkeypatch.setattr(loop, "time", lambda: fine_s() // tick_s * tick_s)
-    monkeypatch.setattr(loop, "_clock_resolution", tick_s)
+async def test_setpoints_keep_their_distance_though_sleeps_end_early_as_on_windows(monkeypatch):
+    sleep = asyncio.sleep
+    monkeypatch.setattr(asyncio, "sleep", lambda delay_s: sleep(delay_s - 2 * 0.0156))
     async with emulated_cycler("maccor") as (maccor, device, _):
         device.starting_s = 0
         await start(maccor)
-        for current_a in range(1, 5):
+        for current_a in range(1, 3):
             await maccor.apply(Setpoint(current_a, 4.2))
-    assert device.requests.count("(6,8)") == 4
+    assert device.requests.count("(6,8)") == 2
 
 
 async def test_only_a_refusal_that_does_not_pass_is_final():
