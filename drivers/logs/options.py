@@ -7,6 +7,7 @@ from pathlib import Path
 from drivers.logs.columns import ANODE, READINGS
 from drivers.logs.units import unit_named, unit_names
 
+MOST_UNPACKED_BYTES = 4_000_000_000
 _QUANTITIES = (*READINGS, ANODE, "date", "state")
 
 
@@ -25,6 +26,7 @@ class LogOptions:
     spelling: str = "--{option} {name}={value}"
     """How the user gives a column or a unit, for messages."""
     name_prefix: str = ""
+    most_unpacked_bytes: int = MOST_UNPACKED_BYTES
 
     def advice(self, option: str, quantity: str, value: str) -> str:
         prefix = "" if quantity == "expansion_um" else self.name_prefix

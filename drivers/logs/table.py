@@ -13,12 +13,13 @@ from drivers.logs.columns import BDF_HEADERS, READINGS, Column, find_columns
 from drivers.logs.containers import as_text
 from drivers.logs.numbers import number_in
 from drivers.logs.options import LogError, LogOptions
+from drivers.logs.unpacking import LONGEST_LINE
 from drivers.text_files import encoding_of
 
 _SEPARATORS = (",", ";", "\t", "|", "  ", " ")
 _MOST_PREAMBLE_LINES = 1000
+_MOST_PREAMBLE_CHARACTERS = 500_000
 _SAMPLE_LINES = 200
-_LONGEST_LINE = 1_000_000
 _LONGEST_HEADER = 20_000
 
 
@@ -29,7 +30,7 @@ class Table:
         self, path: Path, options: LogOptions, required: tuple[str, ...], scratch: Callable[[], Path]
     ) -> None:
         self.path, self.options, self._required = path, options, required
-        self._text_path = as_text(path, scratch, self.is_header)
+        self._text_path = as_text(path, scratch, self.is_header, options.most_unpacked_bytes)
         self.is_text = self._text_path == path
         self.line_number = self._read_bytes = 0
         with self._text_path.open("rb") as file:
@@ -66,11 +67,11 @@ class Table:
         skip = self._data_from if skip is None else skip
         try:
             with self._text_path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
-                lines = enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1)
+                lines = enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1)
                 for number, line in islice(lines, skip, None):
                     self.line_number = number
-                    if len(line) == _LONGEST_LINE:
-                        raise self.error_at_line(f"over {_LONGEST_LINE} characters; is it a table?")
+                    if len(line) == LONGEST_LINE:
+                        raise self.error_at_line(f"over {LONGEST_LINE} characters; is it a table?")
                     if not number % 256:
                         self._read_bytes = raw.tell()
                     yield line
@@ -106,7 +107,10 @@ class Table:
 
     def _find_header(self, head: list[str]) -> tuple[int, str, list[str]]:
         closest: tuple[int, int, list[str]] = (-99, 0, [])
+        searched = 0
         for number, line in enumerate(head[: _MOST_PREAMBLE_LINES + 1]):
+            if (searched := searched + len(line)) > _MOST_PREAMBLE_CHARACTERS:
+                break
             for separator in (separator for separator in _SEPARATORS if separator in line):
                 cells = _split(line, separator)
                 if not (missing := self._missing(cells)):
