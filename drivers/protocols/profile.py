@@ -3,12 +3,14 @@
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.logs.options import LogError, LogOptions
 from drivers.logs.series import Series
+from drivers.logs.unpacking import TooLargeError
 
 _MOST_BYTES = 20_000_000
 
@@ -37,14 +39,30 @@ class Profile:
         return float(passes * self.charges_as[-1] + np.interp(rest_s, self.edges_s, self.charges_as))
 
 
+_in_use: WeakValueDictionary[tuple[Path, int, int], Profile] = WeakValueDictionary()
+
+
 def read_profile(path: Path) -> Profile:
-    """A log may be repaired as it is read. What drives a cell may not, so this raises ValueError instead."""
-    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+    """All the steps that name one file share one reading of it. ValueError says what is wrong."""
+    if not path.is_file():
+        return _read(path)
+    status = path.stat()
+    if status.st_size > _MOST_BYTES:
         raise ValueError(f"{path} is over {_MOST_BYTES // 10**6} MB, which is too large for a profile")
+    key = path.resolve(), status.st_size, status.st_mtime_ns
+    profile = _in_use[key] = _in_use.get(key) or _read(path)
+    return profile
+
+
+def _read(path: Path) -> Profile:
+    """A log may be repaired as it is read. What drives a cell may not, so this raises ValueError instead."""
+    options = LogOptions(most_unpacked_bytes=_MOST_BYTES)
     try:
-        with closing(Series(path, LogOptions(), ("time_s", "current_a"))) as series:
+        with closing(Series(path, options, ("time_s", "current_a"))) as series:
             series.require("current_a")
             rows = np.array([(time_s, record[1]) for time_s, record in series], float).reshape(-1, 2)
+    except TooLargeError as error:
+        raise ValueError(f"{str(error).rpartition('; ')[0]}, which is too large for a profile") from None
     except LogError as error:
         cause = str(error).partition("; ")[0]
         raise ValueError(f"{cause}; a profile has the columns 'Time / s' and 'Current / A'") from None
