@@ -10,7 +10,17 @@ import subprocess
 import sys
 from collections.abc import Callable
 
-STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, n)]
+
+def _signals(names: str) -> list[int]:
+    """Those that this system has."""
+    return [getattr(signal, f"SIG{name}") for name in names.split() if hasattr(signal, f"SIG{name}")]
+
+
+STOP_SIGNALS = _signals("INT TERM BREAK HUP")
+# Not those of a crash, such as SIGSEGV: Python would return to the faulty instruction for ever.
+FATAL_SIGNALS = _signals("QUIT USR1 USR2 ALRM VTALRM PROF XCPU ABRT SYS POLL PWR STKFLT")
+FATAL_SIGNALS += range(getattr(signal, "SIGRTMIN", 1), getattr(signal, "SIGRTMAX", 0) + 1)
+SUSPEND_SIGNALS = _signals("TSTP TTIN TTOU")
 
 _START = f"import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {__name__} import _run; _run()"
 
@@ -23,7 +33,8 @@ def start_companion(main: Callable[..., None], *arguments: str) -> subprocess.Po
 
 
 def _run() -> None:
-    for number in STOP_SIGNALS:  # Ctrl-C reaches us too, and the service may need us while it stops
+    # A terminal's signals reach us too, and the service may need us while it stops.
+    for number in (*STOP_SIGNALS, *FATAL_SIGNALS, *SUSPEND_SIGNALS):
         signal.signal(number, signal.SIG_IGN)
     module, name, *arguments = sys.argv[2:]
     getattr(importlib.import_module(module), name)(*arguments)

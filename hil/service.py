@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import math
 import signal
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
@@ -11,7 +12,7 @@ from typing import Any
 
 from estimator import Event
 from hil.channel import Channel
-from hil.companion import STOP_SIGNALS
+from hil.companion import FATAL_SIGNALS, STOP_SIGNALS, SUSPEND_SIGNALS
 from hil.config import Config
 from hil.errors import RunError
 from hil.mqtt.backlog import recorded_outbox
@@ -27,14 +28,19 @@ _WAKE_EVERY_S = 0.2
 _OBJECTS_PER_COLLECTION = 20_000  # more than are ever on their way, which the usual 700 keeps walking
 
 
-def until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> bool:
-    """Run `work` with an event that a signal sets. Returns whether one did."""
+def until_stopped(
+    work: Callable[[asyncio.Event], Coroutine[Any, Any, None]], in_control: Callable[[], bool] | None = None
+) -> bool:
+    """Run `work` with an event that a signal sets. Returns whether one did.
+
+    While `in_control` says that an output is ours to switch off, Ctrl-Z sets it too, and does not suspend us.
+    """
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     gc.freeze()  # a full collection would walk all that has been loaded, and stall sampling meanwhile
     # Windows' default loop cannot watch the MQTT client's socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         stop = asyncio.Event()
-        with _stopped_by_signals(runner.get_loop(), stop):
+        with _stopped_by_signals(runner.get_loop(), stop, in_control):
             try:
                 runner.run(work(stop))
             finally:
@@ -138,17 +144,45 @@ async def _always_room() -> None:
 
 
 @contextmanager
-def _stopped_by_signals(loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> Iterator[None]:
+def _stopped_by_signals(
+    loop: asyncio.AbstractEventLoop, stop: asyncio.Event, in_control: Callable[[], bool] | None
+) -> Iterator[None]:
     def keep_waking() -> None:
         # On Windows a signal does not interrupt a loop that is waiting.
         loop.call_later(_WAKE_EVERY_S, keep_waking)
 
+    def end(number: int, why: str = "") -> None:
+        if number not in STOP_SIGNALS and not stop.is_set():
+            name = next((known.name for known in signal.Signals if known == number), f"signal {number}")
+            logging.getLogger(__name__).warning("stopping on %s%s", name, why)
+        stop.set()
+
+    def on_signal(number: int, _: object) -> None:
+        loop.call_soon_threadsafe(end, number)
+
+    def on_signal_if_in_control(number: int, _: object) -> None:
+        if in_control and in_control():
+            signal.signal(number, signal.SIG_IGN)  # or a background job's every write raises SIGTTOU again
+            loop.call_soon_threadsafe(
+                end, number, ": a cell must not go unwatched, so its output is switched off"
+            )
+        else:
+            signal.signal(number, previous[number])
+            signal.raise_signal(number)  # returns when we are continued
+            signal.signal(number, on_signal_if_in_control)
+
     keep_waking()
-    previous = {}
-    for number in STOP_SIGNALS:
-        under_nohup = number.name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-        if not under_nohup:
-            previous[number] = signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    previous: dict[int, Any] = {}
+    for number in (*STOP_SIGNALS, *FATAL_SIGNALS, *SUSPEND_SIGNALS):
+        before = signal.getsignal(number)
+        if number in STOP_SIGNALS:
+            if (number, before) != (getattr(signal, "SIGHUP", None), signal.SIG_IGN):  # as under nohup
+                previous[number] = signal.signal(number, on_signal)
+        elif number in FATAL_SIGNALS and before == signal.SIG_DFL:
+            previous[number] = signal.signal(number, on_signal)
+        # A shell starts a script's background job with SIGQUIT ignored, which is not the user's choice.
+        elif in_control and (before == signal.SIG_DFL or number == getattr(signal, "SIGQUIT", None)):
+            previous[number] = signal.signal(number, on_signal_if_in_control)
     try:
         yield
     finally:

@@ -11,6 +11,7 @@ from pathlib import Path
 from drivers.links.pool import Links
 from hil import terminal
 from hil.bench import Bench
+from hil.channel import Channel
 from hil.config import DEFAULT_BENCH, load_config
 from hil.control.latch import Latch
 from hil.dashboard.beside_run import dashboard_beside_run
@@ -40,7 +41,8 @@ def main(arguments: Namespace) -> None:
             bench = Bench(config, links, speed)
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
-            channels = bench.channels(_latch(arguments, folder), recording.pasts, arguments.duration)
+            latch = _latch(arguments, folder)
+            channels = bench.channels(latch, recording.pasts, arguments.duration)
         broker = embedded() if embedded else named_broker
         assert broker
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
@@ -56,7 +58,16 @@ def main(arguments: Namespace) -> None:
             async with aclosing(links):
                 await run_recorded(config, speed, broker, recording, channels, listeners, stop)
 
-        until_stopped(work)
+        may_act = any(table.protocol or table.limits.stop_cycler for table in config.channels.values())
+        until_stopped(work, (lambda: any(_in_control(c, latch) for c in channels)) if may_act else None)
+
+
+def _in_control(channel: Channel, latch: Latch) -> bool:
+    """Whether its output is ours to switch off, or is about to be."""
+    supervisor = channel.supervisor
+    assert supervisor
+    is_starting = supervisor.pilot is not None and not supervisor.has_started
+    return is_starting or supervisor.state.output in ("on", "unknown") or latch[channel.name].off_owed
 
 
 def _latch(arguments: Namespace, folder: Path) -> Latch:

@@ -120,7 +120,9 @@ async def test_limits_act_and_are_told_while_the_observer_hangs(monkeypatch):
 
 
 @posix_only
-@pytest.mark.parametrize(("cycler", "signals"), [("keithley", ["SIGINT", "SIGINT"]), ("maccor", ["SIGTERM"])])
+@pytest.mark.parametrize(
+    ("cycler", "signals"), [("keithley", ["SIGQUIT", "SIGINT", "SIGINT"]), ("maccor", ["SIGTERM"])]
+)
 async def test_a_signal_switches_the_output_off_and_a_restart_only_monitors(
     mosquitto, tmp_path, cycler, signals
 ):
