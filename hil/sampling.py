@@ -36,7 +36,8 @@ async def measurements(
     clock, tick, first_seq = rig.clock, 0, past.last.seq + 1 if past.last else 0
     try:
         events = [] if clock.waits_for_us else await _connect(rig.sensors)
-        began_s = past.next_time_s(period_s)
+        began_s, warnings = past.go_on(period_s)
+        events += warnings
         for seq in itertools.count(first_seq):
             await clock.sleep_until(min(tick * period_s, duration_s))
             # A PC that stalled or slept goes on from the present, and does not catch up.

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from estimator import Observer
+from estimator import Event, Observer
 from estimator.observers.snapshot import restore
+from hil.recording.outage import ClockReading, outage_since
 from hil.recording.reader import RecordedChannel, Run
 from hil.reports import Measurement
 
@@ -31,12 +32,16 @@ class Past:
     run_goes_on: bool = False
     """Even if this channel is new to it."""
 
-    def next_time_s(self, period_s: float) -> float:
-        """Bench time goes on through the gap, as far as the PC's clock can be believed."""
+    def go_on(self, period_s: float) -> tuple[float, list[Event]]:
+        """The next `time_s`, and any warning about the PC's clock. `progress` takes note of a jump."""
         if self.last is None:
-            return 0.0
-        periods = max(1, math.ceil((time.time() - self.last.unix_time_s) / period_s))
-        return round(self.last.time_s + periods * period_s, 9)
+            return 0.0, []
+        clocks = [ClockReading(*reading) for reading in self.progress.get("earlier_clocks", ())]
+        outage = outage_since(ClockReading(self.last.unix_time_s, self.last.time_s), clocks, time.time())
+        self.progress["earlier_clocks"] = outage.earlier_clocks
+        periods = max(1, math.ceil(outage.duration_s / period_s))
+        events = [Event("warning", "clock_jumped", outage.warning)] if outage.warning else []
+        return round(self.last.time_s + periods * period_s, 9), events
 
     def lessons(self, observer: Observer, gap_s: float) -> Iterator[Measurement]:
         """Restores what it can into a new observer, and gives the samples that bring it up to date."""
