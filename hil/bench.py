@@ -1,7 +1,7 @@
 """Builds a bench's instruments and channels from its config."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -106,7 +106,9 @@ class Bench:
             name: voltage_warning(name, config, built.cell) for name, built in self._instruments.items()
         }
 
-    def channels(self, latch: Latch, pasts: Mapping[str, Past], duration_s: float) -> list[Channel]:
+    def channels(
+        self, latch: Latch, pasts: Mapping[str, Past], duration_s: float, new_baselines: Collection[str] = ()
+    ) -> list[Channel]:
         channels, warm, period_s = [], set(), self._config.bench.period_s
         for name, settings in self._config.channels.items():
             instruments, clock = self._instruments[name], self._clocks[name]
@@ -118,6 +120,8 @@ class Bench:
                     name, settings, instruments, clock, latch, period_s, duration_s, pasts.get(name)
                 )
             )
+            if name in new_baselines and (supervisor := channels[-1].supervisor):
+                supervisor.guard.forget_baseline()
             if warning := self._warnings[name]:
                 channels[-1].opening_events.append(Event("warning", "beyond_cell_limits", warning))
         return channels

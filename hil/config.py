@@ -1,7 +1,6 @@
 """A bench's TOML config, checked in full before anything starts."""
 
 import math
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar, cast
 
@@ -19,7 +18,6 @@ from drivers.catalogue import DRIVERS, SIMULATED, settings_class
 from drivers.control import Source, Stoppable
 from drivers.roles import CyclerSettings, Role, RoleSettings
 from drivers.settings import Settings
-from drivers.text_files import encoding_of
 from estimator.cells.document import builtin_names
 from hil.control.settings import ControlSettings, FastChargeSettings, LimitSettings
 from hil.dashboard.address import DashboardSettings
@@ -27,12 +25,12 @@ from hil.errors import InputError
 from hil.mqtt.settings import MqttSettings
 from hil.mqtt.topics import check_level
 from hil.observers import ObserverSettings
+from hil.toml_file import read_toml
 from sim_backends import SimSettings
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
 FORMAT_VERSION = 2
 _USUAL_MAX_HOLD_S = 12 * 3600.0
-_LARGEST_BYTES = 1_000_000
 _PLACE_KEYS = ("resource", "host", "port", "channel")
 
 _Name = Annotated[str, AfterValidator(check_level)]
@@ -199,16 +197,7 @@ class Config(Settings):
 
 
 def load_config(path: Path) -> Config:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_BYTES + 1)
-        if len(content) > _LARGEST_BYTES:
-            raise InputError(f"{path}: over {_LARGEST_BYTES} bytes, which is too large for a config")
-        table = tomllib.loads(content.decode(encoding_of(content)))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
+    table = read_toml(path)
     if table.get("version", 1) not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path}: this swellbench reads only version = 1 or {FORMAT_VERSION}; upgrade it")
     config = checked(Config, table, f"{path}: ", folder=path.parent)

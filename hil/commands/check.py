@@ -15,10 +15,12 @@ from drivers.links.pool import Links, NotSetUpError
 from drivers.links.port import Bus, UnreachableError
 from drivers.links.serial_port import visible_serial_ports
 from drivers.links.visa import visible_visa_resources
+from drivers.protocols.wording import understood
 from drivers.roles import Role, RoleSettings
-from hil.bench import build_instruments
+from estimator import Cell
+from hil.bench import build_instruments, voltage_warning
 from hil.clock import RealClock
-from hil.config import Config, load_config
+from hil.config import ChannelSettings, Config, load_config
 from hil.errors import RunError
 from hil.mqtt.client import explained, new_client, new_identifier
 from hil.mqtt.settings import Broker
@@ -61,6 +63,9 @@ async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
             name: build_instruments(name, table, links, RealClock())
             for name, table in config.channels.items()
         }
+        warnings = {name: voltage_warning(name, config, built[name].cell) for name in built}
+        for name, warning in warnings.items():
+            _show_protocol(name, config.channels[name], built[name].cell, warning)
         return await asyncio.gather(
             *(
                 _try_instrument(
@@ -76,6 +81,16 @@ async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
             ),
             _try_broker(broker),
         )
+
+
+def _show_protocol(name: str, settings: ChannelSettings, cell: Cell, warning: str | None) -> None:
+    if protocol := settings.protocol:
+        capacity_ah, window = cell.nominal_capacity_ah, f"{cell.min_voltage_v:g} to {cell.max_voltage_v:g} V"
+        print(f"{name} runs this on {cell.name} ({window}, and 1C is {capacity_ah:g} A). Positive charges.")
+        for line in understood(protocol, capacity_ah, protocol.max_hold_s):
+            print(f"  {line}")
+    if warning:
+        print(f"WARNING {name}: {warning}")
 
 
 async def _try_instrument(

@@ -18,7 +18,7 @@ from hil.dashboard.beside_run import dashboard_beside_run
 from hil.errors import InputError
 from hil.mqtt.embedded import embedded_broker
 from hil.mqtt.settings import Broker, MqttSettings
-from hil.recording.folder import new_folder, recording_in
+from hil.recording.folder import is_recording_in, new_folder, recording_in
 from hil.service import run_recorded, until_stopped
 
 
@@ -26,6 +26,8 @@ def main(arguments: Namespace) -> None:
     config = load_config(arguments.config or DEFAULT_BENCH)
     if arguments.speed is not None and not config.simulated:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
+    if unknown := set(arguments.new_baseline) - set(config.channels):
+        raise InputError(f"--new-baseline: {min(unknown)!r} is not one of {', '.join(config.channels)}")
     named_broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
     speed, links = arguments.speed or config.bench.speed, Links()
     with ExitStack() as stack:
@@ -42,7 +44,7 @@ def main(arguments: Namespace) -> None:
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
             latch = _latch(arguments, folder)
-            channels = bench.channels(latch, recording.pasts, arguments.duration)
+            channels = bench.channels(latch, recording.pasts, arguments.duration, arguments.new_baseline)
         broker = embedded() if embedded else named_broker
         assert broker
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
@@ -67,7 +69,8 @@ def _in_control(channel: Channel, latch: Latch) -> bool:
     supervisor = channel.supervisor
     assert supervisor
     is_starting = supervisor.pilot is not None and not supervisor.has_started
-    return is_starting or supervisor.state.output in ("on", "unknown") or latch[channel.name].off_owed
+    is_owed = latch[channel.name].off_owed and channel.name not in latch.driven_elsewhere
+    return is_starting or is_owed or supervisor.state.output in ("on", "unknown")
 
 
 def _latch(arguments: Namespace, folder: Path) -> Latch:
@@ -76,7 +79,8 @@ def _latch(arguments: Namespace, folder: Path) -> Latch:
         folder / "latch.json",
         *([arguments.config.with_suffix(".latch.json")] if arguments.config else []),
     ]
-    return Latch(paths if arguments.out else paths[::-1], arm=arguments.arm)
+    paths = paths if arguments.out else paths[::-1]
+    return Latch(paths, arm=arguments.arm, run=folder, is_running=is_recording_in)
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:

@@ -46,6 +46,10 @@ class Guard:
         """And found each inside its limits, or else tripped."""
         return not self._unread
 
+    def forget_baseline(self) -> None:
+        self.swelling.go_on_from({})
+        self.events.append(Event("info", "baseline_moved", "--new-baseline: swelling counts from now"))
+
     def breaches(self, measurement: Measurement, *, cycler_excused: bool) -> list[Breach]:
         sample, found = measurement.sample, list[Breach]()
         arrived = Sample(sample.time_s, *measurement.raw)

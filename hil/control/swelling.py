@@ -12,10 +12,14 @@ _ALIKE = 0.25
 
 
 class Swelling:
-    """`most_drop_um` is the most that the cell can lose in any time. `progress` is from an earlier start."""
+    """`most_drop_um` is the most that the cell can lose in any time."""
 
     def __init__(self, most_drop_um: float, progress: dict[str, Any]) -> None:
         self._most_drop_um = most_drop_um
+        self.go_on_from(progress)
+
+    def go_on_from(self, progress: dict[str, Any]) -> None:
+        """Of an earlier start. With none, it counts from the next reading."""
         self._first_um: float | None = progress.get("first_um")
         self._latest_um: float | None = progress.get("latest_um", self._first_um)
         self._latest_s, self._readings = -math.inf, 0 if self._first_um is None else 2

@@ -88,6 +88,19 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
                 database.execute("PRAGMA journal_mode = DELETE")
 
 
+def is_recording_in(folder: Path) -> bool:
+    """Whether another service is."""
+    try:
+        uri = f"{(folder / 'lock').absolute().as_uri()}?mode=rw"
+        with closing(sqlite3.connect(uri, timeout=0, uri=True)) as lock:
+            _lock(lock, folder)
+    except InputError:
+        return True
+    except sqlite3.Error:
+        pass
+    return False
+
+
 def _lock(lock: sqlite3.Connection, folder: Path) -> None:
     """SQLite's lock works on every system, and goes with the process."""
     try:
@@ -159,11 +172,9 @@ def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | N
             return f"{role}.{correction}"
     if settings.observer != settings.observer.model_validate(recorded.settings.get("observer", {})):
         return "observer table"
-    simulated = {key: value for key, value in recorded.settings.get("sim", {}).items() if key != "protocol"}
-    if (
-        settings.sim.model_copy(update={"protocol": None}).model_dump()
-        != type(settings.sim)(**simulated).model_dump()
-    ):
+    free = {"protocol", "faults"}
+    simulated = {key: value for key, value in recorded.settings.get("sim", {}).items() if key not in free}
+    if settings.sim.model_dump(exclude=free) != type(settings.sim)(**simulated).model_dump(exclude=free):
         return "simulated cell"
     return None
 
