@@ -101,7 +101,7 @@ def delays(pool):
 
 
 def one_fault(seed, duration_s=9000):
-    """The fault, the samples past a voltage or current limit, and by how far the temperature passed its own."""
+    """The fault, the samples past a voltage or current limit, and the kelvin past the temperature's."""
     with TemporaryDirectory() as folder:
         bench, chance = random_bench(seed, Path(folder)), random.Random(-seed)
         tables, fault = bench["tables"], chance.choice(LIES)

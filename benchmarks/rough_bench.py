@@ -59,8 +59,9 @@ class RoughCell(SimulatedCell):
 
     def truth(self):
         while self._steps and self._steps[0][0] <= self._now_s():
-            by_k, dynamics = self._steps.pop(0)[1], self._model._dynamics
-            dynamics.ambient_k, dynamics.rise_k = dynamics.ambient_k + by_k, dynamics.rise_k - by_k
+            by_k, dynamics = self._steps.pop(0)[1], self._model._boxes[1]
+            dynamics["ambient_k"] += by_k
+            dynamics["rise_k"] -= by_k
         state = self._now()
         return super().truth() | {n: getattr(state, n) for n in ("current_a", "voltage_v", "temperature_c")}
 
@@ -101,7 +102,7 @@ def random_steps(chance, folder):
                 [f"Discharge at {chance.choice([0.2, 0.5, 1, 3])}C until {chance.choice([2.8, 3.4])} V"],
                 ["Discharge at 15 W until 3 V"],
                 ["Discharge at 1C until 30% SOC or 3 V"],
-                ["Run drive.csv for 3 hours or until 3.3 V"],
+                ["Discharge at 1C for 15 minutes", "Run drive.csv for 3 hours or until 3.3 V"],
             ]
         )
 

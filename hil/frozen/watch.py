@@ -18,11 +18,13 @@ _FIELDS: dict[Role, tuple[str, ...]] = {
     "gauge": ("expansion_um",),
 }
 _IDLE_C_RATE = 0.02
+_MOST_C_RATE = 3.0  # above this, the cell may well be larger than its file
 _LEAST_REPEATS = 5
 _FIRST_LOOK_S = 30.0
 # What no working sensor sleeps through. A reading must also have the chance to move by several digits.
 _CAPACITIES_FOR_VOLTAGE, _FOR_FLAT_VOLTAGE, _FOR_THICKNESS, _KELVIN = 0.12, 0.4, 0.5, 2.0
 _DIGITS = 4
+_LFP_PLATEAU_V, _LFP_TOP_V = (3.15, 3.47), 3.85
 _V_PER_CAPACITY, _FLAT_V_PER_CAPACITY = 0.3, 0.015
 _DIGITS_OF_A_SWELLING_CELL = 20
 _TIMES_SLEPT_THROUGH = 2.0
@@ -114,7 +116,7 @@ class FrozenWatch:
         # Across a change or a gap, only the smaller current is sure to have flowed.
         sure_c_rate = min(c_rate, self._c_rate, key=abs) * (c_rate * self._c_rate > 0)
         self._capacities += sure_c_rate * step_s / 3600
-        self._warming.step(step_s, sure_c_rate * self._capacity_ah)
+        self._warming.step(step_s, min(abs(sure_c_rate), _MOST_C_RATE) * self._capacity_ah)
         self._time_s, self._c_rate = sample.time_s, c_rate
         if abs(c_rate - self._steady_c_rate) > _IDLE_C_RATE:
             self._steady_c_rate, self._stretch = c_rate, self._stretch + 1
@@ -141,6 +143,9 @@ class FrozenWatch:
         if role == "gauge":
             is_fine_enough = sensor.highest - sensor.lowest >= _DIGITS_OF_A_SWELLING_CELL * sensor.digit
             return (self._capacities,), _FOR_THICKNESS if is_fine_enough else math.inf
-        if self._is_flat or 3.15 < sensor.reading[0] < 3.5:  # where LFP rests, whatever the cell file says
+        # The cell file may be another cell's.
+        if self._is_flat or (
+            sensor.highest < _LFP_TOP_V and _LFP_PLATEAU_V[0] < sensor.reading[0] < _LFP_PLATEAU_V[1]
+        ):
             return (self._capacities,), max(_FOR_FLAT_VOLTAGE, digits / _FLAT_V_PER_CAPACITY)
         return (self._capacities,), max(_CAPACITIES_FOR_VOLTAGE, digits / _V_PER_CAPACITY)
