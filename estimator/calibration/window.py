@@ -11,6 +11,7 @@ from estimator.cells.parameters import Array, Cell
 
 _LEAST_SPAN_V = 0.1  # at rest, from the emptiest state to the fullest
 _MOST_BEYOND = 0.04  # of the charge that the logs span, past where a particle's surface has been
+_PAST_AN_END_V = (-1.0, 0.3)
 _USUAL_TOP_V, _NEG_WHEN_FULL_V = 4.3, 0.1
 
 
@@ -36,19 +37,19 @@ def window_of(cell: Cell, trace: Trace, limits_v: tuple[float | None, float | No
     held_ah = trace.x * neg_ah
     touched_ah = np.concatenate([trace.x_surface * neg_ah, cell.lithium_ah - trace.y_surface * pos_ah])
     beyond_ah = _MOST_BEYOND * np.ptp(held_ah)
-    reach_ah = np.linspace(
-        max(touched_ah.min() - beyond_ah, 0, cell.lithium_ah - pos_ah),
-        min(touched_ah.max() + beyond_ah, neg_ah, cell.lithium_ah),
-        8001,
-    )
+    wanted_ah = np.array([touched_ah.min() - beyond_ah, touched_ah.max() + beyond_ah])
+    possible_ah = wanted_ah.clip(max(0, cell.lithium_ah - pos_ah), min(neg_ah, cell.lithium_ah))
+    reach_ah = np.linspace(possible_ah[0], possible_ah[1], 8001)
     neg_v, pos_v = resting_v(cell, reach_ah)
     reach_v = pos_v - neg_v
     reached_v = np.interp([held_ah.min(), held_ah.max()], reach_ah, reach_v)
     if reached_v[1] - reached_v[0] < _LEAST_SPAN_V:
         raise CalibrationError("the logs cover too little of the cell to fit it; log it from full to empty")
+    # Where an electrode runs out within reach, the voltage goes anywhere with no more charge.
+    least_v, most_v = np.where(possible_ah == wanted_ah, reach_v[[0, -1]], reach_v[[0, -1]] + _PAST_AN_END_V)
     ends_v, warnings = [], []
     for end, given_v, logged_v in zip(("min", "max"), limits_v, reached_v.tolist(), strict=True):
-        if given_v and not reach_v[0] <= given_v <= reach_v[-1]:
+        if given_v and not least_v <= given_v <= most_v:
             warnings.append(
                 f"--{end}-voltage {given_v:g} lies far past the logs, so the window ends where they do, "
                 f"at {logged_v:.3f} V. Log the cell out to that voltage."
