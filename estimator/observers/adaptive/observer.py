@@ -99,7 +99,6 @@ class AdaptiveObserver(Observer):
         self._restarting, self._after_gap = True, not math.isnan(gap_s)
         if self._probe:
             self._probe.start_again()
-            self.doubted_probe_c = None
 
     def _believed_k(self, step_s: float, measured_k: float) -> float:
         if not self._probe or math.isnan(measured_k):

@@ -35,10 +35,11 @@ class Probe:
         return self._side != 0
 
     def start_again(self) -> None:
-        """After a gap, in which anything may have been changed."""
+        """After a gap, which does not put a probe back on its cell."""
         if self.doubted:
-            self._believe("there is nothing to hold against it after the gap")
-        self.thermometers.start_again()
+            self.thermometers.forget_the_gauge()
+        else:
+            self.thermometers.start_again()
 
     def read(self, step_s: float, probe_k: float, dynamics: Record) -> None:
         thermometers = self.thermometers

@@ -30,6 +30,7 @@ _ANODE_SHARE = 0.6  # of the voltage's passing error
 # As parts of what the calibration left open in the overpotential, and in the stoichiometry.
 _MISPLACED_POLARISATION = 0.45
 _STEEP_PART_SHIFT = 0.05
+_USUAL_EXTRA = 0.5  # of the new cell's resistance
 _MOST_ANODE_SD_V = 1.0  # the curve is all but vertical at its ends, where a slope says nothing
 
 Six = tuple[float, float, float, float, float, float]
@@ -180,6 +181,11 @@ def _anode_sd(
     # The particles by the separator fill first, and the model's one particle does not see them saturate.
     crowding = max(load.neg.surface_ah, 0.0) / capacity_ah / max(1 - x, 0.05)
     error_v = math.hypot(error_v, load.separator_v * min(crowding, 2.0))
+    # Much extra resistance may really be a slower or a colder anode, which one current cannot tell apart.
+    excess_v = (scratch.held.extra_resistance_ohm - _USUAL_EXTRA * scales.resistance_ohm) * abs(
+        load.current_a
+    )
+    error_v = math.hypot(error_v, min(_ANODE_SHARE * max(excess_v, 0.0), abs(anode_v - resting_v)))
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
         reach_ah = side * min(2 * x_sd, x / 2, (1 - x) / 2) * capacity_ah

@@ -13,14 +13,14 @@ from estimator.cells.parameters import Cell
 from estimator.model.compiled import Record
 from estimator.observers.adaptive import unknowns as u
 
-_HEAT, _THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE = range(7)
+_HEAT, _THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE, _RESISTANCE_SD = range(8)
 _MEMORIES_S = np.array([[20.0], [60.0], [3600.0]])
 SUDDEN_S = 60.0
 
 # One deviation of each.
 _GAUGE_FLOOR_K = 0.7
 _SWELLING_PER_MISFIT, _UNSURE_SWELLING, _WEAR_OF_SWELLING = 0.015, 0.5, 0.005
-_VOLTAGE_ERROR_V, _OVERPOTENTIAL_ERROR = 0.002, 0.1
+_VOLTAGE_ERROR_V, _OVERPOTENTIAL_ERROR, _CHARGE_ERROR = 0.002, 0.1, 0.005
 _UNKNOWN_K = 100.0
 _REZEROED_UM = 20.0
 _LONGEST_SILENCE_S = 150.0
@@ -29,16 +29,17 @@ _LONGEST_SILENCE_S = 150.0
 class Thermometers:
     def __init__(self, cell: Cell) -> None:
         self._um_per_k = 1e6 * cell.thermal_expansion_m_per_k
-        self._now = np.zeros(7)
-        self._means = np.zeros((3, 7))  # over each memory. The longest is what departures count from.
+        self._now = np.zeros(8)
+        self._means = np.zeros((3, 8))  # over each memory. The longest is what departures count from.
         self.start_again()
 
     def start_again(self) -> None:
         self._probe_k = self._reading_um = self._resting_um = math.nan
         self._um_per_ah = self._expected_um = self._warmed_k = self._silent_s = 0.0
-        self._gauge_counts, self._resistance_sd_k = False, _UNKNOWN_K
+        self._gauge_counts = False
         self._now[:] = self._means[:] = 0.0
         self._now[_GAIN] = self._means[:, _GAIN] = 1.0
+        self._now[_RESISTANCE_SD] = self._means[:, _RESISTANCE_SD] = _UNKNOWN_K
 
     def read_probe(self, step_s: float, probe_k: float, rise_k: float, *, anchored: bool) -> None:
         self._now[_HEAT] = rise_k - probe_k
@@ -65,19 +66,19 @@ class Thermometers:
         """From its thickness and its resistance together, and the deviation of that."""
         moved = (self._means[0] - self._means[2]).tolist()
         gauge_sd_k = _GAUGE_FLOOR_K + abs(moved[_SWELLING_ERROR]) + abs(moved[_WEAR])
-        gauge, resistance = (
-            (gauge_sd_k if self._gauge_counts else _UNKNOWN_K) ** -2,
-            self._resistance_sd_k**-2,
-        )
-        smooth_k = (gauge * moved[_THICKNESS] + resistance * self._means[0, _RESISTANCE]) / (
-            gauge + resistance
-        )
+        gauge = (gauge_sd_k if self._gauge_counts else _UNKNOWN_K) ** -2
+        by_resistance_k, resistance_sd_k = self._means[0, _RESISTANCE:].tolist()
+        resistance = resistance_sd_k**-2
+        smooth_k = (gauge * moved[_THICKNESS] + resistance * by_resistance_k) / (gauge + resistance)
         return smooth_k, (gauge + resistance) ** -0.5
 
     @property
     def smoothing_lag_k(self) -> float:
         """By how much `by_the_cell_k` would trail the heat model, if that were right."""
         return float(self._now[_HEAT] - self._means[0, _HEAT])
+
+    def forget_the_gauge(self) -> None:
+        self._reading_um = math.nan
 
     def forget_the_line(self) -> None:
         """After a fit, the model's swelling jumps where the cell's does not."""
@@ -115,13 +116,15 @@ class Thermometers:
         """The model ran at `offset_k` above the probe."""
         fitted, line = tracker["fitted"], tracker["voltage"]["forecast"]["line"]
         self._now[_OHM], v_per_k = fitted[u.RESISTANCE], float(line["slopes"][u.THERMOCOUPLE_ERROR])
-        error_v = _VOLTAGE_ERROR_V * scales["voltage_misfit"] + _OVERPOTENTIAL_ERROR * abs(
-            voltage_v - line["resting"]
+        error_v = (
+            _VOLTAGE_ERROR_V * scales["voltage_misfit"]
+            + _OVERPOTENTIAL_ERROR * abs(voltage_v - line["resting"])
+            + _CHARGE_ERROR * scales["capacity_ah"] * abs(line["slopes"][u.NEG_LITHIUM])
         )
         if not (sure and error_v < _UNKNOWN_K * abs(v_per_k)):
-            self._now[_RESISTANCE], self._resistance_sd_k = 0.0, _UNKNOWN_K
+            self._now[_RESISTANCE], self._now[_RESISTANCE_SD] = 0.0, _UNKNOWN_K
             return
         gained_v = (self._now[_OHM] - self._means[2, _OHM]) * line["load"]["current_a"]
         by_k = (voltage_v - line["physical"] + gained_v) / v_per_k + offset_k + u.warmth_k(fitted)
         self._now[_RESISTANCE] = min(max(by_k, -_UNKNOWN_K), _UNKNOWN_K)
-        self._resistance_sd_k = float(error_v / abs(v_per_k))
+        self._now[_RESISTANCE_SD] = error_v / abs(v_per_k)
