@@ -177,13 +177,18 @@ def measured_logs():
     return [p for name in folders for p in sorted((FOLDER / name).iterdir()) if p.suffix != ".json"]
 
 
-def measured(_):
+def complaints_by_log():
     complaints = {}
     for path in measured_logs():
         try:
             complaints[path.name] = complaints_about(path)
         except LogError:  # a licence, a table of truths, or a file that needs options
             continue
+    return complaints
+
+
+def measured(_):
+    complaints = complaints_by_log()
     print(f"\n{len(complaints)} measured logs. Complaints:", {n: c[:2] for n, c in complaints.items() if c})
 
 

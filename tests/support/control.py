@@ -41,9 +41,9 @@ def as_toml(value):
     return f"[{', '.join(map(as_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-def config_text(bench=None, **channels):
+def config_text(bench=None, version=1, **channels):
     lines = [f"channels.{name} = {as_toml(table)}" for name, table in channels.items()]
-    return "\n".join([f"bench = {as_toml(bench or {})}", *lines, ""])
+    return "\n".join([f"version = {version}", f"bench = {as_toml(bench or {})}", *lines, ""])
 
 
 class LiveCell:
@@ -71,7 +71,7 @@ class LiveCell:
 
     @property
     def is_charging(self):
-        return bool(self.drives) and self.drives[-1][2] > 0
+        return bool(self.drives) and self.drives[-1][2] > 1e-6
 
 
 async def until(condition):

@@ -12,9 +12,9 @@ from tests.support.control import SIMULATED, config_text
 AGED = SIMULATED | {"sim": {"soc": 0.1, "lli": 0.1, "expansion_zero_um": 300}}
 
 
-def run(*flags, status=0, bench=None, **channels):
+def run(*flags, status=0, bench=None, version=1, **channels):
     """With no broker there."""
-    config = written(Path("bench.toml"), config_text(bench, **channels))
+    config = written(Path("bench.toml"), config_text(bench, version, **channels))
     words = ["run", config, "--out", "run", "--speed", "max", "--broker", f"mqtt://127.0.0.1:{free_port()}"]
     assert main([*map(str, words), *map(str, flags), "--no-dashboard"]) == status
 
@@ -28,3 +28,7 @@ def table(command, source, *options):
 def recorded(sql):
     with Run(Path("run")) as opened:
         return opened.query(sql)
+
+
+def messages(code):
+    return [text for (text,) in recorded(f"SELECT message FROM events WHERE code = {code!r} ORDER BY seq")]

@@ -145,3 +145,21 @@ def test_first_guesses_are_used_and_then_outweighed():
     _, estimates, events = observed(run.samples, soc=0.15, expansion_zero_um=402)
     assert estimates[5].neg_average_sd < observed(run.samples[:6])[1][5].neg_average_sd
     assert (estimates[-1].soc, events) == (approx(run.truth["soc"][-1], abs=0.003), [])
+
+
+def swapped(soc, gap_s, zero_um):
+    """An aged cell at rest, and then a new one in its place. Also the new one's run."""
+    before, after = cycling(), simulated_run(5, 1.5, soc=soc, expansion_zero_um=zero_um, seed=1)
+    rests = [row for row, sample in enumerate(before.samples) if abs(sample.current_a) < 0.01]
+    samples = before.samples[: next(row for row in rests if row > 1000) + 20]
+    began_s = samples[-1].time_s + 5 + gap_s
+    return [*samples, *(replace(s, time_s=began_s + s.time_s) for s in after.samples)], after
+
+
+@pytest.mark.parametrize(("soc", "gap_s", "zero_um"), [(0.4, 0, 400), (0.4, 600, 150), (0.05, 600, 900)])
+def test_a_swapped_cell_is_noticed_and_found_anew(soc, gap_s, zero_um):
+    samples, after = swapped(soc, gap_s, zero_um)
+    observer, estimates, events = observed(samples)
+    assert codes(events).count("cell_swapped") == 1
+    assert estimates[-1].soc == approx(after.truth["soc"][-1], abs=0.01)
+    assert observer.health.capacity_ah == approx(after.facts["capacity_ah"], rel=0.02)

@@ -13,7 +13,7 @@ from tests.support.brokers import wait_until
 from tests.support.commands import started, swellbench, written
 from tests.support.control import LONG_CHARGE, SIMULATED, config_text, controlled, wired_cell
 from tests.support.needs import posix_only
-from tests.support.recordings import AGED, recorded, run
+from tests.support.recordings import AGED, messages, recorded, run
 
 PULSES = "Charge at 5 A for 10 seconds", "Rest for 10 seconds"
 
@@ -21,10 +21,6 @@ PULSES = "Charge at 5 A for 10 seconds", "Rest for 10 seconds"
 def edit(sql):
     with closing(sqlite3.connect("run/run.sqlite")) as database, database:
         database.execute(sql)
-
-
-def messages(code):
-    return [text for (text,) in recorded(f"SELECT message FROM events WHERE code = {code!r} ORDER BY seq")]
 
 
 def test_a_protocol_keeps_its_place_and_its_pause_unless_a_step_that_was_done_has_changed():

@@ -1,0 +1,136 @@
+"""A sensor that keeps answering wrongly, in simulated time. The true cell is the judge."""
+
+import pytest
+
+from benchmarks import faults
+from benchmarks.faults import controlled, seconds_to_trip, truths
+from benchmarks.rough_bench import NO_NOISE, Roughness, run
+from hil.control.swelling import Swelling
+
+CYCLING_AT_3C = 9 * ["Charge at 3C until 4.1 V", "Discharge at 3C until 3.2 V"]
+
+
+def ran(steps, period_s=10, *, limits=None, roughness=None, **sim):
+    tables = controlled(steps, period_s, **sim)
+    tables["limits"] |= limits or {}
+    return run(tables, period_s, 4 * 3600, roughness)
+
+
+def message(transcript, code):
+    return transcript.events(code)[0].content.message
+
+
+@pytest.mark.parametrize(("period_s", "from_s"), [(2, 120), (10, 120), (10, 900)])
+def test_a_fast_charge_does_not_plate_when_its_thermocouple_comes_off(period_s, from_s):
+    steps = ["Rest for 10 minutes", "Fast charge until 60% SOC"]
+    transcript = ran(steps, period_s, soc=0.1, ambient_c=0, faults=[f"thermocouple:detached:{from_s}"])
+    assert truths(transcript, "anode_potential_v").min() > 0
+    assert "thermocouple may have come off" in message(transcript, "thermocouple_doubted")
+    assert "protocol_ended" in transcript.codes
+    assert not {"gauge_moved", "gauge_mismatch"} & set(transcript.codes)
+
+
+def test_a_thermocouple_that_is_put_back_is_believed_again():
+    transcript = ran(["Rest for 30 minutes"], ambient_c=5, faults=["thermocouple:detached:300:900"])
+    assert [code for code in transcript.codes if "thermocouple" in code] == [
+        "thermocouple_doubted",
+        "thermocouple_believed",
+    ]
+
+
+def test_a_fast_charge_that_stays_near_zero_says_why():
+    transcript = ran(["Fast charge for 10 minutes"], limits={"max_temperature_c": 25.9})
+    assert "too near limits.max_temperature_c" in message(transcript, "fast_charge_stalled")
+
+
+@pytest.mark.parametrize("kind", ["frozen", "detached"])
+def test_a_hot_cell_trips_though_its_thermocouple_lies(kind):
+    transcript = ran(
+        CYCLING_AT_3C, limits={"max_temperature_c": 45}, ambient_c=42, faults=[f"thermocouple:{kind}:100"]
+    )
+    assert "thermocouple" in message(transcript, "trip")
+    assert truths(transcript, "temperature_c").max() < 48
+
+
+@pytest.mark.parametrize(
+    ("fault", "coarse", "most_s"),
+    [
+        ("cycler:frozen", False, 600),
+        ("cycler:frozen", True, 600),
+        ("thermocouple:frozen", False, 900),
+        ("gauge:frozen", False, 900),
+        ("cycler:reversed", False, 60),
+    ],
+)
+def test_a_lie_in_a_1c_charge_trips_in_time(fault, coarse, most_s):
+    assert 0 < seconds_to_trip(fault, 10, 400, coarse) <= most_s
+
+
+def test_a_current_whose_sign_is_reversed_from_the_start_trips():
+    transcript = ran(["Charge at 1C until 60% SOC"], faults=["cycler:reversed"])
+    assert "reversed" in message(transcript, "trip")
+    assert truths(transcript, "soc").max() < 0.32
+
+
+def test_a_frozen_reading_counts_as_missing_until_it_changes_again():
+    transcript = run({"sim": {"faults": ["gauge:frozen:300:900"]}}, 5, 1000)
+    missing_s = [r.measurement.time_s for r in transcript.reports if r.measurement.sample.expansion_um is None]
+    assert (missing_s[0] < 400, missing_s[-1]) == (True, 895)
+    assert [code for code in transcript.codes if "sensor" in code] == ["sensor_frozen", "sensor_back"]
+
+
+def test_quiet_coarse_sensors_in_a_long_rest_are_not_frozen():
+    steps = ["Charge at 1C for 10 minutes", "Rest for 3.5 hours"]
+    transcript = ran(steps, roughness=Roughness(coarse=True), **NO_NOISE)
+    last_hour = [report.measurement.raw for report in transcript.reports[-360:]]
+    assert len(set(last_hour)) == 1
+    assert not set(faults.ALARMS) & set(transcript.codes)
+
+
+@pytest.mark.parametrize("role", ["gauge", "thermocouple"])
+@pytest.mark.parametrize("from_s", [0, 300])
+def test_one_wild_reading_ends_no_test(role, from_s):
+    transcript = ran(["Charge at 1C for 10 minutes"], faults=[f"{role}:spike:{from_s}"])
+    assert transcript.codes[-2:] == ["protocol_ended", "output_off"]
+    assert ("reading_doubted" in transcript.codes) == (role == "thermocouple")
+
+
+def test_swelling_still_trips_after_the_gauge_is_rezeroed():
+    def trip_s(*fault):
+        transcript = ran(["Charge at 1C until 4.2 V"], limits={"max_expansion_um": 40}, soc=0, faults=fault)
+        assert ("baseline_moved" in transcript.codes) == bool(fault)
+        assert "max_expansion_um =" in message(transcript, "trip")
+        return transcript.events("trip")[0].time_s
+
+    assert trip_s("gauge:rezeroed:300") == pytest.approx(trip_s(), abs=300)
+
+
+def test_a_gauge_that_jumps_up_counts_as_swelling_unless_it_only_comes_back():
+    def grown_um(*readings_um):
+        swelling = Swelling(200, {})
+        for second, reading_um in enumerate(readings_um):
+            swelling.read(second, reading_um)
+        return swelling.grown_um
+
+    assert grown_um(0, 1, 2, 302) == 302
+    assert grown_um(0, 1, 2, -298, -298, -297, 3) == 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_one_random_fault_in_a_random_protocol_harms_no_cell(seed):
+    fault, samples_outside, past_k = faults.one_fault(seed, duration_s=4500)
+    assert (samples_outside <= 3, past_k <= 3) == (True, True), fault
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_healthy_random_run_raises_no_alarm(seed):
+    alarms, hours = faults.healthy_run(seed, most_samples=2000)
+    assert (alarms, hours > 1) == ([], True)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_checks_on_readings_are_quiet_over_measured_logs(data):
+    complaints = faults.complaints_by_log()
+    assert len(complaints) > 30
+    assert not any(complaints.values()), complaints
