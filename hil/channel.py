@@ -16,6 +16,7 @@ from hil.reports import ControlState, Listener, Measurement, Notice
 
 _MOST_WAITING = 500
 _MOST_WAITING_IN_REAL_TIME = 100_000
+_MOST_WAITING_UNDER_CONTROL = 5  # an estimate can trip, so a simulated cell must not run far ahead of it
 # These stay in the retained state, for whoever subscribes later.
 _FAULTS = {"recording_failed", "bench_name_clash", "observer_failed", "channel_failed", "control_failed"}
 _MENDS = {"recording_back": "recording_failed"}
@@ -51,8 +52,9 @@ class Channel:
         self.supervisor = live.supervisor if live else None
         past = live.past if live else Past()
         self._estimation, self._measurements, self._paced_by_us = estimation, measurements, paced_by_us
+        most_waiting = _MOST_WAITING_UNDER_CONTROL if live and live.supervisor.may_act else _MOST_WAITING
         self._waiting = asyncio.Queue[Measurement | None](
-            _MOST_WAITING if paced_by_us else _MOST_WAITING_IN_REAL_TIME
+            most_waiting if paced_by_us else _MOST_WAITING_IN_REAL_TIME
         )
         self.listeners: Sequence[Listener] = ()
         self._time_s, self._event_seq = past.last.time_s if past.last else 0.0, past.last_event_seq

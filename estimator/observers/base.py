@@ -59,6 +59,8 @@ class Observer(ABC):
         self._latest_s = time_s
         current_a, voltage_v, temperature_c, expansion_um = self._screen.readings(sample)
         expansion_um = expansion_um if self._swells else math.nan
+        if self._screen.first_was_wild:
+            self._begin_again()
         step_s = time_s - self._model_time_s
         bridged = step_s <= self._gap_s and not self._gap_marked
         if math.isnan(current_a) or (math.isnan(voltage_v) and not bridged):
@@ -126,6 +128,10 @@ class Observer(ABC):
     def _report(self, event: Event) -> None:
         self._events.append(event)
         del self._events[:-_MOST_UNREAD_EVENTS]
+
+    def _begin_again(self) -> None:
+        """As if the next sample were the first."""
+        self._model_time_s = math.nan
 
     def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
         self._gap_marked = False

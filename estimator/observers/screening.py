@@ -28,14 +28,16 @@ class Screen:
         self._most_current_a = MOST_C_RATE * cell.nominal_capacity_ah
         self._reported_s: dict[str, float] = {}
         self._time_s = self._temperature_s = self._temperature_c = math.nan
-        self._jumps = 0
+        self._jumps = self._temperatures = 0
+        self.first_was_wild = False
+        """For the one sample that shows the first temperature to have been a lone, wrong reading."""
         self._capacity_ah = cell.nominal_capacity_ah
         self._current_a = self._voltage_v = math.nan
         self._current_doubted = False
 
     def readings(self, sample: Sample) -> tuple[float, float, float, float]:
         """Current, voltage, temperature and expansion, with NaN for any that cannot be used."""
-        self._time_s = sample.time_s
+        self._time_s, self.first_was_wild = sample.time_s, False
         current_a = self._within("current_a", sample.current_a, -self._most_current_a, self._most_current_a)
         voltage_v = self._within("voltage_v", sample.voltage_v, *_VOLTAGE_V)
         return (
@@ -83,5 +85,7 @@ class Screen:
             self._jumps += 1
             self.set_aside("temperature_c", temperature_c, f"it jumped from {self._temperature_c:g}")
             return math.nan
+        self._temperatures += 1
+        self.first_was_wild = self._temperatures == 2 and abs(temperature_c - self._temperature_c) > allowed_k
         self._temperature_s, self._temperature_c, self._jumps = self._time_s, temperature_c, 0
         return temperature_c

@@ -47,6 +47,10 @@ class Supervisor:
         self._alarmed_s: dict[str, float] = {}
         self._stopped_s = -math.inf
 
+    @property
+    def may_act(self) -> bool:
+        return self._stoppable is not None
+
     async def start(self, tell: Callable[[Event | None], None]) -> None:
         """`tell` hears of each event, and of each change of `state`."""
         self._tell, latch = tell, self._latch
@@ -99,6 +103,8 @@ class Supervisor:
     async def steer(self, measurement: Measurement, *, wait: bool) -> None:
         if not (self.pilot and self._driving and self.guard.has_read_all):
             return
+        if self.guard.swelling.first_is_unconfirmed and not self._simulated:
+            return  # once current has flowed, a jump could not be blamed on the first reading
         if wait:
             await self._steer(self.pilot, measurement)
         elif self._steering is None or self._steering.done():

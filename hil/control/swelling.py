@@ -29,6 +29,10 @@ class Swelling:
         self._before_um = -math.inf
         self.grown_um = self.um_per_min = 0.0
 
+    @property
+    def first_is_unconfirmed(self) -> bool:
+        return self._readings == 1
+
     def progress(self) -> dict[str, Any]:
         return {"first_um": self._first_um, "latest_um": self._latest_um}
 
@@ -44,7 +48,7 @@ class Swelling:
             return 0.0
         # A jump upwards may be gas, so it counts, unless it only undoes the last drop.
         is_back = _undoes(change_um, self._dropped_um)
-        first_was_wild = self._readings == 1 and change_um > _MOST_DROP_UM
+        first_was_wild = self.first_is_unconfirmed and change_um > _MOST_DROP_UM
         moved_um = change_um if dropped or is_back or first_was_wild else 0.0
         if moved_um:
             self._dropped_um = min(moved_um, 0.0)

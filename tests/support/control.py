@@ -57,7 +57,7 @@ class LiveCell:
         self.samples_while_on = 0
 
     def __getattr__(self, name):
-        if name == "temperature_c":  # which is read once a sample, whatever the cycler does
+        if name == "expansion_um":  # which is read once a sample, whatever the cycler does
             self.samples_while_on += self.is_on
         return lambda: getattr(self._cell, name)() + self.offsets[name]
 
@@ -78,6 +78,15 @@ async def until(condition):
     async with asyncio.timeout(60):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.005)
+
+
+async def together(*benches):
+    """Each runs to its end. One that is left behind would insist for ever on switching a dead emulator off."""
+    results = await asyncio.gather(*benches, return_exceptions=True)
+    for result in results:
+        if isinstance(result, BaseException):
+            raise result
+    return results
 
 
 @asynccontextmanager

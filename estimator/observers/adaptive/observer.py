@@ -60,7 +60,8 @@ class AdaptiveObserver(Observer):
             raise ValueError(f"current_error_a must be finite and not negative, not {current_error_a}")
         self._current_error_a = current_error_a
         self._probe = Probe(cell, self._report) if checks_probe else None
-        self._meet_the_cell(soc, expansion_zero_um)
+        self._first_guesses = soc, expansion_zero_um
+        self._meet_the_cell(*self._first_guesses)
 
     def _meet_the_cell(self, soc: float | None = None, expansion_zero_um: float | None = None) -> None:
         """Knowing nothing of it but its file."""
@@ -92,6 +93,10 @@ class AdaptiveObserver(Observer):
     @property
     def health(self) -> Health:
         return self._health
+
+    def _begin_again(self) -> None:
+        super()._begin_again()
+        self._meet_the_cell(*self._first_guesses)
 
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
         if not math.isnan(gap_s):

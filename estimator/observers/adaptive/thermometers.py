@@ -48,10 +48,12 @@ class Thermometers:
         self._warmed_k, self._probe_k = self._warmed_k + probe_k - self._probe_k, probe_k
         shares = -np.expm1(-step_s / _MEMORIES_S)
         shares[-1] *= not anchored
+        self._before = self._means[1].copy()
         self._means += shares * (self._now - self._means)
 
     def count_from_a_minute_ago(self) -> None:
-        self._means[2] = self._means[1]
+        """Leaving out the latest reading, which may hold the whole of a jump."""
+        self._means[2] = self._before
 
     @property
     def sudden_k(self) -> float:

@@ -57,7 +57,9 @@ def test_an_outlier_is_set_aside_and_its_sample_still_gets_an_estimate(field, by
     assert [estimate.quality for estimate in estimates[999:1002]] == ["ok", "degraded", "ok"]
 
 
-@pytest.mark.parametrize(("field", "by"), [("voltage_v", 0.6), ("voltage_v", -0.5), ("expansion_um", 900)])
+@pytest.mark.parametrize(
+    ("field", "by"), [("voltage_v", 0.6), ("voltage_v", -0.5), ("expansion_um", 900), ("temperature_c", 60)]
+)
 def test_a_wrong_first_reading_does_no_lasting_harm(field, by):
     run = edited(cycling(), field, lambda value, time_s: value + by * (time_s == 0))
     observer, estimates, _ = observed(run.samples)

@@ -74,7 +74,9 @@ def test_a_current_whose_sign_is_reversed_from_the_start_trips():
 
 def test_a_frozen_reading_counts_as_missing_until_it_changes_again():
     transcript = run({"sim": {"faults": ["gauge:frozen:300:900"]}}, 5, 1000)
-    missing_s = [r.measurement.time_s for r in transcript.reports if r.measurement.sample.expansion_um is None]
+    missing_s = [
+        r.measurement.time_s for r in transcript.reports if r.measurement.sample.expansion_um is None
+    ]
     assert (missing_s[0] < 400, missing_s[-1]) == (True, 895)
     assert [code for code in transcript.codes if "sensor" in code] == ["sensor_frozen", "sensor_back"]
 
@@ -91,13 +93,15 @@ def test_quiet_coarse_sensors_in_a_long_rest_are_not_frozen():
 @pytest.mark.parametrize("from_s", [0, 300])
 def test_one_wild_reading_ends_no_test(role, from_s):
     transcript = ran(["Charge at 1C for 10 minutes"], faults=[f"{role}:spike:{from_s}"])
-    assert transcript.codes[-2:] == ["protocol_ended", "output_off"]
+    assert {"protocol_ended", "trip", "mismatch"} & set(transcript.codes) == {"protocol_ended"}
     assert ("reading_doubted" in transcript.codes) == (role == "thermocouple")
 
 
 def test_swelling_still_trips_after_the_gauge_is_rezeroed():
     def trip_s(*fault):
-        transcript = ran(["Charge at 1C until 4.2 V"], limits={"max_expansion_um": 40}, soc=0, faults=fault)
+        transcript = ran(
+            ["Charge at 1C until 4.2 V"], limits={"max_expansion_um": 40}, soc=0, faults=[*fault]
+        )
         assert ("baseline_moved" in transcript.codes) == bool(fault)
         assert "max_expansion_um =" in message(transcript, "trip")
         return transcript.events("trip")[0].time_s

@@ -39,7 +39,10 @@ def trip(transcript):
     [
         (TYPO, ("42 V", "is 4.2 V")),
         (SIMULATED | controlled(LONG_CHARGE, limits={"max_voltage_v": 4.41}), ("4.41 V", "is 4.2 V")),
-        (SIMULATED | controlled("Discharge at 1 A until 0.28 V", limits={"min_voltage_v": 0.27}), ("0.28 V",)),
+        (
+            SIMULATED | controlled("Discharge at 1 A until 0.28 V", limits={"min_voltage_v": 0.27}),
+            ("0.28 V",),
+        ),
         (LFP | controlled("Hold at 4.2 V for 1 hour"), ("4.2 V", "allows 3.8 V")),
     ],
 )
@@ -78,14 +81,16 @@ def test_a_run_goes_on_after_its_config_has_moved_to_version_2():
 
 def test_what_we_write_is_version_2(tmp_path):
     assert main(["init", "new.toml"]) == 0
-    assert {load_config(path).version for path in (tmp_path / "new.toml", *ROOT.glob("examples/*.toml"))} == {2}
+    assert {load_config(path).version for path in (tmp_path / "new.toml", *ROOT.glob("examples/*.toml"))} == {
+        2
+    }
 
 
 def test_check_prints_the_protocol_as_it_understood_it(capsys):
     cycle = {"repeat": 3, "steps": ["Charge at C/2 until 4.2V", "Hold at 4.2 V until C/50"]}
     assert main(["check", str(config(SIMULATED | controlled(cycle, "Discharge at 200 mA for 90 s")))]) == 0
     printed = capsys.readouterr().out
-    assert all(part in printed for part in ("3 times", "+2.5 A", "0.1 A", "12 h", "-0.2 A")), printed
+    assert all(part in printed for part in ("3 times", "+2.5 A", "0.1 A", "43200 s", "-0.2 A")), printed
 
 
 @pytest.mark.parametrize(("version", "most_s"), [(1, None), (2, 12 * 3600)])
@@ -116,16 +121,16 @@ def test_under_mismatch_a_step_with_another_end_goes_on_with_a_warning():
     assert (transcript.codes.count("step_without_estimate"), "trip" in transcript.codes) == (1, False)
 
 
-@pytest.mark.parametrize("moved_um", [-1000, 1000])
-def test_a_run_goes_on_with_another_gauge(moved_um):
-    def start(zero_um, *flags, status=0):
-        channel = SIMULATED | controlled(LONG_CHARGE) | {"gauge": {"driver": "sim", "offset": zero_um}}
+@pytest.mark.parametrize(("first", "then"), [([], ["gauge:rezeroed"]), (["gauge:rezeroed"], [])])
+def test_a_run_goes_on_with_another_gauge(first, then):
+    def start(faults, *flags, status=0):
+        channel = SIMULATED | controlled(LONG_CHARGE) | {"sim": {"faults": faults}}
         run("--duration", 10, *flags, status=status, cell1=channel)
 
-    start(0)
-    if moved_um > 0:  # which may be gas
-        start(moved_um, status=1)
+    start(first)
+    if first:  # so that it reads thicker now, which may be gas
+        start(then, status=1)
         assert "--new-baseline" in messages("trip")[0]
-        start(moved_um, "--arm", "--new-baseline", "cell1")
-    start(moved_um)
+        start(then, "--arm", "--new-baseline", "cell1")
+    start(then)
     assert len(messages("baseline_moved")) == 1

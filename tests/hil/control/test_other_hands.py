@@ -7,7 +7,7 @@ import pytest
 
 from hil.control.latch import Latch
 from tests.support.commands import started, written
-from tests.support.control import LONG_CHARGE, config_text, controlled, running, until, wired_cell
+from tests.support.control import LONG_CHARGE, config_text, controlled, running, together, until, wired_cell
 from tests.support.needs import posix_only
 from tests.support.recordings import messages
 
@@ -32,7 +32,7 @@ async def test_a_hand_on_the_panel_and_a_second_service_both_trip():
         assert "a person or another program" in first.message("trip")
         assert not cell.is_on
 
-    await asyncio.gather(taken_over(on_the_panel), taken_over(by_a_second_service))
+    await together(taken_over(on_the_panel), taken_over(by_a_second_service))
 
 
 @posix_only

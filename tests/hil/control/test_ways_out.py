@@ -17,6 +17,7 @@ from tests.support.control import (
     config_text,
     controlled,
     running,
+    together,
     until,
     wired_cell,
 )
@@ -33,6 +34,8 @@ BREACHES = {
     "max_expansion_um": ("expansion_um", 300),
     "max_expansion_um_per_min": ("expansion_um", 70),
 }
+# One to see it and one to spare. A jump in temperature or thickness takes one more to confirm.
+MOST_SAMPLES = {"voltage_v": 2, "current_a": 2, "temperature_c": 3, "expansion_um": 3}
 
 
 async def samples_until_off(cell):
@@ -42,7 +45,7 @@ async def samples_until_off(cell):
 
 
 @pytest.mark.parametrize("cycler", SOURCES)
-async def test_each_limit_switches_the_output_off_within_two_samples(cycler):
+async def test_each_limit_switches_the_output_off_at_once(cycler):
     async def breach(key):
         async with (
             wired_cell(cycler) as (cell, bench),
@@ -50,13 +53,13 @@ async def test_each_limit_switches_the_output_off_within_two_samples(cycler):
         ):
             await until(lambda: cell.is_charging)
             cell.offsets.update([BREACHES[key]])
-            assert await samples_until_off(cell) <= 2
+            assert await samples_until_off(cell) <= MOST_SAMPLES[BREACHES[key][0]]
             await run.task
         assert f"limits.{key} =" in run.message("trip")
         assert "output_off" in run.codes
         assert not bench.devices["cycler"].output_on
 
-    await asyncio.gather(*map(breach, BREACHES))
+    await together(*map(breach, BREACHES))
 
 
 @pytest.mark.parametrize("cycler", SOURCES)
@@ -114,7 +117,7 @@ async def test_limits_act_and_are_told_while_the_observer_hangs(monkeypatch):
         await until(lambda: cell.is_charging)
         monkeypatch.setattr(Observer, "step", lambda *_: released.wait(60) / 0)
         cell.offsets["temperature_c"] = 30
-        assert await samples_until_off(cell) <= 2
+        assert await samples_until_off(cell) <= MOST_SAMPLES["temperature_c"]
         assert "trip" in run.codes
         released.set()
 
@@ -249,13 +252,13 @@ async def test_a_monitoring_bench_stops_its_cycler_only_if_it_may(cycler):
             await until(lambda: run.reports)
             cell.offsets["temperature_c"] = 30
             if may_stop:
-                assert await samples_until_off(cell) <= 2
+                assert await samples_until_off(cell) <= MOST_SAMPLES["temperature_c"]
             await until(lambda: "trip" in run.codes)
             reported = len(run.reports)
             await until(lambda: len(run.reports) > reported + 2)
         assert (run.codes.count("trip"), "output_off" in run.codes, cell.is_on) == (1, may_stop, not may_stop)
 
-    await asyncio.gather(overheat(False), overheat(True))
+    await together(overheat(False), overheat(True))
 
 
 def random_step(chance):
@@ -304,4 +307,4 @@ async def random_run(seed):
 
 @pytest.mark.parametrize("first_seed", [0, 12, 24])
 async def test_random_faults_during_random_protocols_never_leave_the_output_on(first_seed):
-    assert any(await asyncio.gather(*map(random_run, range(first_seed, first_seed + 12))))
+    assert any(await together(*map(random_run, range(first_seed, first_seed + 12))))
