@@ -81,7 +81,7 @@ async def until(condition):
 
 
 async def together(*benches):
-    """Each runs to its end. One that is left behind would insist for ever on switching a dead emulator off."""
+    """Each runs to its end. One left behind would try for ever to switch a dead emulator off."""
     results = await asyncio.gather(*benches, return_exceptions=True)
     for result in results:
         if isinstance(result, BaseException):
