@@ -15,6 +15,7 @@ from estimator.observers.messages import Estimate, Event, Health, Sample
 from estimator.observers.screening import Screen
 
 _MOST_UNREAD_EVENTS = 1000
+_MOST_HALVINGS = 5
 _SAFETY_SDS = 1.28  # a normal error stays below this nine times in ten
 
 
@@ -105,11 +106,17 @@ class Observer(ABC):
         others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K, warmth_k
         solve = partial(self._look_ahead, held, self._scratch, self._ahead)
         # The deviation grows with the current, so it is taken at the current that would ignore it.
-        bold_a = solve((float(horizon_s), float(anode_margin_v), *others), float(most_a))
-        error_v, sd_v = self._anode_error_v(self._ahead)
-        # The error was seen at the present current, so it may only ever lower the next.
-        least_anode_v = anode_margin_v + max(-error_v, 0.0) + _SAFETY_SDS * sd_v
-        return solve((float(horizon_s), least_anode_v, *others), bold_a)
+        # If that leaves very little, a smaller current with its own smaller deviation may leave more.
+        cap_a, best_a = float(most_a), 0.0
+        for _ in range(_MOST_HALVINGS):
+            bold_a = solve((float(horizon_s), float(anode_margin_v), *others), cap_a)
+            error_v, sd_v = self._anode_error_v(self._ahead)
+            # The error was seen at the present current, so it may only ever lower the next.
+            least_anode_v = anode_margin_v + max(-error_v, 0.0) + _SAFETY_SDS * sd_v
+            best_a = max(best_a, solve((float(horizon_s), least_anode_v, *others), bold_a))
+            if best_a >= (cap_a := bold_a / 2):
+                break
+        return best_a
 
     @property
     @abstractmethod

@@ -14,7 +14,7 @@ _MOST_EXPANSION_UM = 1e6
 # A cell cannot change temperature this fast. A reading that stays there is believed all the same.
 _TEMPERATURE_JUMP_K = 3.0
 _TEMPERATURE_SLEW_K_PER_S = 0.1
-_JUMPS_TO_BELIEVE = 3
+_JUMPS_TO_BELIEVE, _STEADY_K = 3, 1.0
 # Nor can its current jump and leave the voltage where it was.
 _CURRENT_JUMP_C_RATE = 2.0
 _LEAST_V_PER_C_RATE = 0.003
@@ -27,7 +27,7 @@ class Screen:
         self._report = report
         self._most_current_a = MOST_C_RATE * cell.nominal_capacity_ah
         self._reported_s: dict[str, float] = {}
-        self._time_s = self._temperature_s = self._temperature_c = math.nan
+        self._time_s = self._temperature_s = self._temperature_c = self._jumped_to_c = math.nan
         self._jumps = self._temperatures = 0
         self.first_was_wild = False
         """For the one sample that shows the first temperature to have been a lone, wrong reading."""
@@ -82,10 +82,13 @@ class Screen:
             return temperature_c
         allowed_k = _TEMPERATURE_JUMP_K + _TEMPERATURE_SLEW_K_PER_S * (self._time_s - self._temperature_s)
         if abs(temperature_c - self._temperature_c) > allowed_k and self._jumps < _JUMPS_TO_BELIEVE:
+            self._jumped_to_c = self._jumped_to_c if self._jumps else temperature_c
             self._jumps += 1
             self.set_aside("temperature_c", temperature_c, f"it jumped from {self._temperature_c:g}")
             return math.nan
         self._temperatures += 1
-        self.first_was_wild = self._temperatures == 2 and abs(temperature_c - self._temperature_c) > allowed_k
+        # A probe that has come off is still on its way, where the readings after a wild one agree.
+        is_steady = self._jumps == _JUMPS_TO_BELIEVE and abs(temperature_c - self._jumped_to_c) < _STEADY_K
+        self.first_was_wild = self._temperatures == 2 and is_steady
         self._temperature_s, self._temperature_c, self._jumps = self._time_s, temperature_c, 0
         return temperature_c

@@ -105,6 +105,12 @@ class AdaptiveObserver(Observer):
         if self._probe:
             self._probe.start_again()
 
+    def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
+        super()._restart(
+            gap_s, current_a, voltage_v, measured_k + (self._probe.offset_k if self._probe else 0.0)
+        )
+        self._believed_k(0.0, measured_k)  # the next reading is judged against this one
+
     def _believed_k(self, step_s: float, measured_k: float) -> float:
         if not self._probe or math.isnan(measured_k):
             return measured_k

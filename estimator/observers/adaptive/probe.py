@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from estimator.cells.parameters import Cell
 from estimator.model.compiled import Record
-from estimator.observers.adaptive.thermometers import SUDDEN_S, Thermometers
+from estimator.observers.adaptive.thermometers import HOUR, LATELY, SUDDEN_S, Thermometers
 from estimator.observers.messages import Event
 
 _LEAST_DEPARTURE_K = 1.5
@@ -50,29 +50,34 @@ class Probe:
             self._suspect(probe_k, float(dynamics["heat_w"]))
         if self.doubted:
             # The heat model's word, as far as the cell allows it.
-            by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k, thermometers.by_the_cell_k()
+            by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k(), thermometers.by_the_cell_k()
             by_cell_k += thermometers.smoothing_lag_k
             allowed_k = min(max(by_heat_k, by_cell_k - 3 * sd_k), by_cell_k + 3 * sd_k)
             self.offset_k = min(max(allowed_k, min(by_heat_k, 0.0)), max(by_heat_k, 0.0))
 
     def _suspect(self, probe_k: float, heat_w: float) -> None:
         thermometers = self.thermometers
-        sudden_k, by_heat_k = thermometers.sudden_k, thermometers.by_heat_k
+        sudden_k, by_heat_k = thermometers.sudden_k, thermometers.by_heat_k()
         if (
             abs(sudden_k)
             > self._most_sudden_k + _HEAT_ERROR * SUDDEN_S * abs(heat_w) / self._heat_capacity_j_per_k
         ):
             thermometers.count_from_a_minute_ago()
             self._doubt(sudden_k, probe_k, "its reading has moved faster than a cell can")
-        elif abs(by_heat_k) > _LEAST_DEPARTURE_K:
-            by_cell_k, sd_k = thermometers.by_the_cell_k()
-            if by_cell_k / by_heat_k > 0.6 and abs(by_cell_k) > 2 * sd_k:
-                cause = f"by its heat, thickness and resistance, the cell is {abs(by_heat_k):.0f} K "
-                self._doubt(by_heat_k, probe_k, cause + ("warmer" if by_heat_k > 0 else "colder"))
+        elif abs(by_heat_k) > _LEAST_DEPARTURE_K and any(map(self._cell_agrees, (HOUR, LATELY))):
+            cause = f"by its heat, thickness and resistance, the cell is {abs(by_heat_k):.0f} K "
+            self._doubt(by_heat_k, probe_k, cause + ("warmer" if by_heat_k > 0 else "colder"))
+
+    def _cell_agrees(self, since: int) -> bool:
+        """With the heat model. The shorter view is free of what was unknown just after the start."""
+        by_heat_k = self.thermometers.by_heat_k(since)
+        by_cell_k, sd_k = self.thermometers.by_the_cell_k(since)
+        is_large = abs(by_heat_k) > _LEAST_DEPARTURE_K and abs(by_cell_k) > 2 * sd_k
+        return is_large and by_cell_k / by_heat_k > 0.6
 
     def _review(self, probe_k: float) -> None:
         thermometers, side = self.thermometers, self._side
-        by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k, thermometers.by_the_cell_k()
+        by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k(), thermometers.by_the_cell_k()
         self._farthest_k = min(self._farthest_k, side * probe_k)
         returned_k = side * probe_k - self._farthest_k
         settled_k = by_heat_k - thermometers.smoothing_lag_k

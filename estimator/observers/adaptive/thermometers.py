@@ -14,8 +14,9 @@ from estimator.model.compiled import Record
 from estimator.observers.adaptive import unknowns as u
 
 _HEAT, _THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE, _RESISTANCE_SD = range(8)
-_MEMORIES_S = np.array([[20.0], [60.0], [3600.0]])
 SUDDEN_S = 60.0
+_MEMORIES_S = np.array([[20.0], [SUDDEN_S], [300.0], [3600.0]])
+_SMOOTHED, _MINUTE, LATELY, HOUR = range(4)
 
 # One deviation of each.
 _GAUGE_FLOOR_K = 0.7
@@ -30,7 +31,8 @@ class Thermometers:
     def __init__(self, cell: Cell) -> None:
         self._um_per_k = 1e6 * cell.thermal_expansion_m_per_k
         self._now = np.zeros(8)
-        self._means = np.zeros((3, 8))  # over each memory. The longest is what departures count from.
+        self._means = np.zeros((4, 8))  # over each memory
+        self._was_sure = False
         self.start_again()
 
     def start_again(self) -> None:
@@ -47,29 +49,28 @@ class Thermometers:
             self._means[:], self._probe_k = self._now, probe_k
         self._warmed_k, self._probe_k = self._warmed_k + probe_k - self._probe_k, probe_k
         shares = -np.expm1(-step_s / _MEMORIES_S)
-        shares[-1] *= not anchored
-        self._before = self._means[1].copy()
+        shares[HOUR] *= not anchored
+        self._before = self._means[_MINUTE].copy()
         self._means += shares * (self._now - self._means)
 
     def count_from_a_minute_ago(self) -> None:
         """Leaving out the latest reading, which may hold the whole of a jump."""
-        self._means[2] = self._before
+        self._means[HOUR] = self._before
 
     @property
     def sudden_k(self) -> float:
         """What the heat model does not explain of the last minute."""
-        return float(self._now[_HEAT] - self._means[1, _HEAT])
+        return float(self._now[_HEAT] - self._means[_MINUTE, _HEAT])
 
-    @property
-    def by_heat_k(self) -> float:
-        return float(self._now[_HEAT] - self._means[2, _HEAT])
+    def by_heat_k(self, since: int = HOUR) -> float:
+        return float(self._now[_HEAT] - self._means[since, _HEAT])
 
-    def by_the_cell_k(self) -> tuple[float, float]:
+    def by_the_cell_k(self, since: int = HOUR) -> tuple[float, float]:
         """From its thickness and its resistance together, and the deviation of that."""
-        moved = (self._means[0] - self._means[2]).tolist()
+        moved = (self._means[_SMOOTHED] - self._means[since]).tolist()
         gauge_sd_k = _GAUGE_FLOOR_K + abs(moved[_SWELLING_ERROR]) + abs(moved[_WEAR])
         gauge = (gauge_sd_k if self._gauge_counts else _UNKNOWN_K) ** -2
-        by_resistance_k, resistance_sd_k = self._means[0, _RESISTANCE:].tolist()
+        by_resistance_k, resistance_sd_k = self._means[_SMOOTHED, _RESISTANCE:].tolist()
         resistance = resistance_sd_k**-2
         smooth_k = (gauge * moved[_THICKNESS] + resistance * by_resistance_k) / (gauge + resistance)
         return smooth_k, (gauge + resistance) ** -0.5
@@ -77,7 +78,7 @@ class Thermometers:
     @property
     def smoothing_lag_k(self) -> float:
         """By how much `by_the_cell_k` would trail the heat model, if that were right."""
-        return float(self._now[_HEAT] - self._means[0, _HEAT])
+        return float(self._now[_HEAT] - self._means[_SMOOTHED, _HEAT])
 
     def forget_the_gauge(self) -> None:
         self._reading_um = math.nan
@@ -96,7 +97,7 @@ class Thermometers:
         elif abs(charge_ah) * 3600 > 0.05 * scales["capacity_ah"] * step_s:
             self._um_per_ah = swelling_um / charge_ah
         self._resting_um, self._now[_GAIN] = resting_um, fitted[u.THERMAL_GAIN]
-        um_per_k = self._um_per_k * max(float(self._means[2, _GAIN]), 0.3)
+        um_per_k = self._um_per_k * max(float(self._means[HOUR, _GAIN]), 0.3)
         self._expected_um, self._silent_s = self._expected_um + swelling_um, self._silent_s + step_s
         if um_per_k > 0 and not math.isnan(reading_um):
             thermal_um = reading_um - self._reading_um - self._expected_um
@@ -123,10 +124,13 @@ class Thermometers:
             + _OVERPOTENTIAL_ERROR * abs(voltage_v - line["resting"])
             + _CHARGE_ERROR * scales["capacity_ah"] * abs(line["slopes"][u.NEG_LITHIUM])
         )
+        self._was_sure = self._was_sure or sure
+        if not self._was_sure:  # finding the resistance is no change of it
+            self._means[:, _OHM] = self._now[_OHM]
         if not (sure and error_v < _UNKNOWN_K * abs(v_per_k)):
             self._now[_RESISTANCE], self._now[_RESISTANCE_SD] = 0.0, _UNKNOWN_K
             return
-        gained_v = (self._now[_OHM] - self._means[2, _OHM]) * line["load"]["current_a"]
+        gained_v = (self._now[_OHM] - self._means[HOUR, _OHM]) * line["load"]["current_a"]
         by_k = (voltage_v - line["physical"] + gained_v) / v_per_k + offset_k + u.warmth_k(fitted)
         self._now[_RESISTANCE] = min(max(by_k, -_UNKNOWN_K), _UNKNOWN_K)
         self._now[_RESISTANCE_SD] = error_v / abs(v_per_k)

@@ -20,7 +20,7 @@ def message(transcript, code):
     return transcript.events(code)[0].content.message
 
 
-@pytest.mark.parametrize(("period_s", "from_s"), [(2, 120), (10, 120), (10, 900)])
+@pytest.mark.parametrize(("period_s", "from_s"), [(2, 120), (10, 0), (10, 120), (10, 900)])
 def test_a_fast_charge_does_not_plate_when_its_thermocouple_comes_off(period_s, from_s):
     steps = ["Rest for 10 minutes", "Fast charge until 60% SOC"]
     transcript = ran(steps, period_s, soc=0.1, ambient_c=0, faults=[f"thermocouple:detached:{from_s}"])
