@@ -67,16 +67,17 @@ class RoughCell(SimulatedCell):
 
 
 def run(tables, period_s, duration_s, roughness=None, folder=Path(), true_cell=None):
-    """The transcript of a channel with these tables, whose sensors are all simulated."""
+    """The transcript of a channel with these tables, whose sensors are all simulated. None leaves one out."""
     sensors = {role: {"driver": "sim"} for role in ("cycler", "gauge", "thermocouple")}
-    settings = ChannelSettings.model_validate(sensors | tables, context={"folder": folder})
+    tables = {key: table for key, table in (sensors | tables).items() if table is not None}
+    settings = ChannelSettings.model_validate(tables, context={"folder": folder})
 
     def instruments(clock):
         sim, cell = settings.sim, load_cell(settings.cell)
         plant = RoughCell(true_cell or cell, sim, clock.now_s, roughness or Roughness())
         probes = FaultyProbes(plant, [*map(planned, sim.faults)], clock.now_s, sim.temperature_noise_k)
         kinds = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
-        return Instruments(cell, {role: kind(probes) for role, kind in kinds.items()}, plant)
+        return Instruments(cell, {role: kinds[role](probes) for role in settings.instruments}, plant)
 
     return asyncio.run(transcript_of(settings, period_s, duration_s, instruments))
 

@@ -37,7 +37,7 @@ _SIMULATED = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple"
 # Observers that start together fit together. Real channels must all the same, as they share their scans.
 _STAGGER_S = 0.04
 # The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.
-_OFFSET_C_RATE, _OFFSET_OF_LIMIT = 0.02, 0.03
+_OFFSET_C_RATE, _OFFSET_OF_LIMIT = 0.02, 0.1
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ def _supervisor(
             max(period_s, settings.cycler.period_s or 0, cycler.shortest_period_s),
             max(offset_a, 3 * (settings.observer.current_error_a or 0)),
         )
-        runner, checks = Runner(protocol, window, capacity_ah), StepChecks(protocol, capacity_ah)
+        runner, checks = Runner(protocol, window, capacity_ah), StepChecks(protocol, instruments.cell)
         pilot = Pilot(cycler, runner, charge_limit, following, checks, clock, period_s, limits.max_silence_s)
         if progress.get("protocol"):
             pilot.go_on_from(progress["protocol"], can_be_resumed=protocol.mqtt_commands)

@@ -72,7 +72,7 @@ class Estimation:
         observer, estimate = self._observer, self._step(measurement)
         report = self._report(measurement, estimate, observer.health)
         if estimate.quality != "mismatch":
-            report.doubted_probe_c = observer.doubted_probe_c
+            report.doubted_probe_c, report.feared_c = observer.doubted_probe_c, observer.feared_c
         if self._charge_limit:
             report.charge_limit_a = self._charge_limit(observer, estimate)
         if measurement.seq % _SNAPSHOT_EVERY_SAMPLES == self._snapshot_phase:

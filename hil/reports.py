@@ -41,6 +41,8 @@ class Report:
     health_is_new: bool = False
     doubted_probe_c: float | None = None
     """How warm the observer takes the cell to be, while it does not believe the thermocouple."""
+    feared_c: float | None = None
+    """What the temperature limits are held against, besides the reading."""
     snapshot: bytes | None = None
     """Of the observer, now and then."""
 

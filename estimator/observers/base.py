@@ -49,6 +49,8 @@ class Observer(ABC):
             self._report(Event("warning", "no_expansion_data", message))
         self.doubted_probe_c: float | None = None
         """How warm the cell is taken to be, while its thermocouple is not believed."""
+        self.feared_c: float | None = None
+        """The same, or how warm it may be while its thermocouple shows none of the current's heat."""
         self._latest_s, self._gap_marked = -math.inf, False
         self._model_time_s = self._model_current_a = self._voltage_v = math.nan
 

@@ -57,10 +57,13 @@ class Following:
         if not stays_away and abs(self._excess_as) <= allowed_as:
             return None
         set_a = recent[-1][1].current_a
-        causes = "its sign or its leads are reversed, " * (current_a * set_a < 0)
+        causes = "its sign or its leads are reversed, " * (
+            current_a * set_a < 0 and abs(current_a) > self._error_a
+        )
         return (
             f"the cycler reads {current_a:+.4g} A, and its set-point is {set_a:+.4g} A: {causes}"
-            "its reading has frozen, or a person or another program is driving it"
+            "its reading has frozen, or a person or another program is driving it. If it only has an offset "
+            "or is slow, state observer.current_error_a or cycler.period_s"
         )
 
 

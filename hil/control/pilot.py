@@ -107,7 +107,8 @@ class Pilot:
         holding = step.kind == "hold" or (step.kind == "fast" and at_ceiling)
         if report and report.estimate.quality == "mismatch" and (breach := checks.under_mismatch(warn)):
             return breach
-        return checks.after(step_s, self._following.current_a, holding=holding)
+        overcharged = checks.at_voltage(measurement.sample.voltage_v)
+        return overcharged or checks.after(step_s, self._following.current_a, holding=holding)
 
     async def _next_setpoint(self, measurement: Measurement) -> Setpoint | None:
         sample, runner = measurement.sample, self.runner

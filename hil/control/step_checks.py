@@ -4,19 +4,21 @@ import math
 from collections.abc import Callable
 
 from drivers.protocols.steps import Step
-from estimator import Event
+from estimator import Cell, Event
 from hil.control.guard import Breach
 from hil.control.settings import ControlSettings
 
 _MOST_CAPACITIES = 1.3
+_RUINOUS_V = 1.0  # above the top voltage
 _STALLED_C_RATE, _STALLED_S = 0.02, 300.0
 
 
 class StepChecks:
     _step: Step
 
-    def __init__(self, settings: ControlSettings, capacity_ah: float) -> None:
-        self._settings, self._capacity_ah, self._index = settings, capacity_ah, -1
+    def __init__(self, settings: ControlSettings, cell: Cell) -> None:
+        self._settings, self._capacity_ah, self._index = settings, cell.nominal_capacity_ah, -1
+        self._top_v, self._was_in_range = cell.max_voltage_v, False
 
     def enter(self, index: int, step: Step) -> None:
         """Nothing changes while the step goes on."""
@@ -39,6 +41,16 @@ class StepChecks:
             cause = f"{step.text!r} has held its voltage for longer than control.max_hold_s"
             return Breach("max_hold_s", f"{cause} = {settings.max_hold_s:g}, and has not reached its end")
         return None
+
+    def at_voltage(self, voltage_v: float | None) -> Breach | None:
+        """For a config whose limits were let through with a warning. Cells in series are never in range."""
+        if voltage_v is None or self._settings.beyond_cell_limits:
+            return None
+        self._was_in_range = self._was_in_range or voltage_v <= self._top_v
+        if not (self._was_in_range and voltage_v > self._top_v + _RUINOUS_V):
+            return None
+        cause = f"{self._step.text!r} has driven the cell to {voltage_v:.2f} V"
+        return Breach("overcharge", f"{cause}, and the cell file's top voltage is {self._top_v:g} V")
 
     def under_mismatch(self, warn: Callable[[Event], None]) -> Breach | None:
         step = self._step

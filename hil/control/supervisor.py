@@ -118,8 +118,8 @@ class Supervisor:
     def take_report(self, report: Report) -> None:
         if self.pilot:
             self.pilot.take_report(report)
-        if report.doubted_probe_c is not None and not self.ended.is_set():
-            for breach in breaches_despite_the_probe(self.guard.limits, report.doubted_probe_c):
+        if report.feared_c is not None and not self.ended.is_set():
+            for breach in breaches_despite_the_probe(self.guard.limits, report.feared_c):
                 self._trip(breach, report.measurement.time_s)
 
     def command(self, word: str | None) -> None:

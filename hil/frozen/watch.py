@@ -20,6 +20,7 @@ _FIELDS: dict[Role, tuple[str, ...]] = {
 _IDLE_C_RATE = 0.02
 _MOST_C_RATE = 3.0  # above this, the cell may well be larger than its file
 _LEAST_REPEATS = 5
+_FINEST = 1e-7  # a smaller change is rounding, in any of the units
 _FIRST_LOOK_S = 30.0
 # What no working sensor sleeps through. A reading must also have the chance to move by several digits.
 _CAPACITIES_FOR_VOLTAGE, _FOR_FLAT_VOLTAGE, _FOR_THICKNESS, _KELVIN = 0.12, 0.4, 0.5, 2.0
@@ -47,7 +48,7 @@ class _Sensor:
     def changes(self, time_s: float, reading: tuple[float, ...], loaded: bool, stretch: int) -> None:
         by = reading[0] - self.reading[0] if self.reading else 0.0
         # A voltage jumps with the current, and then may stand still.
-        if by and (len(reading) == 1 or stretch == self._stretch):
+        if abs(by) > _FINEST and (len(reading) == 1 or stretch == self._stretch):
             self._noises[loaded].note(by, time_s - self._since_s, stretch)
         self.digit = min(self.digit, abs(by) or math.inf)
         self.lowest, self.highest = min(self.lowest, reading[0]), max(self.highest, reading[0])
@@ -139,7 +140,9 @@ class FrozenWatch:
     def _causes(self, role: Role, sensor: _Sensor) -> tuple[Sequence[float], float]:
         digits = _DIGITS * sensor.digit if sensor.digit < math.inf else 0.0
         if role == "thermocouple":
-            return (self._warming.rise_k, self._warming.rise_with_trend_k), max(_KELVIN, 2 * digits)
+            # Until it has been seen to warm, the cell may be larger or better cooled than its file says.
+            enough_k = max(_KELVIN, 2 * digits) if sensor.highest - sensor.lowest >= _KELVIN / 2 else math.inf
+            return (self._warming.rise_k, self._warming.rise_with_trend_k), enough_k
         if role == "gauge":
             is_fine_enough = sensor.highest - sensor.lowest >= _DIGITS_OF_A_SWELLING_CELL * sensor.digit
             return (self._capacities,), _FOR_THICKNESS if is_fine_enough else math.inf

@@ -117,6 +117,8 @@ class AdaptiveObserver(Observer):
         self._probe.read(step_s, measured_k, self._dynamics)
         believed_k = measured_k + self._probe.offset_k
         self.doubted_probe_c = believed_k - ZERO_CELSIUS_K if self._probe.doubted else None
+        feared_k = believed_k + self._probe.unfelt_k
+        self.feared_c = feared_k - ZERO_CELSIUS_K if self._probe.doubted or self._probe.unfelt_k else None
         return believed_k
 
     def _update(

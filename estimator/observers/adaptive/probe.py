@@ -16,6 +16,8 @@ _LEAST_DEPARTURE_K = 1.5
 _CHAMBER_STEP_K = 25.0
 _HEAT_ERROR = 0.5
 _LEAST_RETURN_K = 1.0
+_STILL_K, _STILL_MEMORY_S = 0.25, 20.0
+_UNSEEN_JUMP_K = 3.5  # the most that a probe can move as it comes off, without seeming too fast
 
 
 class Probe:
@@ -29,6 +31,11 @@ class Probe:
         self.offset_k = 0.0
         """By how much the cell is taken to be warmer than the probe."""
         self._side = self._farthest_k = 0.0  # the offset's first sign, and how far the probe went that way
+        self._smooth_k = self._still_at_k = self._least_rise_k = math.nan
+        self.unfelt_k = 0.0
+        """Heat that the probe has stood still through, and that the cell does not deny. A better cooling than
+        the file's would look the same, so this is too little to doubt the probe on.
+        """
 
     @property
     def doubted(self) -> bool:
@@ -48,12 +55,26 @@ class Probe:
             self._review(probe_k)
         else:
             self._suspect(probe_k, float(dynamics["heat_w"]))
+        self.unfelt_k = self._unfelt_k(step_s, probe_k, float(dynamics["rise_k"]))
         if self.doubted:
             # The heat model's word, as far as the cell allows it.
             by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k(), thermometers.by_the_cell_k()
             by_cell_k += thermometers.smoothing_lag_k
             allowed_k = min(max(by_heat_k, by_cell_k - 3 * sd_k), by_cell_k + 3 * sd_k)
             self.offset_k = min(max(allowed_k, min(by_heat_k, 0.0)), max(by_heat_k, 0.0))
+
+    def _unfelt_k(self, step_s: float, probe_k: float, rise_k: float) -> float:
+        kept = math.exp(-step_s / _STILL_MEMORY_S)
+        self._smooth_k = probe_k + kept * (self._smooth_k - probe_k) if self._smooth_k > 0 else probe_k
+        if not abs(self._smooth_k - self._still_at_k) < _STILL_K:
+            self._still_at_k, self._least_rise_k = self._smooth_k, rise_k
+        self._least_rise_k = min(self._least_rise_k, rise_k)
+        if self.doubted or (risen_k := rise_k - self._least_rise_k) < _LEAST_DEPARTURE_K:
+            return 0.0
+        by_heat_k, (by_cell_k, sd_k) = self.thermometers.by_heat_k(), self.thermometers.by_the_cell_k()
+        if by_heat_k - by_cell_k > 3 * sd_k:
+            return 0.0
+        return min(max(by_heat_k, risen_k), risen_k + _UNSEEN_JUMP_K)
 
     def _suspect(self, probe_k: float, heat_w: float) -> None:
         thermometers = self.thermometers

@@ -1,10 +1,13 @@
 """A sensor that keeps answering wrongly, in simulated time. The true cell is the judge."""
 
+from dataclasses import replace
+
 import pytest
 
 from benchmarks import faults
 from benchmarks.faults import controlled, seconds_to_trip, truths
 from benchmarks.rough_bench import NO_NOISE, Roughness, run
+from estimator import load_cell
 from hil.control.swelling import Swelling
 
 CYCLING_AT_3C = 9 * ["Charge at 3C until 4.1 V", "Discharge at 3C until 3.2 V"]
@@ -50,6 +53,29 @@ def test_a_hot_cell_trips_though_its_thermocouple_lies(kind):
     )
     assert "thermocouple" in message(transcript, "trip")
     assert truths(transcript, "temperature_c").max() < 48
+
+
+@pytest.mark.parametrize(("ambient_c", "gauge"), [(20, True), (25, True), (23, False)])
+def test_a_hot_cell_trips_though_its_thermocouple_came_off_into_a_room_as_warm(ambient_c, gauge):
+    sim = {"ambient_c": ambient_c, "faults": ["thermocouple:detached:60"]}
+    tables = controlled(CYCLING_AT_3C, 5, **sim)
+    tables["limits"]["max_temperature_c"] = ambient_c + 4
+    if not gauge:
+        tables["limits"] = {key: most for key, most in tables["limits"].items() if "expansion" not in key}
+        tables["gauge"] = None
+    transcript = run(tables, 5, 4000)
+    assert "seems to be off the cell" in message(transcript, "trip")
+    assert truths(transcript, "temperature_c").max() < ambient_c + 7
+
+
+def test_a_cell_on_a_cold_plate_has_no_frozen_thermocouple():
+    cooled = replace(load_cell(), cooling_w_per_k=30 * load_cell().cooling_w_per_k)
+    transcript = run(controlled(CYCLING_AT_3C, 10, **NO_NOISE), 10, 4000, Roughness(True), true_cell=cooled)
+    assert not {"trip", "sensor_frozen"} & set(transcript.codes)
+
+
+def test_a_hold_on_a_simulator_with_no_noise_is_not_frozen():
+    assert "trip" not in ran(["Charge at 1C until 4.1 V", "Hold at 4.1 V for 3 hours"], **NO_NOISE).codes
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A typo in a config, a wrong cell file, a step that cannot end, and a changed gauge."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -64,13 +65,25 @@ def test_usual_lfp_voltages_an_abuse_test_and_mere_monitoring_pass(capsys, chann
     assert "WARNING" not in capsys.readouterr().out
 
 
-def test_version_1_runs_with_a_warning_until_far_too_much_charge_has_passed(capsys):
+def test_version_1_runs_with_a_warning_until_the_cell_is_overcharged(capsys):
     assert main(["check", str(config(TYPO, version=1))]) == 0
     assert "WARNING cell1: THIS MAY HARM THE CELL" in capsys.readouterr().out
     unlimited = {"max_expansion_um": 9999, "max_silence_s": 60, "max_temperature_c": 200}
     run(status=1, bench={"period_s": 30}, cell1=TYPO | {"limits": TYPO["limits"] | unlimited})
     assert "42 V" in messages("beyond_cell_limits")[0]
-    assert "the cell file holds 5 Ah" in messages("trip")[0]
+    assert "top voltage is 4.2 V" in messages("trip")[0]
+
+
+def test_a_step_that_passes_far_more_charge_than_the_cell_holds_trips():
+    tables = controlled("Charge at 5 A until 4.2 V", limits={"max_silence_s": 60})
+    cell = load_cell()
+    larger = replace(cell, area_m2=3 * cell.area_m2, lithium_ah=3 * cell.lithium_ah)
+    assert "the cell file holds 5 Ah" in trip(rough_bench.run(tables, 30, 24 * 3600, true_cell=larger))
+
+
+def test_a_cyclers_offset_does_not_trip_a_bench_with_small_currents():
+    limits = {"max_charge_a": 0.2, "max_discharge_a": 0.2}
+    assert "trip" not in ran("Rest for 10 minutes", limits=limits, current_bias_a=0.01).codes
 
 
 def test_a_run_goes_on_after_its_config_has_moved_to_version_2():
