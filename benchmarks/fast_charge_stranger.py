@@ -124,7 +124,7 @@ def closed_loop(cell_path):
         return Instruments(load_cell(cell_path), {role: kind(cell) for role, kind in kinds.items()}, cell)
 
     transcript = asyncio.run(transcript_of(settings_for(cell_path), _PERIOD_S, instruments=instruments))
-    assert "protocol_ended" in transcript.codes, transcript.events()[-2:]
+    assert "protocol_ended" in transcript.codes, transcript.events()[-3:]
     return cells[0], transcript.last_step()
 
 

@@ -18,6 +18,8 @@ _FEW_POINTS, _MANY_POINTS = 500, 2000
 _OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations
 _FINALISTS = 2
 _SPANNED_K = 8.0
+# Added to the cost. Such cells are rare, and silicon could merely lend its hysteresis to the flat voltage.
+_SILICON_AGAINST_LFP = 20.0
 _ONE_WAY_DECAY_SD = 0.25
 
 
@@ -75,8 +77,7 @@ def fit(
         ]
     field = [min((screened(*sized(start, few)) for start in starts), key=_cost)]
     on_progress(0.2)
-    # Silicon is all but unknown against LFP, and would only lend its hysteresis to the flat voltage.
-    if not (given.cell or field[0].unknowns.start.cell.has_flat_positive):
+    if not given.cell:
         field += [
             screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]
         ]
@@ -88,7 +89,13 @@ def fit(
         finalists += [refined(solution, few, 20) for solution in leaders]
         on_progress(0.3 + 0.25 * len(finalists) / _FINALISTS / len(field))
     on_progress(0.7)
-    best = refined(min(finalists, key=_cost), many, 25)
+
+    def handicapped(solution: Solution) -> float:
+        start = solution.unknowns.start
+        is_rare = start.cell.has_flat_positive and start.neg is not field[0].unknowns.start.neg
+        return solution.cost + _SILICON_AGAINST_LFP * is_rare
+
+    best = refined(min(finalists, key=handicapped), many, 25)
     on_progress(1.0)
     return best
 

@@ -38,9 +38,8 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
     stoichiometries = []
     for side, own in zip(("neg", "pos"), measured, strict=True):
         along = unknowns.vector({n: np.array([unknowns.knobs[n].sd]) for n in ("size", f"{side}_capacity")})
-        stoichiometries.append(
-            np.hypot(np.sqrt(along @ solution.covariance @ along), _STOICHIOMETRY_ERRORS[own])
-        )
+        unseen = _STOICHIOMETRY_ERRORS[own] * _strain(solution, side)
+        stoichiometries.append(np.hypot(np.sqrt(along @ solution.covariance @ along), unseen))
     anode_v, overpotential = _anode_errors(solution)
     figures = (
         voltage_v,
@@ -52,6 +51,12 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
         np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _LEAST_WINDOW_ERROR),
     )
     return KnownErrors(*(float(f"{figure:.3g}") for figure in figures))
+
+
+def _strain(solution: Solution, side: str) -> float:
+    """At least 1. A curve that was bent by several deviations is not this cell's, however well it fits."""
+    shapes = [n for n in solution.unknowns.knobs if n.startswith((f"{side}_warp", f"{side}_capacity"))]
+    return max(1.0, float(np.sqrt(np.mean([solution.trial.values[name] ** 2 for name in shapes]))))
 
 
 def _anode_errors(solution: Solution) -> tuple[float, float]:

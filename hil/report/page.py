@@ -19,6 +19,7 @@ from hil.terminal import bench_time
 MOST_BUCKETS = 6000
 _MOST_ROWS = 6000  # of a table
 _LEAST_CYCLES_TO_PLOT = 3
+_CYCLES_PER_LOST_STATE = 50  # a rarer one is listed with the events, and does not taint a whole life
 _MOST_VOLTAGE_RMS_V = 0.03
 
 
@@ -63,7 +64,7 @@ def _channel(subject: Subject, buckets: int) -> dict[str, Any]:
         "problems": [timed for timed in events if timed[1].level != "info"],
         "routine": [timed for timed in events if timed[1].level == "info"],
         "trips": [event.message for _, event in events if event.code == "trip"],
-        "doubts": _doubts(subject, mismatched=bool(no_health)),
+        "doubts": _doubts(subject, len(cycles), mismatched=bool(no_health)),
         # Numbers under names of ours, so it is safe inside a script.
         "data": to_json(
             {"series": findings.trace.series(buckets), "cycles": by_cycle}, inf_nan_mode="null"
@@ -71,7 +72,7 @@ def _channel(subject: Subject, buckets: int) -> dict[str, Any]:
     }
 
 
-def _doubts(subject: Subject, *, mismatched: bool) -> list[str]:
+def _doubts(subject: Subject, cycle_count: int, *, mismatched: bool) -> list[str]:
     """Reasons not to trust the estimates."""
     findings, doubts = subject.findings, []
     if mismatched:
@@ -79,7 +80,7 @@ def _doubts(subject: Subject, *, mismatched: bool) -> list[str]:
         doubts.append(f"the model did not fit in {100 * share:.3g} % of the samples")
     if (rms_v := findings.voltage_rms_v()) > _MOST_VOLTAGE_RMS_V:
         doubts.append(f"the predicted voltage is {1000 * rms_v:.0f} mV RMS off")
-    if any(event.code == "state_lost" for _, event in subject.events):
+    if _CYCLES_PER_LOST_STATE * sum(event.code == "state_lost" for _, event in subject.events) > cycle_count:
         doubts.append("the observer lost the cell's state")
     return doubts
 

@@ -37,6 +37,7 @@ def test_a_mismatch_withholds_health_and_a_built_in_cell_is_to_be_calibrated(cel
     assert summary["Health"].startswith("Withheld")
     assert "Health is withheld" in page
     assert "Lithium lost" not in page
+    assert "Lowest anode / mV – withheld" in page
     assert ["swellbench calibrate" in text for text in (summary["Health"], page)] == [built_in] * 2
     last = table("replay", log, *options)[-1]
     assert (last["quality"], float(last["capacity_ah"]) > 0) == ("mismatch", True)

@@ -1,8 +1,8 @@
-"""Against measured cells whose health is known."""
+"""Against cells whose health is known, and that share no curve with ours. Most are measured."""
 
 import pytest
 
-from benchmarks import measured
+from benchmarks import measured, strangers
 
 
 def missed(rows):
@@ -26,3 +26,12 @@ def test_a_calibrated_cell_is_followed_as_it_ages_and_not_as_it_cools(data, rows
 @pytest.mark.timeout(600)
 def test_half_cells_give_the_three_losses_of_a_silicon_cell(data):
     assert missed(row for row in measured.p45b_with_half_cells() if "capacity" not in row.quantity) == []
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_deviations_hold_on_a_simulated_lfp_stranger_from_its_logs_alone(data):
+    folder = data / "strangers" / "lfp"
+    worst = strangers.worst(strangers.calibrated(folder, half_cells=False, reference=False).cell, folder)
+    assert worst["covered"] >= strangers.LEAST_COVERED_PERCENT
+    assert worst["loss_sds"] <= strangers.MOST_LOSS_SDS
