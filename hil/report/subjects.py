@@ -25,7 +25,7 @@ from hil.reports import Listener, Notice, Report
 _BLOCK_ROWS = 5000
 _OBSERVERS_EVENTS = {
     *("gap", "gauge_moved", "gauge_tared", "no_expansion_data", "reading_set_aside", "state_lost"),
-    *("mismatch", "mismatch_cleared", "plating_risk", "plating_risk_over"),
+    *("mismatch", "mismatch_cleared", "plating_risk", "plating_risk_over", "cell_swapped"),
     *("outside_calibration", "inside_calibration", "gauge_mismatch", "gauge_mismatch_cleared"),
 }
 

@@ -100,6 +100,12 @@ def test_joining_a_running_test_and_being_killed_sends_only_queries(mosquitto, t
     assert all(header.endswith("?") for header in headers)
 
 
+def test_emulated_sensors_can_lie(tmp_path, capsys):
+    with emulating(tmp_path, "--fault=thermocouple:spike", "--fault=gauge:rezeroed") as config:
+        assert main(["check", str(config)]) == 0
+    assert re.search(r"gauge .* -\d{3}\.\d um.*\n.* 85\.00 C", capsys.readouterr().out)
+
+
 def test_check_names_each_cause_and_lists_the_ports(tmp_path, capsys):
     with emulating(tmp_path, "--cycler=maccor", "--fault=thermocouple:open") as config:
         text = re.sub(r'port = "[^"]*"', f"port = '{tmp_path / 'ttyNone'}'", config.read_text(), count=1)

@@ -92,6 +92,14 @@ def test_a_run_goes_on_after_its_config_has_moved_to_version_2():
     assert [text[:7] for text in messages("step_started")] == ["step 1:", "step 1:", "step 2:"]
 
 
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("gauge:melted", "ROLE:KIND"), ("gauge:detached", "of the thermocouple"), ("cycler:stuck", "emulate")],
+)
+def test_a_fault_that_cannot_be_simulated_is_refused(capsys, fault, words):
+    assert words in refusal(capsys, "check", config(SIMULATED | {"sim": {"faults": [fault]}}))
+
+
 def test_what_we_write_is_version_2(tmp_path):
     assert main(["init", "new.toml"]) == 0
     assert {load_config(path).version for path in (tmp_path / "new.toml", *ROOT.glob("examples/*.toml"))} == {
