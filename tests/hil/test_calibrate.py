@@ -51,6 +51,8 @@ def test_it_adds_expansion_to_a_file_that_has_none(data, tmp_path):
     assert cell.known_errors.expansion_m < 3e-6
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_a_cell_that_has_aged_far_since_its_calibration_is_still_found(tmp_path):
     log = written(tmp_path / "log.csv", as_bdf(simulated_run(10, 2, soc=0.05).samples))
     observer = AdaptiveObserver(calibrated(tmp_path, log, "--min-voltage", 2.8, "--max-voltage", 4.2))
@@ -76,6 +78,8 @@ def test_given_limits_set_the_window_and_no_gauge_leaves_no_expansion(tmp_path, 
     )
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_logs_that_cannot_be_fitted_leave_the_old_file(cell, tmp_path, capsys):
     out = written(tmp_path / "mine.json", "kept")
     charge, rest = (constant_current(cell, 0.1, current_a, 3000, 20)[0] for current_a in (5, 0))

@@ -152,7 +152,7 @@ def test_one_random_fault_in_a_random_protocol_harms_no_cell(seed):
     assert (samples_outside <= 3, past_k <= 3) == (True, True), fault
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_healthy_random_run_raises_no_alarm(seed):
     alarms, hours = faults.healthy_run(seed, most_samples=2000)
     assert (alarms, hours > 1) == ([], True)

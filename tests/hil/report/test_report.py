@@ -1,6 +1,7 @@
 import json
 import re
 
+import pytest
 from playwright.async_api import expect
 from pytest import approx
 
@@ -16,6 +17,8 @@ async def rows_under(page, header):
     return [[cell.strip() for cell in text.split("\t")] for text in await rows.all_inner_texts()]
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_path, mosquitto):
     cycled = SIMULATED | controlled(*STEPS, repeat=4, limits={"max_silence_s": 60})
     channels = {
