@@ -8,15 +8,15 @@ from estimator import Cell, Model
 
 _TEMPERATURES_C = (-20, 0, 20, 40, 60)
 _PULSE_S = 10.0
+_ADIABATIC_W_PER_K = 1e-6  # stands in for a cell file's 0
 _TREND_MEMORY_S = 300.0
 
 
 class Warming:
     def __init__(self, cell: Cell) -> None:
-        self._time_constant_s = cell.heat_capacity_j_per_k / cell.cooling_w_per_k
-        self._k_per_a2 = [
-            _resistance_ohm(cell, celsius) / cell.cooling_w_per_k for celsius in _TEMPERATURES_C
-        ]
+        cooling_w_per_k = cell.cooling_w_per_k or _ADIABATIC_W_PER_K
+        self._time_constant_s = cell.heat_capacity_j_per_k / cooling_w_per_k
+        self._k_per_a2 = [_resistance_ohm(cell, celsius) / cooling_w_per_k for celsius in _TEMPERATURES_C]
         self.rise_k = 0.0
         self.rise_with_trend_k = 0.0
         """The same, plus what the surroundings were doing to the cell when its reading last changed."""

@@ -1,6 +1,8 @@
 """A sensor that keeps answering wrongly, in simulated time. The true cell is the judge."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -8,7 +10,9 @@ from benchmarks import faults
 from benchmarks.faults import controlled, seconds_to_trip, truths
 from benchmarks.rough_bench import NO_NOISE, Roughness, run
 from estimator import load_cell
+from estimator.cells.document import read_document
 from hil.control.swelling import Swelling
+from tests.support.commands import written
 
 CYCLING_AT_3C = 9 * ["Charge at 3C until 4.1 V", "Discharge at 3C until 3.2 V"]
 
@@ -72,6 +76,15 @@ def test_a_cell_on_a_cold_plate_has_no_frozen_thermocouple():
     cooled = replace(load_cell(), cooling_w_per_k=30 * load_cell().cooling_w_per_k)
     transcript = run(controlled(CYCLING_AT_3C, 10, **NO_NOISE), 10, 4000, Roughness(True), true_cell=cooled)
     assert not {"trip", "sensor_frozen"} & set(transcript.codes)
+
+
+def test_a_cell_file_with_no_cooling_still_runs():
+    document = read_document("umich-5ah")
+    document["State"]["Thermal environment"]["Heat transfer coefficient [W.m-2.K-1]"] = 0
+    path = written(Path("adiabatic.json"), json.dumps(document))
+    tables = controlled(["Charge at 1C for 5 minutes"], 10) | {"cell": str(path)}
+    assert load_cell(path).cooling_w_per_k == 0
+    assert "protocol_ended" in run(tables, 10, 600).codes
 
 
 def test_a_hold_on_a_simulator_with_no_noise_is_not_frozen():
