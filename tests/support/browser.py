@@ -36,13 +36,13 @@ async def opened(url, *, tolerated="$^", **options):
     assert [fault for fault in faults if not re.search(tolerated, fault)] == []
 
 
-async def drawn(page, title, name, least=2):
-    """A line's x and y, once it has that many points."""
+async def drawn(page, title, name, least=2, *, broken=False):
+    """A line's x and y, once it has that many points, and a break if it is to be `broken`."""
     plot = page.locator(f'.plot[aria-label="{title}"]').first
     await plot.scroll_into_view_if_needed()
     find = f"plot => plot.data?.find(line => line.name === '{name}' && line.y.length >= {least})"
     for _ in range(200):
-        if line := await plot.evaluate(find):
+        if (line := await plot.evaluate(find)) and (None in line["y"] or not broken):
             return line["x"], line["y"]
         await page.wait_for_timeout(200)
     raise AssertionError(f"{title} never had a line {name!r}")

@@ -64,7 +64,7 @@ async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nons
                 services.enter_context(started(*run))
                 await expect(bench).to_contain_text("online")
                 await expect(card).not_to_have_class(re.compile("stale"))
-                times, volts = await drawn(page, "Voltage", "measured", len(before) + 4)
+                times, volts = await drawn(page, "Voltage", "measured", len(before) + 4, broken=True)
                 assert times[0] == before[0]
                 assert None in volts[len(before) - 2 :]
 
