@@ -16,9 +16,8 @@ from benchmarks.full_order import ANODE, soc_of
 from benchmarks.full_order_cell import FullOrderCell, drivable, run_for
 from benchmarks.tables import print_table
 from estimator import Ageing, VoltageObserver, load_cell
-from hil.bench import Instruments
+from hil.bench import Instruments, simulated_instruments
 from hil.config import load_config
-from sim_backends import SimulatedCycler, SimulatedGauge, SimulatedThermocouple
 
 EXAMPLE = load_config(Path(__file__).parents[1] / "examples" / "fast-charge.toml").channels["cell1"]
 CELLS = {"New": Ageing(), "Aged": Ageing(0.05, 0.12, 0.02, 0.002)}
@@ -31,8 +30,7 @@ def closed_loop(ageing, ambient_c, observer):
 
     def instruments(clock):
         cell = FullOrderCell(_FROM_SOC, ambient_c, ageing, EXAMPLE.sim.expansion_zero_um, clock.now_s)
-        kinds = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
-        return Instruments(load_cell(), {role: kind(cell) for role, kind in kinds.items()}, cell)
+        return Instruments(load_cell(), simulated_instruments(cell, EXAMPLE, clock), cell)
 
     settings = EXAMPLE.model_copy(
         update={"limits": EXAMPLE.limits.model_copy(update={"min_temperature_c": -5})}

@@ -21,9 +21,8 @@ from benchmarks.made_strangers import write_run
 from benchmarks.published_cell import ANODE, SOC, THICKNESS, Health, Stranger, Thickness
 from benchmarks.tables import print_table
 from estimator import load_cell
-from hil.bench import Instruments
+from hil.bench import Instruments, simulated_instruments
 from hil.config import ChannelSettings
-from sim_backends import SimulatedCycler, SimulatedGauge, SimulatedThermocouple
 
 CELL = Stranger(
     "Ai2020", 1, (3.0, 4.2), (0.008, 0.004), (40, 30),
@@ -116,14 +115,13 @@ def settings_for(cell_path):
 
 def closed_loop(cell_path):
     """The true cell, and the reports of its fast charge."""
-    cells = []
+    cells, settings = [], settings_for(cell_path)
 
     def instruments(clock):
         cells.append(cell := StrangerCell(clock.now_s))
-        kinds = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
-        return Instruments(load_cell(cell_path), {role: kind(cell) for role, kind in kinds.items()}, cell)
+        return Instruments(load_cell(cell_path), simulated_instruments(cell, settings, clock), cell)
 
-    transcript = asyncio.run(transcript_of(settings_for(cell_path), _PERIOD_S, instruments=instruments))
+    transcript = asyncio.run(transcript_of(settings, _PERIOD_S, instruments=instruments))
     assert "protocol_ended" in transcript.codes, transcript.events()[-3:]
     return cells[0], transcript.last_step()
 

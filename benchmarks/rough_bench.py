@@ -7,10 +7,9 @@ from pathlib import Path
 
 from benchmarks.closed_loop import transcript_of
 from estimator import load_cell
-from hil.bench import Instruments
+from hil.bench import Instruments, simulated_instruments
 from hil.config import ChannelSettings
-from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
-from sim_backends.faults import FaultyProbes, planned
+from sim_backends import SimulatedCell
 
 DIGITS = {"current_a": 0.001, "voltage_v": 0.001, "temperature_c": 0.1, "expansion_um": 1.0}
 NO_NOISE = dict.fromkeys(
@@ -75,9 +74,7 @@ def run(tables, period_s, duration_s, roughness=None, folder=Path(), true_cell=N
     def instruments(clock):
         sim, cell = settings.sim, load_cell(settings.cell)
         plant = RoughCell(true_cell or cell, sim, clock.now_s, roughness or Roughness())
-        probes = FaultyProbes(plant, [*map(planned, sim.faults)], clock.now_s, sim.temperature_noise_k)
-        kinds = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
-        return Instruments(cell, {role: kinds[role](probes) for role in settings.instruments}, plant)
+        return Instruments(cell, simulated_instruments(plant, settings, clock), plant)
 
     return asyncio.run(transcript_of(settings, period_s, duration_s, instruments))
 

@@ -1,7 +1,7 @@
 """Builds a bench's instruments and channels from its config."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,9 +31,14 @@ from hil.recording.resume import Past
 from hil.sampling import Rig, measurements
 from hil.sensor import Sensor
 from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
+from sim_backends.emulators.device import Probes
 from sim_backends.faults import FaultyProbes, planned
 
-_SIMULATED = {"cycler": SimulatedCycler, "gauge": SimulatedGauge, "thermocouple": SimulatedThermocouple}
+_SIMULATED: dict[Role, Callable[[Probes], Instrument[Any]]] = {
+    "cycler": SimulatedCycler,
+    "gauge": SimulatedGauge,
+    "thermocouple": SimulatedThermocouple,
+}
 # Observers that start together fit together. Real channels must all the same, as they share their scans.
 _STAGGER_S = 0.04
 # The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.
@@ -62,21 +67,28 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
         except ValueError as error:
             raise InputError(f"channels.{name}.control: {error}") from error
     built: dict[Role, Any] = {}
-    simulated = probes = None
+    simulated = None
+    if any(table.driver == catalogue.SIMULATED for table in settings.instruments.values()):
+        simulated = SimulatedCell(cell, settings.sim, clock.now_s)
+        built = simulated_instruments(simulated, settings, clock)
     for role, table in settings.instruments.items():
-        if table.driver == catalogue.SIMULATED:
-            simulated = simulated or SimulatedCell(cell, settings.sim, clock.now_s)
-            if faults := [planned(text) for text in settings.sim.faults]:
-                probes = probes or FaultyProbes(
-                    simulated, faults, clock.now_s, settings.sim.temperature_noise_k
-                )
-            built[role] = _SIMULATED[role](probes or simulated)
+        if role in built:
             continue
         try:
             built[role] = catalogue.build(role, table, links, built.get("cycler"))
         except ValueError as error:
             raise InputError(f"channels.{name}.{role}: {error}") from error
     return Instruments(cell, built, simulated if settings.cycler.driver == catalogue.SIMULATED else None)
+
+
+def simulated_instruments(
+    plant: Probes, settings: ChannelSettings, clock: Clock
+) -> dict[Role, Instrument[Any]]:
+    """The channel's simulated roles, which read `plant` through the faults in its `sim` table."""
+    if faults := [planned(text) for text in settings.sim.faults]:
+        plant = FaultyProbes(plant, faults, clock.now_s, settings.sim.temperature_noise_k)
+    roles = [role for role, table in settings.instruments.items() if table.driver == catalogue.SIMULATED]
+    return {role: _SIMULATED[role](plant) for role in roles}
 
 
 def voltage_warning(name: str, config: Config, cell: Cell) -> str | None:

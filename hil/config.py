@@ -27,6 +27,7 @@ from hil.mqtt.topics import check_level
 from hil.observers import ObserverSettings
 from hil.toml_file import read_toml
 from sim_backends import SimSettings
+from sim_backends.faults import planned
 
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
 FORMAT_VERSION = 2
@@ -84,7 +85,7 @@ class ChannelSettings(Settings):
                 f"Fast charge needs a fast_charge table: {', '.join(FastChargeSettings.model_fields)}"
             )
         for text in self.sim.faults:
-            role = text.split(":")[0]
+            role = planned(text).role
             if getattr(getattr(self, role), "driver", None) != SIMULATED:
                 raise ValueError(f"sim.faults names the {role}, and the channel has no simulated one")
         if (protocol or limits.stop_cycler) and self.cycler.driver != SIMULATED:

@@ -60,7 +60,7 @@ def main(arguments: Namespace) -> None:
             async with aclosing(links):
                 await run_recorded(config, speed, broker, recording, channels, listeners, stop)
 
-        may_act = any(table.protocol or table.limits.stop_cycler for table in config.channels.values())
+        may_act = any(channel.supervisor and channel.supervisor.may_act for channel in channels)
         until_stopped(work, (lambda: any(_in_control(c, latch) for c in channels)) if may_act else None)
 
 

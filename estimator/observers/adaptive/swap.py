@@ -16,9 +16,6 @@ class SwapWatch:
 
     def __init__(self, capacity_ah: float) -> None:
         self._capacity_ah = capacity_ah
-        self.start_again()
-
-    def start_again(self) -> None:
         self._capacities = 0.0
         self._gauge_moved_at = self._voltage_moved_at = -math.inf
         self._misfit_before = math.inf
