@@ -52,4 +52,4 @@ def rms(errors):
 def rows_of(path, *, anode=False):
     """A log as `calibrate` takes it, with its reference electrode only if that is asked for."""
     with Log(path) as log:
-        return path.name, np.array(list(log.rows_with_anode() if anode else log), dtype=float)
+        return path.name, np.array([row[: 5 + anode] for row in log.full_rows()], dtype=float)

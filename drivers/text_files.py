@@ -1,6 +1,7 @@
 """Decodes text files however an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,3 +25,9 @@ def encoding_of(head: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def is_binary(head: bytes) -> bool:
+    """Of a file that starts with these bytes."""
+    text = head.decode(encoding_of(head), "replace")
+    return len(re.findall("[\0-\x08\x0e-\x19\x1c-\x1f]", text)) > 0.02 * len(text)

@@ -62,6 +62,8 @@ class Estimation:
     def _step(self, measurement: Measurement) -> Estimate:
         if measurement.resumed:
             self._observer.mark_gap()
+        if measurement.bridge:
+            self._observer.bridge(*measurement.bridge)
         estimate = self._observer.step(measurement.sample)
         if self._mismatched != (estimate.quality == "mismatch"):
             # Health is published with its quality, so a subscriber must get it again.

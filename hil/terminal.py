@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler, QueueListener
@@ -71,6 +72,23 @@ class EventLog(Listener):
         if isinstance(event := notice.content, Event):
             level = logging.getLevelNamesMapping()[event.level.upper()]
             _log.log(level, "%s at %.0f s: %s", notice.channel, notice.time_s, event.message)
+
+
+class FirstEventLog(EventLog):
+    """Shows the first event of each kind, and counts the others."""
+
+    def __init__(self) -> None:
+        self._counts = Counter[str]()
+
+    def on_notice(self, notice: Notice) -> None:
+        if isinstance(event := notice.content, Event):
+            self._counts[event.code] += 1
+            if self._counts[event.code] == 1:
+                super().on_notice(notice)
+
+    def lines(self) -> dict[str, str]:
+        repeated = ", ".join(f"{code} {count} times" for code, count in self._counts.items() if count > 1)
+        return {"Repeated events": f"{repeated}. The first of each is shown above"} if repeated else {}
 
 
 class _StatusLog(Listener):

@@ -4,11 +4,11 @@ import bz2
 import gzip
 import lzma
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+from drivers.logs.binary import FORMATS, from_binary
 from drivers.logs.options import MOST_UNPACKED_BYTES, LogError
 from drivers.logs.unpacking import check_archive, copied
 from drivers.logs.workbook import from_workbook
@@ -18,15 +18,15 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_FOR_BATTERYDF = (".nda", ".ndax", ".mat", ".parquet", ".feather")
-_TO_EXPORT = (".mpr", ".res", ".cex", ".ccs", ".xls", ".ods", ".zip")
+_TO_EXPORT = (".res", ".cex", ".ccs", ".xls", ".ods", ".zip", ".mat")
 
 
 def as_text(
     path: Path,
     scratch: Callable[[], Path],
     is_header: Callable[[list[str]], bool],
-    most_bytes: int = MOST_UNPACKED_BYTES,
+    most_bytes: int,
+    doubts: list[str],
 ) -> Path:
     """The file itself, or a copy of up to `most_bytes` at `scratch()`."""
     try:
@@ -37,10 +37,10 @@ def as_text(
     except OSError as error:
         raise LogError(f"{path}: {error.strerror}; check the path") from error
     try:
-        if path.suffix.lower() in _FOR_BATTERYDF:
+        if path.suffix.lower() in FORMATS:
             if head.startswith(b"PK\3\4"):
                 check_archive(path, MOST_UNPACKED_BYTES)
-            return _through_batterydf(path, scratch())
+            return from_binary(path, scratch(), doubts)
         if head.startswith(b"PK\3\4") and path.suffix.lower() not in (".ods", ".zip"):
             return from_workbook(path, scratch(), is_header, most_bytes)
         for mark, opened in _COMPRESSED.items():
@@ -51,20 +51,9 @@ def as_text(
         raise
     except Exception as error:  # each library has its own for a damaged file
         cause = " ".join(str(error).split())[:150]
-        raise LogError(f"{path}: cannot be unpacked ({cause}); export the test as text") from error
-    if path.suffix.lower() in _TO_EXPORT and re.search(rb"[\0-\x08\x11]|^BIO-LOG", head):
-        raise LogError(f"{path}: {path.suffix} files cannot be read; export the test as text or xlsx")
-    return path
-
-
-def _through_batterydf(path: Path, target: Path) -> Path:
-    try:
-        import bdf
-    except ImportError as error:
         raise LogError(
-            f"{path}: {path.suffix} files need batterydf; run pip install 'swellbench[binary]', "
-            "or export the test as text"
+            f"{path}: this binary file cannot be unpacked ({cause}); export the test as text"
         ) from error
-    with warnings.catch_warnings(action="ignore"):
-        bdf.read(path.resolve(), validate=False).to_csv(target, index=False)
-    return target
+    if path.suffix.lower() in _TO_EXPORT and re.search(rb"[\0-\x08\x11]|^MATLAB", head):
+        raise LogError(f"{path}: binary {path.suffix} files are not read; export the test as text or xlsx")
+    return path

@@ -34,6 +34,8 @@ class _Clock:
         self.zone_name = next((match[1] for line in preamble if (match := _ZONE.match(line))), None)
         starts = (match[1] for line in preamble if (match := _STARTED.fullmatch(line)))
         self._start = next(filter(times.is_date, starts), "")
+        self.steady_from_s = -math.inf
+        """From this date on, changes of daylight saving are taken out."""
         self._in_column = series.layout.date_kind in ("zoned", "local")
         self.exists = self._in_column or bool(self._start)
         self.is_zoned = series.layout.date_kind == "zoned" if self._in_column else times.has_zone(self._start)
@@ -42,7 +44,12 @@ class _Clock:
 
     def date_s(self, time_s: float) -> float | None:
         if self._in_column:
-            return self._series.timeline.date_s
+            timeline = self._series.timeline
+            if timeline.date_s is None or not timeline.clock_changes:
+                return timeline.date_s
+            return timeline.date_s - sum(
+                by_s for at_s, by_s in timeline.clock_changes if at_s > self.steady_from_s
+            )
         return (times.written_date_s(self._start, bool(self._series.layout.day_first)) or 0) + time_s
 
     def first_s(self) -> float:
@@ -130,6 +137,7 @@ class JoinedGauge:
         ours.take_order_from(theirs)
         theirs.take_order_from(ours)
         if ours.is_zoned == theirs.is_zoned:
+            ours.steady_from_s = theirs.steady_from_s = max(ours.first_s(), theirs.first_s())
             return 0.0
         name = theirs.zone_name or ours.zone_name
         try:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -78,12 +78,18 @@ def _checked(rows: Array, path: Path, electrode: str) -> Array:
     return rows
 
 
+def _rows_of(path: Path, options: LogOptions) -> Array:
+    with Log(path, options) as log:
+        if working := log.working_electrode:  # which is what a three-electrode cell measures against lithium
+            return _rows_of(path, replace(options, columns={"voltage_v": str(working.index + 1)}))
+        return np.array([(r.time_s, r.current_a, r.voltage_v) for r in log], float).reshape(-1, 3)
+
+
 def _curves_in(path: Path) -> Curves:
     # The capacity is scaled in the end, so a time or a current may do without its unit.
     for options in (LogOptions(), LogOptions(units={"time_s": "s", "current_a": "uA"})):
         try:
-            with Log(path, options) as log:
-                rows = np.array([(r.time_s, r.current_a, r.voltage_v) for r in log], float).reshape(-1, 3)
+            rows = _rows_of(path, options)
         except LogError as error:
             # The reader's advice names options that do not reach this file.
             why_no_log = re.split("[;\n]", str(error).removeprefix(str(path)))[0].lstrip(":, ")

@@ -94,7 +94,7 @@ def _lines(path: Path) -> list[str]:
         return sum(number_in(cell) is not None for cell in cells) > 1
 
     with TemporaryDirectory(prefix="swellbench-") as folder:
-        text_path = as_text(path, lambda: Path(folder, "curve.txt"), holds_numbers, _MOST_TABLE_BYTES)
+        text_path = as_text(path, lambda: Path(folder, "curve.txt"), holds_numbers, _MOST_TABLE_BYTES, [])
         with text_path.open("rb") as file:
             content = file.read(_MOST_TABLE_BYTES + 1)
     if len(content) > _MOST_TABLE_BYTES:

@@ -1,5 +1,6 @@
 """Chooses a table's columns, and works out from its first rows how their values are written."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -7,16 +8,16 @@ from dataclasses import replace
 from functools import lru_cache
 
 from drivers.logs import times
-from drivers.logs.columns import READINGS, STEP_TIMES, Column
+from drivers.logs.columns import AMBIENTS, READINGS, STEP_TIMES, Column
 from drivers.logs.numbers import decimal_mark_of, number_in
 from drivers.logs.options import LogError, short_name
 from drivers.logs.table import Table, cell_at
-from drivers.logs.units import key_of, unit_named
+from drivers.logs.units import factor_of, key_of, unit_named
 from drivers.sentinels import COLDEST_C, HOTTEST_C
 
 # In place of a unit, for values that carry their own.
 CLOCK, DATE = "h:m:s", "date"
-_ARBIN_UNITS = {"time_s": "s", "current_a": "A", "voltage_v": "V", "charge_ah": "Ah"}
+_ARBIN_UNITS = {"time_s": "s", "step_time_s": "s", "current_a": "A", "voltage_v": "V", "charge_ah": "Ah"}
 
 
 @lru_cache(maxsize=256)
@@ -39,6 +40,11 @@ class Layout:
         for quantity, columns in candidates.items():
             if column := self._choose(quantity, columns):
                 self.columns[quantity] = self._with_unit(quantity, column)
+        self.counters = [self._with_unit("charge_ah", c) for c in table.candidates.get("charge_ah", [])]
+        self.counter_electrode = self._counter_electrode()
+        """Its potential is taken from the voltage column's, which is the working electrode's alone."""
+        self.possible_v = (-math.inf, math.inf)
+        """The size of any voltage that is a reading."""
         self.day_first: bool | None = False
         self._date_indexes: list[int] = []
         self._dates_are_counts = False
@@ -47,10 +53,13 @@ class Layout:
         self.parse_time = self._time_parser()
         time = self.columns["time_s"]
         # Neware heads its step time "Time".
+        is_neware = any(key_of(header) == "steptype" for header in table.headers)
         self.is_step_time = time.unit != DATE and (
-            time.name in STEP_TIMES
-            or (time.name == "time" and any(key_of(header) == "steptype" for header in table.headers))
+            time.name in STEP_TIMES or (time.name == "time" and is_neware)
         )
+        bare = [c for c in table.candidates.get("time_s", []) if c.name == "time" and c.index != time.index]
+        if bare and is_neware:
+            self.columns.setdefault("step_time_s", bare[0])
 
     def number(self, text: str) -> float | None:
         return number_in(text, self.decimal_mark)
@@ -62,6 +71,24 @@ class Layout:
         if self._dates_are_counts:
             return times.counted_date_s(text, self.decimal_mark)
         return times.written_date_s(text, bool(self.day_first))
+
+    def step_time_s(self, cells: list[str]) -> float:
+        """How long the row's step has lasted, or NaN."""
+        if not (column := self.columns.get("time_s" if self.is_step_time else "step_time_s")):
+            return math.nan
+        text = cell_at(cells, column.index)
+        if (value := self.number(text)) is None:
+            return math.nan if (value := times.duration_s(text)) is None else value
+        return value * factor_of("time_s", column.unit or self.columns["time_s"].unit)
+
+    def _counter_electrode(self) -> Column | None:
+        voltage, table = self.columns.get("voltage_v"), self.table
+        if voltage and voltage.name == "ewe" and "voltage_v" not in table.options.columns:
+            for index, header in enumerate(table.headers):
+                column = Column(index, header.strip(), "V")
+                if key_of(header) == "ecev" and any(map(self.number, table.values(column))):
+                    return column
+        return None
 
     def _date_text(self, cells: list[str]) -> str:
         return " ".join([cell_at(cells, index).strip() for index in self._date_indexes])
@@ -75,7 +102,7 @@ class Layout:
                 key, beside = key_of(header), key_of(cell_at(table.sample[0], index + 1))
                 if (re.fullmatch(r"aux\d+", key) and beside == "c") or re.match(r"(aux|log)temp", key):
                     columns.append(Column(index, header.strip(), None))
-        return columns
+        return sorted(columns, key=lambda column: column.name in AMBIENTS)
 
     def _choose(self, quantity: str, columns: list[Column]) -> Column | None:
         table = self.table
@@ -94,7 +121,10 @@ class Layout:
             raise LogError(
                 f"{table.path}: two columns are headed {first.header!r}; choose one, as with {advice}"
             )
-        return next((column for column in columns if table.values(column)), first)
+        filled = [column for column in columns if table.values(column)]
+        if quantity == "voltage_v":  # a lead that is not connected reads 0
+            filled = [column for column in filled if any(map(self.number, table.values(column)))] or filled
+        return next(iter(filled), first)
 
     def _with_unit(self, quantity: str, column: Column) -> Column:
         table = self.table

@@ -27,6 +27,8 @@ class LogOptions:
     """How the user gives a column or a unit, for messages."""
     name_prefix: str = ""
     most_unpacked_bytes: int = MOST_UNPACKED_BYTES
+    gap_s: float | None = None
+    """A longer interval is a gap. With none, the log's own rhythm, steps and counters decide."""
 
     def advice(self, option: str, quantity: str, value: str) -> str:
         prefix = "" if quantity == "expansion_um" else self.name_prefix

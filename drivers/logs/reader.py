@@ -1,5 +1,6 @@
 """Streams the rows of a log, and counts every repair that it makes."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
@@ -7,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from drivers.logs.columns import ANODE, BDF_HEADERS, READINGS
+from drivers.logs.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
 from drivers.logs.gauge import JoinedGauge
+from drivers.logs.intervals import Bridge, Intervals
 from drivers.logs.layout import direction_of
 from drivers.logs.options import GaugeFile, LogError, LogOptions
 from drivers.logs.records import Records
@@ -16,9 +18,11 @@ from drivers.logs.series import Series
 from drivers.logs.settling import LEAST_ANODE_V, MOST_ANODE_V
 from drivers.logs.signs import SignEvidence
 from drivers.logs.table import cell_at
+from drivers.logs.unused import unused_columns
 
 __all__ = ["GaugeFile", "Log", "LogError", "LogOptions", "Row"]
 
+_YEAR_S, _MOST_YEARS = 365.25 * 86400, 10
 _DISAGREE = "current and voltage disagree: "
 _UNSIGNED = (
     f"{_DISAGREE}the current has one sign only, yet the cell both charges and discharges. It is unsigned: "
@@ -34,7 +38,8 @@ class Row(NamedTuple):
     expansion_um: float | None
 
 
-RowWithAnode = tuple[float, float | None, float | None, float | None, float | None, float | None]
+# The fields of a `Row`, a reference electrode's reading in V, and what is known of the time before the row.
+FullRow = tuple[float, float | None, float | None, float | None, float | None, float | None, Bridge | None]
 
 
 class Log:
@@ -42,22 +47,28 @@ class Log:
 
     def __init__(self, path: Path, options: LogOptions | None = None, gauge: GaugeFile | None = None) -> None:
         self.path, self.options = path, options or LogOptions()
-        self.doubts: list[str] = []
-        """What may be misread, each with the option that settles it."""
         self._series = series = Series(path, self.options, READINGS[:3])
+        self._doubts = list(series.table.doubts)
+        self.intervals = Intervals(series.layout, series.survey, series.repairs)
         series.require("current_a", "voltage_v")
         self.survey = series.survey
         self._drop_empty_columns()
         self._drop_doubtful_anode()
         self._state = self.survey.unsigned_state()
         self._sign = self._settle_sign()
-        self._gauge = JoinedGauge(gauge, series, self.doubts) if gauge else None
+        self._gauge = JoinedGauge(gauge, series, self._doubts) if gauge else None
         self.columns = {q: c for q in (*READINGS, ANODE, "date") if (c := series.layout.columns.get(q))}
         if self._state and self.survey.states_a_discharge:
             self.columns["state"] = self._state
         if self._gauge and gauge:
             column = self._gauge.column
             self.columns["expansion_um"] = replace(column, header=f"{column.header} of {gauge.path.name}")
+        if counter := series.layout.counter_electrode:
+            series.notes.append(
+                f"the cell's voltage is {self.columns['voltage_v'].header!r} minus {counter.header!r}"
+            )
+        if (probe := self.columns.get("temperature_c")) and probe.name in AMBIENTS:
+            series.notes.append(f"{probe.header!r} stands in for the cell's own temperature")
 
     def __enter__(self) -> Self:
         return self
@@ -77,15 +88,40 @@ class Log:
         return self._series.repairs + Counter({f"gauge {repair}": n for repair, n in of_gauge.items()})
 
     @property
+    def doubts(self) -> list[str]:
+        """What may be misread, each with the option that settles it. Some show only as the rows are read."""
+        return self._doubts + self.intervals.doubts()
+
+    @property
+    def working_electrode(self) -> Column | None:
+        """Its own column, where the voltage that is read is the difference between two electrodes."""
+        layout = self._series.layout
+        if self.columns["voltage_v"].name != "eweece" and not layout.counter_electrode:
+            return None
+        return next((column for column in layout.table.candidates["voltage_v"] if column.name == "ewe"), None)
+
+    @property
+    def unused(self) -> list[str]:
+        """The columns that look like a sensor's, each with the option that would use it."""
+        of_gauge = [self._gauge.series] if self._gauge else []
+        return [
+            offer
+            for series in (self._series, *of_gauge)
+            for offer in unused_columns(series.table, [c.index for c in series.layout.columns.values()])
+            if series is self._series or "expansion" in offer
+        ]
+
+    @property
     def notes(self) -> list[str]:
         """What the file left open and its numbers settled."""
         return self._series.notes + (self._gauge.series.notes if self._gauge else [])
 
     def __iter__(self) -> Iterator[Row]:
-        return (Row(*row[:-1]) for row in self.rows_with_anode())
+        return (Row(*row[:5]) for row in self.full_rows())
 
-    def rows_with_anode(self) -> Iterator[RowWithAnode]:
-        """The fields of each `Row`, and then a reference electrode's reading in V, or None."""
+    def full_rows(self) -> Iterator[FullRow]:
+        self.intervals = intervals = Intervals(self._series.layout, self.survey, self._series.repairs)
+        first_s = time_s = math.nan
         anode_in = Records(self._series.layout, self._series.repairs).anode_v
         repairs, state, sign, signs = self._series.repairs, self._state, self._sign, SignEvidence()
         direction, joined_rows, gauge = 0, 0, None
@@ -110,17 +146,31 @@ class Log:
                 if gauge:
                     expansion_um = gauge.send(time_s)
                     joined_rows += expansion_um is not None
-                yield time_s, current_a, voltage_v, temperature_c, expansion_um, anode_in(cells)
+                bridge = (
+                    None if current_a is None else intervals.bridge_to((time_s, current_a, voltage_v, cells))
+                )
+                if not first_s <= time_s:
+                    first_s = time_s
+                yield time_s, current_a, voltage_v, temperature_c, expansion_um, anode_in(cells), bridge
+        self._doubt_span((time_s - first_s) / _YEAR_S)
         if self._gauge and not joined_rows:
             raise self._gauge.no_overlap()
-        if not any(doubt.startswith(_DISAGREE) for doubt in self.doubts):
+        if not any(doubt.startswith(_DISAGREE) for doubt in self._doubts):
             self._doubt_sign(signs.verdict(), sign)  # the survey may not have come this far
+
+    def _doubt_span(self, years: float) -> None:
+        doubt = (
+            f"the log spans {years:.0f} years, so the unit of {self.columns['time_s'].header!r} may be "
+            f"wrong; give {self.options.advice('unit', 'time_s', 'ms')}, or whichever it is"
+        )
+        if years > _MOST_YEARS and doubt not in self._doubts:
+            self._doubts.append(doubt)
 
     def _drop_empty_columns(self) -> None:
         series, survey = self._series, self.survey
         columns = series.layout.columns
         if "expansion_um" in columns and not series.expansion_has_unit():
-            self.doubts.append(
+            self._doubts.append(
                 f"{columns.pop('expansion_um').header!r} has no unit and is left out; "
                 "give --gauge-scale in um per count, or --unit expansion=um|mm"
             )
@@ -132,7 +182,7 @@ class Log:
                 if quantity not in survey.seen or no_probe:
                     series.notes.append(f"{columns.pop(quantity).header!r} holds no readings")
         if not survey.typical("voltage_v"):
-            self.doubts.append(
+            self._doubts.append(
                 "the voltage is 0 throughout; if this is a gauge's own file, give it with --gauge"
             )
 
@@ -146,7 +196,7 @@ class Log:
         elif ANODE not in self.options.units and not (
             LEAST_ANODE_V <= size_v <= MOST_ANODE_V if size_v else column.unit
         ):
-            self.doubts.append(
+            self._doubts.append(
                 f"{columns.pop(ANODE).header!r} does not look like an anode's potential against lithium, "
                 "and is left out; if it is one, give --unit anode=V|mV"
             )
@@ -167,7 +217,7 @@ class Log:
                 "(--positive charge keeps it)"
             )
             if not self.survey.signs.has_negatives:
-                self.doubts.append(
+                self._doubts.append(
                     "every current is taken as a discharge; if the test also charged the cell, export the "
                     "current with its sign, and if not, give --positive discharge"
                 )
@@ -178,9 +228,9 @@ class Log:
 
     def _doubt_sign(self, verdict: str | None, sign: int) -> None:
         if verdict == "unsigned":
-            self.doubts.append(_UNSIGNED)
+            self._doubts.append(_UNSIGNED)
         elif verdict:
-            self.doubts.append(
+            self._doubts.append(
                 f"{_DISAGREE}the voltage falls on charge and rises on discharge. The sign of the current "
                 f"looks reversed: give --positive {'discharge' if sign > 0 else 'charge'}"
             )

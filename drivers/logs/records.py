@@ -33,7 +33,8 @@ class Records:
         separator, zero_c = table.separator, self._zero_c
         least, most = table.named_width, len(table.headers)
         plain = layout.decimal_mark == "." and separator[0] != " " and not table.indent
-        plain = plain and not layout.parse_time and self._time.unit != DATE
+        plain = plain and not layout.parse_time and self._time.unit != DATE and not layout.counter_electrode
+        least_v, most_v = layout.possible_v
         readings = itemgetter(*[(column or self._time).index for column in columns])
         _, has_current, has_voltage, has_temperature, has_expansion = map(bool, columns)
         to_s, to_a, to_v, to_c, to_um, _ = self._factors
@@ -47,8 +48,11 @@ class Records:
                         pass
                     else:
                         celsius = temperature * to_c + zero_c if has_temperature else None
-                        if math.hypot(time, current, voltage, expansion) < OVERLOAD and (
-                            celsius is None or COLDEST_C < celsius < HOTTEST_C
+                        if (
+                            math.hypot(time, current, voltage, expansion) < OVERLOAD
+                            and (celsius is None or COLDEST_C < celsius < HOTTEST_C)
+                            and voltage
+                            and least_v < abs(voltage * to_v) < most_v
                         ):
                             yield (
                                 time * to_s,
@@ -84,10 +88,21 @@ class Records:
                 "if commas are both separator and decimal mark, save the log with semicolons"
             )
         current, voltage, temperature, expansion = [self._reading(cells, which) for which in range(1, 5)]
+        if voltage is not None:
+            voltage = self._of_the_cell_v(voltage, current, cells)
         return time * self._factors[0], current, voltage, temperature, expansion, cells
 
     def anode_v(self, cells: list[str]) -> float | None:
         return self._reading(cells, -1)
+
+    def _of_the_cell_v(self, read_v: float, current_a: float | None, cells: list[str]) -> float | None:
+        layout, voltage_v = self._layout, read_v
+        if counter := layout.counter_electrode:
+            voltage_v -= math.nan if (own := layout.number(cell_at(cells, counter.index))) is None else own
+        if (read_v or not current_a) and layout.possible_v[0] < abs(voltage_v) < layout.possible_v[1]:
+            return voltage_v
+        self._repairs[f"impossible values left out under {layout.columns['voltage_v'].header!r}"] += 1
+        return None
 
     def _time_in(self, cells: list[str]) -> float | None:
         if self._time.unit == DATE:

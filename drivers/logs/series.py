@@ -29,11 +29,11 @@ class Series:
         self.table = Table(path, options, required, self._scratch)
         self.layout = Layout(self.table)
         self.survey = settled(self.layout, surveyed_rows, self.notes)
-        self.timeline = Timeline(self.layout, self.repairs)
+        self.timeline = Timeline(self.layout, self.survey.stamps, self.repairs)
 
     def __iter__(self) -> Generator[tuple[float, Record], None, None]:
         self.repairs.clear()
-        self.timeline = Timeline(self.layout, self.repairs)
+        self.timeline = Timeline(self.layout, self.survey.stamps, self.repairs)
         with closing(iter(Records(self.layout, self.repairs))) as records:
             yield from self.timeline.rising(records)
 

@@ -10,6 +10,7 @@ from drivers.logs.units import factor_of, unit_names, unit_near
 
 # Beyond any single cell.
 _MOST_CURRENT_A, _MOST_CHARGE_AH, _MOST_VOLTAGE_V = 1000, 1500, 100
+_LEAST_CELL_V, _LEAST_V = 2.0, 0.001  # a half cell that starts at 3 V goes down to a few mV
 LEAST_ANODE_V, MOST_ANODE_V = 0.005, 5  # of its median size, against lithium
 
 
@@ -18,6 +19,9 @@ def settled(layout: Layout, most_rows: int, notes: list[str]) -> Survey:
     survey = Survey(layout, most_rows)
     if not survey.rows:
         return survey
+    if survey.time_restarts_with_steps and layout.columns["time_s"].unit != DATE and not layout.is_step_time:
+        layout.is_step_time = True
+        notes.append(f"{layout.columns['time_s'].header!r} restarts with each step, so it is step time")
     if survey.steps_back > max(1, 0.45 * survey.rows) and not layout.is_step_time:
         raise LogError(
             f"{layout.table.path}: time under {layout.columns['time_s'].header!r} runs backwards in "
@@ -50,6 +54,8 @@ def settled(layout: Layout, most_rows: int, notes: list[str]) -> Survey:
         column = layout.columns.get(quantity)
         if column and not column.unit and (quantity == "time_s" or survey.typical(quantity)):
             raise unit_needed(layout, quantity)
+    if (usual_v := survey.typical("voltage_v") or 0) > _LEAST_CELL_V:
+        layout.possible_v = _LEAST_V, 3 * usual_v
     return survey
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 
-_LEAST_STEP_V = 0.005
+_LEAST_STEP_V, _MOST_STEP_V = 0.005, 2.0
 _LEAST_TREND_V = 0.02
 _LEAST_TREND_S = 60.0
 _RECOVERY_S = 300.0
@@ -27,6 +27,9 @@ class SignEvidence:
         self._least_a = self._most_a = 0.0
 
     def add(self, time_s: float, current_a: float, voltage_v: float) -> None:
+        if abs(voltage_v - self._last_v) > _MOST_STEP_V:  # one of the two is no reading of a cell
+            self._end_stretch()
+            self._steady_a = self._last_v = math.nan
         if not abs(current_a - self._steady_a) <= self._band_a:
             self._end_stretch()
             step_a, step_v = current_a - self._last_a, voltage_v - self._last_v

@@ -8,7 +8,9 @@ from statistics import median
 from drivers.logs.columns import ANODE, READINGS, Column
 from drivers.logs.layout import Layout, direction_of
 from drivers.logs.records import Record, Records
+from drivers.logs.rhythm import Rhythm
 from drivers.logs.signs import SignEvidence
+from drivers.logs.stamps import Stamps
 from drivers.logs.table import cell_at
 from drivers.logs.units import factor_of
 
@@ -30,6 +32,9 @@ class Survey:
         """Passed without a change of direction."""
         self._kept = defaultdict[str, list[float]](list)
         self._mark: tuple[float, float] | None = None
+        self.rhythm, self.stamps = Rhythm(), Stamps()
+        self._step_changes = self._restarts = 0
+        self._restarted_from: float | None = None
         self.seen = set[str]()
         last = None
         self._records = Records(layout, Counter())
@@ -42,6 +47,10 @@ class Survey:
     def typical(self, figure: str) -> float | None:
         """The median size of a reading where it is not 0, or of a ratio that `_keep` is given."""
         return median(values) if (values := self._kept[figure]) else None
+
+    @property
+    def time_restarts_with_steps(self) -> bool:
+        return self._restarts > 0.7 * self._step_changes
 
     def unsigned_state(self) -> Column | None:
         """The state column, unless the current shows a sign of its own."""
@@ -71,6 +80,7 @@ class Survey:
             self.steps_back += 1
             self._mark = None
         self._keep("interval", max(0, time - last[0]))
+        self._look_at_time(record, last)
         if "date" in columns and len(self._kept["dated_s_per_s"]) < 50:
             self._compare_with_date(time, cells)
         if current and last[1] and current * last[1] > 0 and time > last[0]:
@@ -83,6 +93,20 @@ class Survey:
         else:
             self._charge_ah = 0
         self._interval_s = time - last[0]
+
+    def _look_at_time(self, record: Record, last: Record) -> None:
+        interval_s = record[0] - last[0]
+        self.stamps.add(record, last)
+        if interval_s > 0:
+            self.rhythm.add(interval_s, last[1], record[1])
+        if self._restarted_from is not None:  # a stray 0, after which the time comes back, is no restart
+            self._restarts += record[0] < self._restarted_from or interval_s < self._restarted_from / 2
+        self._restarted_from = None
+        step = self._layout.columns.get("step")
+        if step and cell_at(record[5], step.index) != cell_at(last[5], step.index):
+            self._step_changes += 1
+            if record[0] < last[0] / 2:
+                self._restarted_from = last[0]
 
     def _compare_with_date(self, time: float, cells: list[str]) -> None:
         if (date_s := self._layout.date_s(cells)) is None:

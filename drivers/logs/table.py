@@ -13,14 +13,17 @@ from drivers.logs.columns import BDF_HEADERS, READINGS, Column, find_columns
 from drivers.logs.containers import as_text
 from drivers.logs.numbers import number_in
 from drivers.logs.options import LogError, LogOptions
+from drivers.logs.units import is_unit
 from drivers.logs.unpacking import LONGEST_LINE
-from drivers.text_files import encoding_of
+from drivers.text_files import encoding_of, is_binary
 
 _SEPARATORS = (",", ";", "\t", "|", "  ", " ")
 _MOST_PREAMBLE_LINES = 1000
 _MOST_PREAMBLE_CHARACTERS = 500_000
 _SAMPLE_LINES = 200
 _LONGEST_HEADER = 20_000
+# A spreadsheet that opened each row as one cell saves it so, with its own empty cells after it.
+_WRAPPED = re.compile(r'"((?:[^"]++|"")*+)"[,;\t]*')
 
 
 class Table:
@@ -30,16 +33,22 @@ class Table:
         self, path: Path, options: LogOptions, required: tuple[str, ...], scratch: Callable[[], Path]
     ) -> None:
         self.path, self.options, self._required = path, options, required
-        self._text_path = as_text(path, scratch, self.is_header, options.most_unpacked_bytes)
+        self.doubts: list[str] = []
+        self._text_path = as_text(path, scratch, self.is_header, options.most_unpacked_bytes, self.doubts)
         self.is_text = self._text_path == path
         self.line_number = self._read_bytes = 0
         with self._text_path.open("rb") as file:
-            self.encoding = encoding_of(file.read(65536))
+            self.encoding = encoding_of(start := file.read(65536))
             self._size = file.seek(0, io.SEEK_END)
         if not self._size:
             raise LogError(f"{path}: the file is empty; export the test again")
-        head = self._head()
-        self._data_from, self.separator, self.headers = self._find_header(head)
+        try:
+            head = self._head()
+            self._data_from, self.separator, self.headers = self._find_header(head)
+        except LogError:
+            if is_binary(start):
+                raise LogError(f"{path}: this is a binary file; export the test as text or xlsx") from None
+            raise
         self.named_width = max(i for i, header in enumerate(self.headers, 1) if header.strip())
         self.preamble = head[: self._data_from]
         self.candidates = find_columns(self.headers, options.columns)
@@ -125,7 +134,7 @@ class Table:
                         return number + 1, separator, cells
                 elif separator.strip(" ") and (-len(missing), len(cells)) > closest[:2]:
                     closest = (-len(missing), len(cells), cells)
-        raise self._no_header(closest[2])
+        raise self._no_header(_row_above_the_numbers(head) or closest[2])
 
     def _heads(self, cells: list[str], below: list[list[str]], reading: int, separator: str) -> bool:
         """Whether this is the header, and not a line of the preamble with the same words."""
@@ -163,8 +172,32 @@ def _is_data(cells: list[str], reading: int) -> bool:
     return number_in(cell_at(cells, reading)) is not None
 
 
+def _row_above_the_numbers(head: list[str]) -> list[str]:
+    """The header of a table whose columns we do not know, passing over a row of units."""
+
+    def numbers(cells: list[str]) -> int:
+        return sum(number_in(cell) is not None for cell in cells[:100])
+
+    def is_units(cells: list[str]) -> bool:
+        named = [cell for cell in cells if cell.strip()]
+        return 2 * sum(map(is_unit, named)) > len(named)
+
+    lines = [line for line in head if line.strip()]
+    middle = "".join(lines[-2:][:1])  # the last line may be cut off
+    separator = max(_SEPARATORS[1:] + _SEPARATORS[:1], key=lambda s: min(numbers(_split(middle, s)), 2))
+    rows = [_split(line, separator) for line in lines[:-1] or lines]
+    width = len(rows[-1]) if rows else 0
+    for index in reversed(range(len(rows))):
+        if not numbers(rows[index]) and len(rows[index]) >= max(2, width / 2):
+            above = rows[index - 1] if index else []
+            return above if len(above) >= width / 2 and is_units(rows[index]) else rows[index]
+    return []
+
+
 def _split(line: str, separator: str) -> list[str]:
     line = line.rstrip("\n")
+    if line.startswith('"') and (wrapped := _WRAPPED.fullmatch(line)) and separator in wrapped[1]:
+        line = wrapped[1].replace('""', '"')
     # Each line is parsed alone, so that a stray quote cannot swallow the rows after it.
     if '"' in line and len(line) < csv.field_size_limit():
         line = line.strip() if separator[0] == " " else line

@@ -5,22 +5,25 @@ from collections import Counter, deque
 from collections.abc import Generator, Iterable
 from itertools import chain, pairwise
 
+from drivers.logs.daylight_saving import HOUR_S, clock_change_s
 from drivers.logs.layout import CLOCK, DATE, Layout
 from drivers.logs.records import Record
+from drivers.logs.stamps import INSTANT_S, Stamps, Timed, told_apart
 from drivers.logs.table import cell_at
 from drivers.logs.times import DAY_S
 
 _NEAR_INTERVALS = 10
-_INSTANT_S = 0.001
 _REMEMBERED_ROWS = 2000
 _DISAGREEMENT_S = 120  # some dates are whole minutes
 
 
 class Timeline:
-    def __init__(self, layout: Layout, repairs: Counter[str]) -> None:
-        self._layout, self._repairs = layout, repairs
+    def __init__(self, layout: Layout, stamps: Stamps, repairs: Counter[str]) -> None:
+        self._layout, self._stamps, self._repairs = layout, stamps, repairs
         self.date_s: float | None = None
         """Of the latest row."""
+        self.clock_changes: list[tuple[float, int]] = []
+        """The date just after each change of daylight saving so far, and what it added."""
         self._date_lead_s: float | None = None
         self._shift_s = self._first_s = 0.0
         # The file's time and our shift before the latest restart, in case the time comes back there.
@@ -28,9 +31,20 @@ class Timeline:
         self._recent = deque[tuple[float, float | None, float | None]](maxlen=_REMEMBERED_ROWS)
         self._has_dates = "date" in layout.columns
 
-    def rising(self, records: Iterable[Record]) -> Generator[tuple[float, Record], None, None]:
-        """Each record that is kept, with its time. The next stamp tells a stray one from a new start."""
-        layout, recent, has_dates = self._layout, self._recent, self._has_dates
+    def rising(self, records: Iterable[Record]) -> Generator[Timed, None, None]:
+        """Each record that is kept, with its time."""
+        layout = self._layout
+        are_dates = layout.columns["time_s"].unit == DATE
+        rows = told_apart(self._never_falling(records), self._stamps, are_dates, layout.table, self._repairs)
+        if not self._has_dates:
+            yield from rows
+        for time_s, record in rows:
+            self._follow_date(time_s, record)
+            yield time_s, record
+
+    def _never_falling(self, records: Iterable[Record]) -> Generator[Timed, None, None]:
+        """The next stamp tells a stray one from a new start."""
+        layout, recent = self._layout, self._recent
         step = layout.columns.get("step") if layout.is_step_time else None
         last: Record | None = None
         interval_s, shift_s, latest_s = math.inf, 0.0, -math.inf
@@ -40,7 +54,7 @@ class Timeline:
             if last is None:
                 self._first_s = own_s
                 shift_s = self._shift_s = -own_s if layout.columns["time_s"].unit == DATE else 0.0
-            elif last[0] < own_s <= next_s and own_s < self._left_at_s and not step:
+            elif 0 < own_s - last[0] < HOUR_S and own_s <= next_s and own_s < self._left_at_s and not step:
                 interval_s = own_s - last[0]
             else:
                 new_step = bool(step and cell_at(last[5], step.index) != cell_at(record[5], step.index))
@@ -48,17 +62,16 @@ class Timeline:
                 if dropped := self._mend(last, record, next_s, usual_s, new_step):
                     self._repairs[f"rows dropped: {dropped}"] += 1
                     continue
+                if own_s > last[0] and shift_s == self._shift_s:
+                    interval_s = own_s - last[0]
                 shift_s = self._shift_s
-                interval_s = own_s - last[0] if own_s > last[0] else interval_s
             last = record
             time_s = round(own_s + shift_s, 6) if shift_s else own_s
-            if time_s <= latest_s:
-                self._repairs["rows dropped: time repeats"] += 1
+            if time_s < latest_s:
+                self._repairs["rows dropped: time steps back"] += 1
                 continue
             latest_s = time_s
             recent.append(record[:3])
-            if has_dates:
-                self._follow_date(time_s, record)
             yield time_s, record
 
     def _mend(self, last: Record, record: Record, next_s: float, interval_s: float, new_step: bool) -> str:
@@ -68,9 +81,16 @@ class Timeline:
         # Under a bare "Time", a new step does not show that the time has restarted.
         new_step = new_step and self._layout.columns["time_s"].name != "time"
         if new_step or (is_step_time and own_s < last_s):
-            return self._restart(last, record, own_s, "restarts of step time joined")
+            return self._restart(
+                last, record, own_s, "restarts of step time joined, each step ending at its last row"
+            )
         if own_s == last_s:
-            return "time repeats"
+            return ""
+        in_local_dates = self._layout.columns["time_s"].unit == DATE and self._layout.date_kind == "local"
+        if in_local_dates and (change_s := clock_change_s(last_s, own_s, interval_s)):
+            self._shift_s -= change_s
+            self._repairs["jumps of exactly one hour undone, as the clocks changed for daylight saving"] += 1
+            return ""
         if own_s >= self._left_at_s:
             if last_s < self._left_at_s / 2 and own_s - last_s > near_s and own_s < self._left_at_s + near_s:
                 self._shift_s = self._left_shift_s
@@ -106,7 +126,7 @@ class Timeline:
                 resolution_s = min(_resolution_s(before_s), _resolution_s(after_s))
                 if after_s >= before_s and abs(after_s - before_s - gap_s) >= resolution_s:
                     gap_s = after_s - before_s
-        self._shift_s += last[0] + max(gap_s, _INSTANT_S) - record[0]
+        self._shift_s += last[0] + max(gap_s, INSTANT_S) - record[0]
         self._repairs[repair] += 1
         return ""
 
@@ -118,11 +138,26 @@ class Timeline:
                 if self._layout.date_kind == "daily":
                     lead_s += round((self._date_lead_s - lead_s) / DAY_S) * DAY_S
                 if abs(lead_s - self._date_lead_s) > _DISAGREEMENT_S:
-                    self._repairs["disagreements of wall time with test time, which is kept"] += 1
+                    self._note_disagreement(time_s + self._date_lead_s, stated_s)
                 elif self._date_lead_s < lead_s + _resolution_s(stated_s):
                     lead_s = max(lead_s, self._date_lead_s)  # test time fills in what a date rounds off
             self._date_lead_s = lead_s
         self.date_s = None if self._date_lead_s is None else time_s + self._date_lead_s
+
+    def _note_disagreement(self, expected_s: float, stated_s: float) -> None:
+        jump_s, last_s = stated_s - expected_s, self.date_s or expected_s
+        is_an_hour = self._layout.date_kind == "local" and abs(abs(jump_s) - HOUR_S) < _DISAGREEMENT_S
+        repair = "disagreements of wall time with test time, which is kept"
+        # A date that is rounded down may lie a little before the one that test time gives.
+        if is_an_hour and (
+            change_s := clock_change_s(
+                last_s - _DISAGREEMENT_S, stated_s, _DISAGREEMENT_S + expected_s - last_s
+            )
+        ):
+            self.clock_changes.append((stated_s, change_s))
+            repair = "jumps of exactly one hour in wall time, as the clocks changed for daylight saving"
+        if self._layout.columns["time_s"].unit != DATE:
+            self._repairs[repair] += 1
 
 
 def _resolution_s(date_s: float) -> float:

@@ -9,8 +9,8 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
         "s": (1, "sec secs second seconds ssxxx"),
         "ms": (1e-3, "msec millisecond milliseconds"),
         "us": (1e-6, "microsecond microseconds"),
-        "min": (60, "mins minute minutes"),
-        "h": (3600, "hr hrs hour hours"),
+        "min": (60, "mins minute minutes decimalminutes"),
+        "h": (3600, "hr hrs hour hours decimalhours"),
         "d": (86400, "day days"),
     },
     "current_a": {
@@ -20,22 +20,32 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
     },
     "voltage_v": {"V": (1, "volt volts"), "mV": (1e-3, "millivolt millivolts")},
     "temperature_c": {
-        "C": (1, "degc oc celsius degreec degreesc"),
+        "C": (1, "degc oc celsius degreec degreesc degreecelsius degreescelsius gradc"),
         "K": (1, "kelvin"),
         "F": (5 / 9, "degf fahrenheit"),
     },
     "expansion_um": {
-        "um": (1, "mum micron microns micrometer micrometre"),
-        "mm": (1e3, "millimeter millimetre"),
-        "nm": (1e-3, ""),
+        "um": (1, "mum micron microns micrometer micrometre micrometers micrometres"),
+        "mm": (1e3, "millimeter millimetre millimeters millimetres"),
+        "nm": (1e-3, "nanometer nanometre"),
         "m": (1e6, "meter metre"),
-        "in": (25400, "inch"),
+        "in": (25400, "inch inches"),
     },
-    "charge_ah": {"Ah": (1, "amperehour"), "mAh": (1e-3, "")},
+    "charge_ah": {"Ah": (1, "amperehour amphour"), "mAh": (1e-3, "")},
 }
-_UNITS["anode_v"] = _UNITS["voltage_v"]
+_UNITS["anode_v"], _UNITS["step_time_s"] = _UNITS["voltage_v"], _UNITS["time_s"]
 ZERO_C = {"K": -273.15, "F": -160 / 9}
-_CLOCK_FORMATS = ("hms", "hhmmss", "hmins", "hminsms", "hmsms", "hhmmssxxx", "hhmmssms", "dhhmmss")
+_CLOCK_FORMATS: tuple[str, ...] = (
+    "hms",
+    "hhmmss",
+    "hmins",
+    "hminsms",
+    "hmsms",
+    "hhmmssxxx",
+    "hhmmssms",
+    "dhhmmss",
+)
+_CLOCK_FORMATS += ("hoursinhhmmssxxx", "hoursinhhmmss")
 
 
 def key_of(text: str) -> str:
@@ -53,8 +63,10 @@ def unit_names(quantity: str) -> list[str]:
 def spellings(quantity: str) -> dict[str, str | None]:
     """By key, each unit of a quantity. None is for what stands in a unit's place and is no unit."""
     known: dict[str, str | None] = {"": None}
-    if quantity == "time_s":
+    if quantity in ("time_s", "step_time_s"):
         known |= dict.fromkeys(_CLOCK_FORMATS)
+    if quantity == "step":
+        known["1"] = None  # BDF's unit for a count
     if quantity == "date":
         known |= dict.fromkeys(("s", "ms", "second", "utc", "local"))
     for unit, (_, others) in _UNITS.get(quantity, {}).items():
@@ -66,6 +78,12 @@ def unit_named(quantity: str, text: str) -> str | None:
     return spellings(quantity).get(key_of(text))
 
 
+def is_unit(text: str) -> bool:
+    others = ("", "w", "wh", "ohm", "bits", "n")
+    bracketed = text.strip().startswith(("[", "("))
+    return bracketed or key_of(text) in others or any(unit_named(quantity, text) for quantity in _UNITS)
+
+
 def factor_of(quantity: str, unit: str | None) -> float:
     return _UNITS[quantity][unit][0] if unit in _UNITS.get(quantity, {}) else 1
 
@@ -73,3 +91,11 @@ def factor_of(quantity: str, unit: str | None) -> float:
 def unit_near(quantity: str, factor: float) -> str | None:
     """The unit with about this factor."""
     return next((u for u in unit_names(quantity) if 0.7 < factor / factor_of(quantity, u) < 1.4), None)
+
+
+def unit_in(header: str, quantity: str) -> str | None:
+    """The unit that a header ends in."""
+    ending = re.search(r"[(\[{/#_ ,]([^(\[{/#_,]+?)[)\]} ]*$", header)
+    return (
+        unit_named(quantity, ending[1]) or unit_named(quantity, ending[1].split(" ")[-1]) if ending else None
+    )

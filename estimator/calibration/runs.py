@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import uniform_filter1d
 
 from estimator.cells.parameters import Array
@@ -34,23 +33,30 @@ class Run:
     temperature_c: Array
     expansion_um: Array
     anode_v: Array
+    mean_current_a: Array
+    """Since the row before, where the log shows it."""
 
     @property
     def charge_ah(self) -> Array:
-        return cumulative_trapezoid(self.current_a, self.time_s, initial=0) / 3600
+        straight_a, stated_a = (self.current_a[1:] + self.current_a[:-1]) / 2, self.mean_current_a[1:]
+        passed_as = np.where(np.isnan(stated_a), straight_a, stated_a) * np.diff(self.time_s)
+        return np.r_[0, passed_as.cumsum()] / 3600
 
 
 def runs_of(logs: Sequence[tuple[str, Array]], gap_s: float) -> list[Run]:
-    """Each log is a name, and rows of time, current, voltage, temperature, expansion and maybe the anode."""
+    """Each log is a name and rows: the time, the other arrays of a `Run`, and the time that is bridged.
+
+    Those after the expansion may be left out.
+    """
     runs = []
     for name, rows in logs:
-        rows = np.pad(rows[~np.isnan(rows[:, 1])], ((0, 0), (0, 6 - rows.shape[1])), constant_values=np.nan)
-        parts = np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > gap_s) + 1)
+        rows = np.pad(rows[~np.isnan(rows[:, 1])], ((0, 0), (0, 8 - rows.shape[1])), constant_values=np.nan)
+        gaps = np.flatnonzero(np.diff(rows[:, 0]) - np.nan_to_num(rows[1:, 7]) > gap_s)
+        parts = np.split(rows[:, :7], gaps + 1)
         usable = [part for part in parts if np.count_nonzero(~np.isnan(part[:, 2])) >= _LEAST_ROWS]
         if not usable:
-            raise CalibrationError(
-                f"{name}: it has no {_LEAST_ROWS} readings that are under {gap_s:g} s apart"
-            )
+            advice = "; if the test ran on across its long intervals, give a larger --gap" * bool(len(gaps))
+            raise CalibrationError(f"{name}: it has no {_LEAST_ROWS} readings in a row with no gap{advice}")
         runs += [Run(name, *np.ascontiguousarray(part.T)) for part in usable]
     return runs
 

@@ -83,12 +83,23 @@ def checked(document: Any) -> Section:
         except CellError:
             raise
         except ValidationError as error:
-            fault = error.errors()[0]
-            place = ": ".join(str(part) for part in fault["loc"] if str(part)[0].isupper())
-            raise CellError(f"not valid BPX: {place}{': ' * bool(place)}{fault['msg']}") from error
+            raise CellError(f"not valid BPX: {_first_fault(error.errors()[0], document)}") from error
         except (ValueError, TypeError, LookupError, AttributeError) as error:
             raise CellError(f"not valid BPX: {error}; it needs a Header and a Parameterisation") from error
     return document
+
+
+def _first_fault(fault: Any, document: Section) -> str:
+    """`bpx` checks each section by itself, and its paths hold the names of types as well as keys."""
+    path = [str(part) for part in fault["loc"]]
+    is_unknown = fault["type"] == "extra_forbidden"
+    keys = [part for part in path[: len(path) - is_unknown] if part[:1].isupper()]
+    if is_unknown and not keys:
+        keys = [
+            name for name, section in document.items() if isinstance(section, dict) and path[-1] in section
+        ][:1]
+    problem = f"the key {path[-1]!r} is not one of BPX's; remove it" if is_unknown else fault["msg"]
+    return ": ".join([*keys, problem])
 
 
 def _defused(value: Any, place: str, characters: list[int]) -> Any:

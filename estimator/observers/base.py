@@ -9,6 +9,7 @@ from estimator.cells.parameters import Cell
 from estimator.model.balance import inventory_at
 from estimator.model.compiled import Box, bound, boxed, kernel, new_record
 from estimator.model.dynamics import advance
+from estimator.model.interval import pieces_of
 from estimator.model.look_ahead import SCRATCH, largest_current_a
 from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
 from estimator.observers.messages import Estimate, Event, Health, Sample
@@ -52,6 +53,7 @@ class Observer(ABC):
         self.feared_c: float | None = None
         """The same, or how warm it may be while its thermocouple shows none of the current's heat."""
         self._latest_s, self._gap_marked = -math.inf, False
+        self._bridged_s, self._bridged_mean_a, self._charge_is_known = 0.0, math.nan, False
         self._model_time_s = self._model_current_a = self._voltage_v = math.nan
 
     def step(self, sample: Sample) -> Estimate:
@@ -65,7 +67,7 @@ class Observer(ABC):
         if self._screen.first_was_wild:
             self._begin_again()
         step_s = time_s - self._model_time_s
-        bridged = step_s <= self._gap_s and not self._gap_marked
+        bridged = step_s - self._bridged_s <= self._gap_s and not self._gap_marked
         if math.isnan(current_a) or (math.isnan(voltage_v) and not bridged):
             # The model waits here. The next usable sample bridges the interval, or finds it a gap.
             return self._stale(step_s) if bridged else self._without_state()
@@ -73,17 +75,32 @@ class Observer(ABC):
         measured_k = temperature_c + ZERO_CELSIUS_K
         previous_a = self._model_current_a
         self._model_time_s, self._model_current_a, self._voltage_v = time_s, current_a, voltage_v
-        if bridged:
-            charge_ah = self._advance(step_s, previous_a, current_a, self._believed_k(step_s, measured_k))
-        else:
+        self._charge_is_known = abs(step_s - self._bridged_s) < 1e-3 and not math.isnan(self._bridged_mean_a)
+        if not bridged:
             self._restart(step_s, current_a, voltage_v, measured_k)
             step_s = charge_ah = 0.0
+        elif self._bridged_s and step_s:
+            charge_ah = self._advance_in_pieces(step_s, previous_a, self._believed_k(step_s, measured_k))
+        else:
+            charge_ah = self._advance(step_s, previous_a, current_a, self._believed_k(step_s, measured_k))
+        self._bridged_s, self._bridged_mean_a = 0.0, math.nan
         unmeasured = math.isnan(measured_k) or self.doubted_probe_c is not None
         return self._update(step_s, charge_ah, voltage_v, expansion_um, unmeasured)
 
     def mark_gap(self) -> None:
         """Take the time until the next sample as a gap, however short it is."""
         self._gap_marked = True
+
+    def bridge(self, duration_s: float, mean_current_a: float | None = None) -> None:
+        """Take the `duration_s` before the next sample as no gap, however long it is.
+
+        This is for a log whose rows are far apart. With no mean, the current may have changed at any moment.
+        """
+        if not (0 < duration_s < math.inf and math.isfinite(mean_current_a or 0)):
+            raise ValueError("duration_s must be positive, and both it and the current must be finite")
+        # After a sample whose current could not be used, this is only a part of the next step.
+        self._bridged_mean_a = math.nan if mean_current_a is None or self._bridged_s else mean_current_a
+        self._bridged_s += duration_s
 
     def charge_limit_a(
         self,
@@ -142,12 +159,28 @@ class Observer(ABC):
         """As if the next sample were the first."""
         self._model_time_s = math.nan
 
+    def _advance_in_pieces(self, step_s: float, start_a: float, end_k: float) -> float:
+        held, end_a, start_k = self._held, self._model_current_a, self._dynamics.load.temperature_k
+        mean_a = self._bridged_mean_a if self._charge_is_known else (start_a + end_a) / 2
+        neg_ah, pos_ah, charge_ah, elapsed_s = held.neg_lithium_ah, held.pos_lithium_ah, 0.0, 0.0
+        for piece_s, current_a in pieces_of(step_s, start_a, end_a, mean_a):
+            elapsed_s += piece_s
+            kelvin = start_k + (end_k - start_k) * elapsed_s / step_s
+            charge_ah += self._advance(piece_s, current_a, current_a, kelvin)
+            held.neg_lithium_ah, held.pos_lithium_ah = neg_ah + charge_ah, pos_ah - charge_ah
+        self._advance(0.0, end_a, end_a, end_k)
+        held.neg_lithium_ah, held.pos_lithium_ah = neg_ah, pos_ah  # the subclass passes the charge
+        return charge_ah
+
     def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
         self._gap_marked = False
         if not math.isnan(gap_s):
             self._dynamics.heat_w = 0.0
             self._advance(gap_s, 0.0, 0.0, measured_k)
-            message = f"no usable data for {gap_s:.0f} s: no charge is counted, and the state is found again"
+            message = (
+                f"no usable data for {gap_s:.0f} s: no charge is counted, and the state is found again "
+                "(--gap or observer.gap_s sets what counts as a gap)"
+            )
             self._report(Event("warning", "gap", message))
         self._advance(0.0, current_a, current_a, measured_k)
         self._find_state(gap_s, voltage_v)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.logs.half_cell import HalfCell, read_half_cell
+from drivers.logs.intervals import USUAL_GAP_S
 from drivers.logs.reader import Log, LogError
 from estimator import CellError
 from estimator.calibration.materials import Side
@@ -71,7 +72,7 @@ def main(arguments: Namespace) -> None:
                 positive=positive,
                 limits_v=limits_v,
                 ambient_c=arguments.ambient,
-                gap_s=arguments.gap,
+                gap_s=arguments.gap or USUAL_GAP_S,
                 on_progress=show,
             )
             text = _as_json(result.document, arguments.out.stem, result.started_from)
@@ -94,7 +95,7 @@ def main(arguments: Namespace) -> None:
 def _rows_of(log: Log) -> Array:
     parts: list[Array] = []
     try:
-        rows = log.rows_with_anode()
+        rows = ((*row[:6], *reversed(row[6] or (None, None))) for row in log.full_rows())
         while part := list(islice(rows, _ROWS_AT_ONCE)):
             parts.append(np.array(part, dtype=float))
             if len(parts) * _ROWS_AT_ONCE > _MOST_ROWS:

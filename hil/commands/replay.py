@@ -23,11 +23,12 @@ def main(arguments: Namespace) -> None:
     with ExitStack() as stack:
         source = stack.enter_context(opened_source(arguments))
         summary, anode = Summary(source.cell.name), AnodeComparison(source.cell.nominal_capacity_ah)
-        listeners: list[Listener] = [terminal.EventLog(), summary, anode]
+        events = terminal.FirstEventLog()
+        listeners: list[Listener] = [events, summary, anode]
         if arguments.out:
             draft = stack.enter_context(replacing(arguments.out, *source.files))
             listeners.append(EstimateTable(stack.enter_context(draft.open("w", encoding="utf-8"))))
         play(source, listeners, publisher)
 
     lines = {"Observer": f"{source.observer.name}, on {source.cell.name}", **summary.lines()}
-    print_summary(lines | anode.lines() | source.summary())
+    print_summary(lines | anode.lines() | events.lines() | source.summary())

@@ -63,9 +63,6 @@ def _add_source(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--ambient", type=finite, metavar="C", help="°C, where the log has no temperature")
     command.add_argument(
-        "--gap", type=positive, metavar="S", help="a longer interval is a gap (default: 180)"
-    )
-    command.add_argument(
         "--current-error",
         type=positive,
         metavar="A",
@@ -229,9 +226,6 @@ def _add_file_commands(command: _Command) -> None:
         default=25.0,
         metavar="C",
         help="°C, where a log has no temperature",
-    )
-    calibrate.add_argument(
-        "--gap", type=positive, default=180.0, metavar="S", help="a longer interval is a gap (default: 180)"
     )
     add_log_options(calibrate)
 

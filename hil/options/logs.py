@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from hil.errors import InputError
-from hil.options.numbers import finite
+from hil.options.numbers import finite, positive
 
 if TYPE_CHECKING:
     from drivers.logs.reader import Log, LogOptions
@@ -36,6 +36,12 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         help="a column's unit, such as current=mA or time=min; may be repeated",
     )
     add("--positive", choices=("charge", "discharge"), help="what a positive current in the log does")
+    add(
+        "--gap",
+        type=positive,
+        metavar="S",
+        help="a longer interval is a gap, with no charge counted (default: judged from the log; a run's own)",
+    )
     add(
         "--gauge",
         type=Path,
@@ -90,6 +96,7 @@ def describe(log: "Log") -> dict[str, str]:
     lines = {
         "Columns used": ", ".join(dict.fromkeys(column.header for column in log.columns.values())),
         "Repairs": "; ".join(f"{count} {repair}" for repair, count in log.repairs.items()) or "none",
+        "Not used": ", ".join(log.unused),
         "Settled from data": "; ".join(log.notes),
         "Warning": "; ".join(log.doubts),
     }
@@ -119,8 +126,8 @@ def _options(arguments: argparse.Namespace, of_gauge: bool) -> "LogOptions":
     if of_gauge:
         return LogOptions(columns, units, None, arguments.gauge_scale, name_prefix=_GAUGE_PREFIX)
     if arguments.gauge:
-        return LogOptions(columns | {"expansion_um": "none"}, units, arguments.positive)
-    return LogOptions(columns, units, arguments.positive, arguments.gauge_scale)
+        return LogOptions(columns | {"expansion_um": "none"}, units, arguments.positive, gap_s=arguments.gap)
+    return LogOptions(columns, units, arguments.positive, arguments.gauge_scale, gap_s=arguments.gap)
 
 
 def _one_each(values: list[_Value], logs: int, option: str) -> Sequence[_Value | None]:

@@ -27,7 +27,8 @@ _SHARP = (*FORECASTS, "anode_potential_v", "anode_potential_v_sd")
 _SMOOTH = (*STATES[:-1], *(f"{name}_sd" for name in STATES[:-1]))
 _HEALTH = (*AGEING, *(f"{name}_sd" for name in AGEING))
 _TRUE = tuple(f"true_{name}" for name in (*STATES, *AGEING))
-_COLUMNS = (*_MEASURED, "reference_anode_v", *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
+_OF_LOGS = ("reference_anode_v", "bridged_s", "mean_current_a")
+_COLUMNS = (*_MEASURED, *_OF_LOGS, *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
 _QUALITY_SQL = f"CASE quality {' '.join(f'WHEN {name!r} THEN {n}' for n, name in enumerate(QUALITIES))} END"
 _ROWS = 10_000
 _MOST_SMOOTH_ROWS = 100_000
@@ -48,6 +49,11 @@ def has_health(block: Block) -> Any:
     return ~np.isnan(block["capacity_ah"] + block["quality"])
 
 
+def bridged_s(block: Block) -> Array:
+    """The time before each row that a log vouches for, and that is therefore no gap."""
+    return np.nan_to_num(block["bridged_s"])
+
+
 def is_mismatch(block: Block) -> Any:
     return block["quality"] == QUALITIES.index("mismatch")
 
@@ -59,7 +65,7 @@ def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any
     read = partial(_read, channel.run.folder, channel.id, end)
     for stride, (seqs, *measured), sharp, smooth, true, healths in mapped(read, range(0, end, _ROWS)):
         block, health = dict(zip(_MEASURED, measured, strict=True)), np.hstack([health[:, -1:], healths])
-        block["reference_anode_v"] = np.full(len(seqs), np.nan)  # only a log has one
+        block.update(dict.fromkeys(_OF_LOGS, np.full(len(seqs), np.nan)))
         for names, found, holds in (
             ((*_SHARP, "quality"), sharp, 1),
             (_SMOOTH, smooth, stride),

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from hil.fields import SAMPLE_FIELDS
-from hil.plots.blocks import AGEING, FORECASTS, STATES, Block, has_health, is_mismatch
+from hil.plots.blocks import AGEING, FORECASTS, STATES, Block, bridged_s, has_health, is_mismatch
 
 _BAND_SDS = 2
 _FINEST_S = 2.0**-10
@@ -37,7 +37,9 @@ class Trace:
         values: Any = np.array(list(lines.values()), np.float32)
         kept = np.searchsorted(self._times_s, times_s[0])
         steps_s = np.diff(times_s, prepend=self._times_s[kept - 1] if kept else times_s[0])
-        gaps = np.flatnonzero((steps_s > gap_s) | ((block["resumed"] == 1) & (steps_s > 0)))
+        gaps = np.flatnonzero(
+            (steps_s - bridged_s(block) > gap_s) | ((block["resumed"] == 1) & (steps_s > 0))
+        )
         if len(gaps):
             times_s = np.insert(times_s, gaps, times_s[gaps] - steps_s[gaps] / 2)
             values = np.insert(values, gaps, np.nan, axis=1)

@@ -95,11 +95,16 @@ class _LogSource(Source):
             logging.getLogger(__name__).warning("%s: %s", self._log.path, doubt)
         began_s = 0.0
         try:
-            for seq, row in enumerate(self._log.rows_with_anode()):
+            for seq, row in enumerate(self._log.full_rows()):
                 if seq == 0:
                     began_s = row[0]
                 yield Measurement(
-                    seq, row[0] - began_s, time.time(), Sample(*row[:-1]), reference_anode_v=row[-1]
+                    seq,
+                    row[0] - began_s,
+                    time.time(),
+                    Sample(*row[:5]),
+                    reference_anode_v=row[5],
+                    bridge=row[6],
                 )
         except LogError as error:
             raise InputError(error) from error

@@ -55,7 +55,8 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]]) -> list[Cycle
         same_soc = mismatched or not abs(bins["least_soc"][end] - bins["least_soc"][start]) > _SAME_SOC
         closed = bool(top < end and abs(end_v - start_v) <= _SAME_VOLTAGE * range_v and same_soc)
         read_s = [times_s[start], *times_s[span][~np.isnan(thickness_um[span])], times_s[end]]
-        unread, moved = np.diff(read_s).max() > binned.gap_s + BIN_S, moves[start] != moves[end]
+        unread = np.diff(read_s).max() > binned.gap_s + BIN_S + bins["bridged_s"][span].max()
+        moved = moves[start] != moves[end]
         notes = {
             "discharge only" if start == top else "charge only" if top == end else "not closed": not closed,
             "gap: charge uncounted": has_gap,

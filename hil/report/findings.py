@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from hil.fields import SAMPLE_FIELDS
-from hil.plots.blocks import QUALITIES, Block, has_health, is_mismatch
+from hil.plots.blocks import QUALITIES, Block, bridged_s, has_health, is_mismatch
 from hil.plots.trace import Trace
 from hil.report.bins import Bins
 
@@ -82,7 +82,7 @@ class Findings:
         def row(index: int | np.intp) -> dict[str, float]:
             return {name: float(column[index]) for name, column in block.items()}
 
-        steps_s = np.minimum(np.diff(block["time_s"], prepend=self.last_s), self.gap_s)
+        steps_s = np.minimum(np.diff(block["time_s"], prepend=self.last_s), self.gap_s + bridged_s(block))
         throughput_ah = self._throughput_ah + np.nancumsum(np.abs(block["current_a"]) * steps_s / 3600)
         learned = (throughput_ah >= _LEARNING_CAPACITIES * self._capacity_ah) & ~is_mismatch(block)
         self._throughput_ah = throughput_ah[-1]
@@ -99,7 +99,10 @@ class Findings:
             if (known := ~np.isnan(block[name])).any():
                 to_s = block["time_s"][known]
                 from_s = np.append(self._read_s.get(name, self.first_s), to_s[:-1])
-                gaps = (to_s - from_s > self.gap_s) | (block["resumed"][known] == 1)
+                # One lost reading in a sparse log is no gap.
+                gaps = (to_s - from_s > self.gap_s + 2 * bridged_s(block)[known]) | (
+                    block["resumed"][known] == 1
+                )
                 for ends in zip(from_s[gaps].tolist(), to_s[gaps].tolist(), strict=True):
                     self._gaps.setdefault(ends, []).append(name)
                 self._read_s[name] = to_s[-1]

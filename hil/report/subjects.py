@@ -103,6 +103,7 @@ class _Gatherer(Listener):
         stamp = {"time_s": measurement.time_s, "resumed": measurement.resumed}
         fields = sample_fields(measurement.sample) | estimate_fields(report.estimate)
         fields["reference_anode_v"] = measurement.reference_anode_v
+        fields["bridged_s"], fields["mean_current_a"] = measurement.bridge or (None, None)
         self._rows.append(stamp | fields | health_fields(report.health))
         if len(self._rows) == _BLOCK_ROWS:
             self.flush()

@@ -19,7 +19,7 @@ def log_with(header, *cells):
 
 
 def anode_in(log):
-    return [row[-1] for row in log.rows_with_anode()]
+    return [row[5] for row in log.full_rows()]
 
 
 def converted(path, *options):

@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 from pytest import approx
 
-from drivers.logs.reader import Log
+from drivers.logs.reader import Log, LogError
 
 
 @pytest.fixture
@@ -45,7 +46,7 @@ def test_time_reads_however_it_is_spelled(times, header, first, second):
 @pytest.mark.parametrize(
     ("stamps", "expected", "repair"),
     [
-        ([0, 10, 10, 20], [0, 10, 20], "rows dropped: time repeats"),
+        ([0, 10, 10, 20], [0, 10, 20], "rows dropped: duplicates"),
         ([0, 10, 20, 0, 30], [0, 10, 20, 30], "rows dropped: time steps back"),
         ([0, 10, 9999, 20, 30], [0, 10, 20, 30], "rows dropped: time jumps ahead and back"),
         ([0, 10, 20, 0, 10, 20], [0, 10, 20, 30, 40, 50], "restarts of time joined"),
@@ -69,6 +70,47 @@ def test_time_that_comes_back_after_a_few_stray_rows_is_not_shifted(times):
 def test_dates_give_the_pause_at_a_restart(times):
     stamps = ["0;2024-01-31 10:00:00", "10;2024-01-31 10:00:10", "0;2024-01-31 12:00:10", "5;"]
     assert times("Test Time / s;Date", stamps)[0] == [0, 10, 7210, 7215]
+
+
+@pytest.mark.parametrize(
+    ("day", "clocks", "repaired"),
+    [
+        ("2025-03-30", ["01:40", "01:50", "03:00", "03:10"], True),
+        ("2025-03-09", ["01:40", "01:50", "03:00", "03:10"], True),
+        ("2025-10-26", ["02:40", "02:50", "02:00", "02:10"], True),
+        ("2025-11-02", ["01:40", "01:50", "01:00", "01:10"], True),
+        ("2025-03-29", ["01:40", "01:50", "03:00", "03:10"], False),
+        ("2025-03-30", ["11:40", "11:50", "13:00", "13:10"], False),
+    ],
+)
+def test_the_hour_of_a_clock_change_is_undone_on_its_own_day_alone(times, day, clocks, repaired):
+    found, repairs = times("Date", [f"{day} {clock}:07" for clock in clocks])
+    assert found == ([0, 600, 1200, 1800] if repaired else [0, 600, 4800, 5400])
+    assert any("daylight saving" in repair for repair in repairs) == repaired
+
+
+def test_a_clock_change_in_wall_time_is_named(times):
+    stamps = ["0;2025-03-30 01:59:47", "10;2025-03-30 01:59:57", "20;2025-03-30 03:00:07"]
+    found, repairs = times("Test Time / s;Date", stamps)
+    assert found == [0, 10, 20]
+    assert "daylight saving" in "".join(repairs)
+
+
+def test_a_pulse_in_whole_seconds_stays_within_its_second_in_a_slow_log(times):
+    stamps = [
+        f"{stamp};{row}" for row, stamp in enumerate([0, 60, 120, *[150] * 4, 210, 270, *range(330, 999, 60)])
+    ]
+    assert times("Test Time / s;Row", stamps)[0][2:8] == [120, 150, 150.25, 150.5, 150.75, 210]
+
+
+def test_a_log_that_begins_within_a_minute_keeps_its_spacing(times):
+    stamps = [f"3/20/2025 9:{second // 60:02};{second}" for second in range(40, 1000, 5)]
+    assert np.diff(times("Date;Row", stamps)[0]) == approx(5)
+
+
+def test_a_time_that_stands_still_is_refused(times):
+    with pytest.raises(LogError, match="rows share one time"):
+        times("Test Time / s;Row", [f"0;{row}" for row in range(21_000)])
 
 
 def test_test_time_is_kept_where_wall_time_jumps(times):

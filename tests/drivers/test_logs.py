@@ -41,6 +41,7 @@ def read(tmp_path):
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),
         CLEAN.replace("\n", ",\n\n"),
+        "".join(f'"{line}";;\n' for line in CLEAN.splitlines()),
         "Exported on Monday\n\n" + CLEAN,
         "\n".join(",".join(f'"{cell}"' for cell in line.split(",")) for line in CLEAN.splitlines()),
         CLEAN.replace(
@@ -56,7 +57,7 @@ def test_a_log_reads_the_same_however_it_was_saved(read, content):
 
 
 def test_repairs_are_counted(read):
-    rows, repairs = read(CLEAN + "1.5,0,3.6,25,8\nlater,0,3.6,25,8\n2.5,0,9.9e37,25,8\n")
+    rows, repairs = read(CLEAN + "1.5,-2.5,3.6,25.2,8.25\nlater,0,3.6,25,8\n2.5,0,9.9e37,25,8\n")
     assert rows == [*ROWS, (2.5, 0, None, 25, 8)]
     assert sorted(repairs.values()) == [1, 1, 1]
 
@@ -77,8 +78,13 @@ def test_repairs_are_counted(read):
         ("Time / s,I / A,U / V\n0,1,3700\n1,1,3700\n", "--unit voltage=mV"),
         (b"PK\3\4 and no more", "cannot be unpacked"),
         ("x" * 1_000_001, "characters"),
+        (bytes(range(256)) * 9, "binary file"),
+        (
+            "Run 7, Monday, rig 3, A. N. Other, 5\nZeit,Strom,Spg\ns,A,V\n0,1,3.7\n1,1,3.7\n",
+            "has 'Zeit', 'Strom', 'Spg'",
+        ),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_an_unreadable_log_names_the_cause(read, content, cause):
     with pytest.raises(LogError, match=cause):

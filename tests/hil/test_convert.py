@@ -1,5 +1,4 @@
 import csv
-import sys
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
@@ -39,6 +38,8 @@ def convert(tmp_path, capsys):
         ("exports/digatron.csv", 1415, 61669, -2.50, 1.67),
         ("exports/bdf_time_steps_back.csv", 13086, 125628, -59.5, 2.18),
         ("exports/bdf_unsigned_current.csv", 6313, 173454, 0, 7.50),
+        ("exports/biologic.mpr", 1501, 1.5, -0.0000454, -0.0000404),
+        ("exports/neware.nda", 439, 722, -0.0000505, 0.0000505),
         ("bpx/NMC_25degC_DriveCycle.csv", 8394, 8393, -37.5, 7.32),
     ],
 )
@@ -77,12 +78,6 @@ def test_a_workbook_runs_on_over_its_sheets(tmp_path, convert):
         sheet.append([timedelta(hours=hours), 1, 3.7])
     book.save(tmp_path / "log.xlsx")
     assert convert(tmp_path / "log.xlsx")[0] == [[23 * 3600, 1, 3.7], [25 * 3600, 1, 3.7]]
-
-
-def test_a_binary_file_names_the_extra_that_reads_it(tmp_path, capsys, monkeypatch):
-    monkeypatch.setitem(sys.modules, "bdf", None)
-    log = written(tmp_path / "log.ndax", "")
-    assert "swellbench[binary]" in refusal(capsys, "convert", log, "--out", tmp_path / "out.csv")
 
 
 def dated_log(path, began, seconds):

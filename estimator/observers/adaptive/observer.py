@@ -134,7 +134,7 @@ class AdaptiveObserver(Observer):
         judged_v = math.nan if self._restarting else voltage_v
         judged_um = math.nan if self._restarting or not gauged else expansion_um
         (model_v, model_um), verdicts, progress = self._track(
-            step_s, charge_ah, judged_v, judged_um, temperature_missing
+            step_s, charge_ah, judged_v, judged_um, temperature_missing, self._charge_is_known
         )
         if self._probe:
             self._check_probe(self._probe, step_s, charge_ah, voltage_v, expansion_um)
