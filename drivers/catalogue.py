@@ -8,6 +8,7 @@ from typing import Any
 
 from drivers.instruments import (
     arbin,
+    auxiliary,
     daq,
     keithley,
     keyence,
@@ -19,13 +20,10 @@ from drivers.instruments import (
     neware,
     scpi,
 )
-from drivers.instruments.temperature import Aux, AuxSettings
 from drivers.interfaces import Cycler, Gauge, Thermocouple
 from drivers.links.pool import Links
-from drivers.roles import CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
+from drivers.roles import SIMULATED, CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
 from drivers.settings import Settings, nearest
-
-SIMULATED = "sim"
 
 DRIVERS: dict[Role, dict[str, tuple[type[Settings], type[Any]]]] = {
     "cycler": {
@@ -40,12 +38,13 @@ DRIVERS: dict[Role, dict[str, tuple[type[Settings], type[Any]]]] = {
         "keyence": (keyence.KeyenceSettings, keyence.Keyence),
         "mitutoyo": (mitutoyo.MitutoyoSettings, mitutoyo.Mitutoyo),
         "daq": (daq.DaqGaugeSettings, daq.DaqGauge),
+        "aux": (auxiliary.AuxGaugeSettings, auxiliary.AuxGauge),
         "line": (line.LineGaugeSettings, line.LineGauge),
     },
     "thermocouple": {
         "daq": (daq.DaqThermocoupleSettings, daq.DaqThermocouple),
         "modbus": (modbus.ModbusSettings, modbus.Modbus),
-        "aux": (AuxSettings, Aux),
+        "aux": (auxiliary.AuxSettings, auxiliary.AuxThermocouple),
         "line": (line.LineThermocoupleSettings, line.LineThermocouple),
     },
 }
@@ -82,7 +81,7 @@ def build(role: Role, settings: RoleSettings, links: Links, cycler: Cycler | Non
     if isinstance(settings, _OwnSettings):
         return _build_own(role, settings.driver, settings.options)
     make = DRIVERS[role][settings.driver][1]
-    return make(settings, cycler if make is Aux else links)
+    return make(settings, cycler if issubclass(make, auxiliary.Aux) else links)
 
 
 def _build_own(role: Role, path: str, options: dict[str, Any]) -> Any:

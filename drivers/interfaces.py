@@ -42,7 +42,10 @@ class Cycler(Instrument[CyclerReading]):
 
 
 class Gauge(Instrument[float]):
-    """Reads thickness in µm from any zero. Positive is a thicker cell."""
+    """Reads thickness in µm from any zero. Positive is a thicker cell.
+
+    With `measures = "force"` or `"pressure"` in its config, it reads N or Pa instead.
+    """
 
 
 class Thermocouple(Instrument[float]):

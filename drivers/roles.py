@@ -4,15 +4,23 @@ import math
 from abc import abstractmethod
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
+from drivers.gauge_units import UNITS, Measures, measured_in
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.sentinels import COLDEST_C, HOTTEST_C
 from drivers.settings import Settings
 
 Role = Literal["cycler", "gauge", "thermocouple"]
 ROLES: tuple[Role, ...] = get_args(Role)
+SIMULATED = "sim"
 _Sign = Literal[1, -1]
+_KEYS_OF: dict[Measures, tuple[str, str]] = {
+    "thickness": ("um_per_v", "offset_um"),
+    "force": ("n_per_v", "offset_n"),
+    "pressure": ("pa_per_v", "offset_pa"),
+}
+_THICKNESS_ONLY = ("keyence", "mitutoyo")
 
 
 class RoleSettings(Settings):
@@ -45,10 +53,35 @@ class _OneValueSettings(RoleSettings):
 
 
 class GaugeSettings(_OneValueSettings):
+    measures: Measures = "thickness"
     offset_um: float = 0.0
+    offset_n: float = 0.0
+    offset_pa: float = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _its_keys_say_what_it_measures(cls, table: Any) -> Any:
+        return {"measures": measures_of(table)} | table if isinstance(table, dict) else table
 
     def corrected(self, reading: float) -> float:
-        return _possible(self.sign * self.scale * reading + self.offset_um, -1e6, 1e6, "um")
+        offset, most = (
+            self.offset_um + self.offset_n + self.offset_pa,
+            1e9 if self.measures == "pressure" else 1e6,
+        )
+        unit = next(iter(UNITS[self.measures]))
+        return _possible(self.sign * self.scale * reading + offset, -most, most, unit)
+
+
+class AnalogueSettings(Settings):
+    """The scale of a gauge whose output is a voltage."""
+
+    um_per_v: PositiveFloat | None = None
+    n_per_v: PositiveFloat | None = None
+    pa_per_v: PositiveFloat | None = None
+
+    @property
+    def per_v(self) -> float | None:
+        return self.um_per_v or self.n_per_v or self.pa_per_v
 
 
 class ThermocoupleSettings(_OneValueSettings):
@@ -56,6 +89,20 @@ class ThermocoupleSettings(_OneValueSettings):
 
     def corrected(self, reading: float) -> float:
         return _possible(self.sign * self.scale * reading + self.offset_k, COLDEST_C, HOTTEST_C, "C")
+
+
+def measures_of(table: dict[str, Any]) -> Measures:
+    """What a gauge's table says that it measures. ValueError if its keys disagree."""
+    said = {key: measures for measures, keys in _KEYS_OF.items() for key in keys if key in table}
+    if isinstance(unit := table.get("unit"), str) and (found := measured_in(unit)):
+        said["unit"] = found[0]
+    if table.get("driver") in _THICKNESS_ONLY:
+        said["driver"] = "thickness"
+    if table.get("measures") in list(_KEYS_OF):
+        said["measures"] = table["measures"]
+    if len(set(said.values())) > 1:
+        raise ValueError(", and ".join(f"{key} is for {measures}" for key, measures in said.items()))
+    return next(iter(said.values()), "thickness")
 
 
 def _possible(value: float, least: float, most: float, unit: str) -> float:

@@ -1,16 +1,19 @@
 """Builds a bench's instruments and channels from its config."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from drivers import Instrument, catalogue
 from drivers.control import Source, Stoppable
 from drivers.links.pool import Links
 from drivers.protocols.runner import Runner, check_within
-from drivers.roles import Role
+from drivers.roles import SIMULATED, Role
 from estimator import Cell, Event, Model
+from estimator.measurands import THICKNESS
+from hil.caveats import made_up_readings
 from hil.channel import Channel, Live
 from hil.clock import Clock, RealClock, SimulatedClock
 from hil.config import ChannelSettings, Config
@@ -34,11 +37,6 @@ from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, Simulat
 from sim_backends.emulators.device import Probes
 from sim_backends.faults import FaultyProbes, planned
 
-_SIMULATED: dict[Role, Callable[[Probes], Instrument[Any]]] = {
-    "cycler": SimulatedCycler,
-    "gauge": SimulatedGauge,
-    "thermocouple": SimulatedThermocouple,
-}
 # Observers that start together fit together. Real channels must all the same, as they share their scans.
 _STAGGER_S = 0.04
 # The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.
@@ -56,6 +54,9 @@ class Instruments:
 def build_instruments(name: str, settings: ChannelSettings, links: Links, clock: Clock) -> Instruments:
     """Nothing is connected yet."""
     cell = cell_named(settings.cell, f"channels.{name}.cell")
+    if settings.gauge and (refusal := cell.refusal_of(settings.measurand)):
+        raise InputError(f"channels.{name}: {refusal}")
+    settings.observer.check_against(cell, f"channels.{name}.observer.expansion_zero_um")
     if settings.protocol:
         try:
             check_within(
@@ -68,7 +69,7 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
             raise InputError(f"channels.{name}.control: {error}") from error
     built: dict[Role, Any] = {}
     simulated = None
-    if any(table.driver == catalogue.SIMULATED for table in settings.instruments.values()):
+    if any(table.driver == SIMULATED for table in settings.instruments.values()):
         simulated = SimulatedCell(cell, settings.sim, clock.now_s)
         built = simulated_instruments(simulated, settings, clock)
     for role, table in settings.instruments.items():
@@ -78,7 +79,7 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
             built[role] = catalogue.build(role, table, links, built.get("cycler"))
         except ValueError as error:
             raise InputError(f"channels.{name}.{role}: {error}") from error
-    return Instruments(cell, built, simulated if settings.cycler.driver == catalogue.SIMULATED else None)
+    return Instruments(cell, built, simulated if settings.cycler.driver == SIMULATED else None)
 
 
 def simulated_instruments(
@@ -87,8 +88,12 @@ def simulated_instruments(
     """The channel's simulated roles, which read `plant` through the faults in its `sim` table."""
     if faults := [planned(text) for text in settings.sim.faults]:
         plant = FaultyProbes(plant, faults, clock.now_s, settings.sim.temperature_noise_k)
-    roles = [role for role, table in settings.instruments.items() if table.driver == catalogue.SIMULATED]
-    return {role: _SIMULATED[role](plant) for role in roles}
+    instruments: dict[Role, Instrument[Any]] = {
+        "cycler": SimulatedCycler(plant),
+        "gauge": SimulatedGauge(plant, settings.measurand.name),
+        "thermocouple": SimulatedThermocouple(plant),
+    }
+    return {role: instruments[role] for role, driver in settings.drivers.items() if driver == SIMULATED}
 
 
 def voltage_warning(name: str, config: Config, cell: Cell) -> str | None:
@@ -134,6 +139,8 @@ class Bench:
             )
             if name in new_baselines and (supervisor := channels[-1].supervisor):
                 supervisor.guard.forget_baseline()
+            if warning := made_up_readings(settings.drivers):
+                channels[-1].opening_events.append(Event("warning", "simulated_readings", warning))
             if warning := self._warnings[name]:
                 channels[-1].opening_events.append(Event("warning", "beyond_cell_limits", warning))
         return channels
@@ -162,12 +169,16 @@ def build_channel(
         "cell": cell.name,
         "observer": settings.observer.name,
         **{role: tables[role].driver if role in tables else None for role in catalogue.DRIVERS},
+        "gauge_measures": settings.measurand.name if settings.gauge else None,
         "period_s": period_s,
     }
     observer = settings.observer.build(cell, checks_probe=settings.heeds_temperature)
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
     supervisor = _supervisor(name, settings, instruments, clock, latch, charge_limit, period_s, past)
-    rig = Rig(clock, sensors, simulated.truth if simulated else None)
+    measurand, truth = settings.measurand, None
+    if simulated:
+        truth = simulated.truth if measurand is THICKNESS else partial(simulated.clamped_truth, measurand)
+    rig = Rig(clock, sensors, truth, measurand)
     return Channel(
         name,
         description,
@@ -177,7 +188,7 @@ def build_channel(
             charge_limit if observer.name == "adaptive" else None,
             recorded=bool(past.recorded),
         ),
-        FrozenWatch(cell).over(measurements(rig, period_s, duration_s, past)),
+        FrozenWatch(cell, measurand).over(measurements(rig, period_s, duration_s, past)),
         Live(
             supervisor,
             takes_commands=bool(settings.protocol and settings.protocol.mqtt_commands),
@@ -224,5 +235,5 @@ def _supervisor(
         - Model(instruments.cell, 0).step(0, 0).expansion_um
     )
     swelling = Swelling(max(2 * swing_um, limits.max_expansion_um or math.inf), progress)
-    guard = Guard(limits, list(settings.instruments), swelling)
+    guard = Guard(limits, list(settings.instruments), swelling, settings.measurand)
     return Supervisor(name, guard, latch, stoppable, pilot, simulated=bool(instruments.simulated))

@@ -1,14 +1,20 @@
 """When health is no result, and what else a reader must know about a run. Every view words it alike."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+from drivers.roles import ROLES, SIMULATED
 from estimator import Event
 from estimator.cells.document import builtin_names
 
 # A fit that comes only at the end of a long misfit is more likely luck than a cure.
 _MOST_MISMATCH = 0.5
+_READINGS = {
+    "cycler": "the currents and voltages",
+    "gauge": "the gauge's readings",
+    "thermocouple": "the temperatures",
+}
 
 
 class Condition(NamedTuple):
@@ -38,6 +44,17 @@ CONDITIONS = (
         "The estimates there do not use the thickness.",
     ),
 )
+
+
+def made_up_readings(drivers: Mapping[Any, str | None]) -> str | None:
+    """For a channel that mixes real and simulated instruments, from its driver in each role."""
+    simulated = [role for role in ROLES if drivers.get(role) == SIMULATED]
+    if not simulated or all(drivers.get(role) in (SIMULATED, None) for role in ROLES):
+        return None
+    return (
+        f"The {' and the '.join(simulated)} {'are' if simulated[1:] else 'is'} simulated, so "
+        f"{' and '.join(_READINGS[role] for role in simulated)} are made up, and were not measured"
+    )
 
 
 def remedy(cell_name: str) -> str:

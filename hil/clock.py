@@ -7,6 +7,8 @@ import time
 from collections.abc import Collection
 from typing import Any, Protocol
 
+_MOST_CATCH_UP_S = 1.0
+
 
 class Clock(Protocol):
     waits_for_us: bool
@@ -36,7 +38,10 @@ class SimulatedClock:
     async def sleep_until(self, time_s: float) -> None:
         if self._began_s is None:
             self._began_s = time.monotonic() + self._delay_s
-        await asyncio.sleep(self._began_s + time_s / self._speed - time.monotonic())
+        wait_s = self._began_s + time_s / self._speed - time.monotonic()
+        if self._speed > 1:  # time that was lost by waiting for others is not made up for
+            self._began_s -= min(0.0, wait_s + _MOST_CATCH_UP_S)
+        await asyncio.sleep(wait_s)
         self._now_s = time_s
 
     async def wait(self, tasks: Collection[asyncio.Task[Any]], until_s: float) -> None:

@@ -5,6 +5,7 @@ That happens however the service ends, even by a kill, and on every system.
 
 import importlib
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -36,5 +37,8 @@ def _run() -> None:
     # A terminal's signals reach us too, and the service may need us while it stops.
     for number in (*STOP_SIGNALS, *FATAL_SIGNALS, *SUSPEND_SIGNALS):
         signal.signal(number, signal.SIG_IGN)
+    # On Windows a library that is loading looks at standard input, and hangs if a thread is reading that.
+    sys.stdin = os.fdopen(os.dup(0))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     module, name, *arguments = sys.argv[2:]
     getattr(importlib.import_module(module), name)(*arguments)

@@ -14,11 +14,13 @@ from pydantic import (
     model_validator,
 )
 
-from drivers.catalogue import DRIVERS, SIMULATED, settings_class
+from drivers.catalogue import DRIVERS, settings_class
 from drivers.control import Source, Stoppable
-from drivers.roles import CyclerSettings, Role, RoleSettings
+from drivers.roles import SIMULATED, CyclerSettings, Role, RoleSettings
 from drivers.settings import Settings
 from estimator.cells.document import builtin_names
+from estimator.measurands import MEASURANDS, Measurand
+from hil.alerts.settings import AlertSettings
 from hil.control.settings import ControlSettings, FastChargeSettings, LimitSettings
 from hil.dashboard.address import DashboardSettings
 from hil.errors import InputError
@@ -68,7 +70,7 @@ class ChannelSettings(Settings):
     @model_validator(mode="after")
     def _may_act_as_it_says(self) -> Self:
         protocol, limits = self.protocol, self.limits
-        limits.check_against(self.instruments, all_needed=protocol is not None)
+        limits.check_against(self.instruments, self.measurand.name, all_needed=protocol is not None)
         for key, wanted, kind in (
             ("control", protocol, Source),
             ("limits.stop_cycler", limits.stop_cycler, Stoppable),
@@ -113,6 +115,15 @@ class ChannelSettings(Settings):
         return bool(self.fast_charge or self.limits.max_temperature_c is not None)
 
     @property
+    def measurand(self) -> Measurand:
+        """What the gauge reads."""
+        return MEASURANDS[getattr(self.gauge, "measures", "thickness")]
+
+    @property
+    def drivers(self) -> dict[Role, str]:
+        return {role: table.driver for role, table in self.instruments.items()}
+
+    @property
     def instruments(self) -> dict[Role, RoleSettings]:
         return {role: table for role in DRIVERS if (table := getattr(self, role))}
 
@@ -133,6 +144,7 @@ class Config(Settings):
     bench: BenchSettings = BenchSettings()
     mqtt: MqttSettings = MqttSettings()
     dashboard: DashboardSettings = DashboardSettings()
+    alerts: AlertSettings | None = None
     channels: Annotated[dict[_Name, ChannelSettings], Field(min_length=1, max_length=256)]
     _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
 

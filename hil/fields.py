@@ -1,30 +1,51 @@
 """The names and units of what is published and written."""
 
+from collections.abc import Iterable
 from dataclasses import fields
 from operator import attrgetter
 from typing import Any
 
 from estimator import Estimate, Health, Sample
+from estimator.measurands import THICKNESS, Measurand
 
 SAMPLE_FIELDS = tuple(field.name for field in fields(Sample) if field.name != "time_s")
 ESTIMATE_FIELDS = (*(field.name for field in fields(Estimate) if field.name != "quality"), "quality")
 HEALTH_FIELDS = tuple(field.name for field in fields(Health))
 TRUTH_FIELDS = tuple(name for name in (*ESTIMATE_FIELDS[:-1], *HEALTH_FIELDS) if not name.endswith("_sd"))
 
-# The field that shows whether an instrument has been read.
-FIELD_BY_ROLE = {"cycler": "voltage_v", "gauge": "expansion_um", "thermocouple": "temperature_c"}
+CLAMPED_FIELDS = tuple(
+    name
+    for name in (*SAMPLE_FIELDS, *ESTIMATE_FIELDS, *HEALTH_FIELDS)
+    if name.startswith(("force", "pressure"))
+)
 
 sample_values, estimate_values, health_values = (
     attrgetter(*names) for names in (SAMPLE_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS)
 )
 
 _UNIT_BY_ENDING = {"a": "A", "ah": "Ah", "c": "degC", "ohm": "ohm", "s": "s", "um": "um", "v": "V"}
+_UNIT_BY_ENDING |= {"n": "N", "pa": "Pa"}
 
 UNITS = {
     name: _UNIT_BY_ENDING.get(name.removesuffix("_sd").rpartition("_")[2], "1")
     for name in ("unix_time_s", "time_s", *SAMPLE_FIELDS, *ESTIMATE_FIELDS, "charge_limit_a", *HEALTH_FIELDS)
     if name != "quality"
 }
+
+
+def field_by_role(measurand: Measurand) -> dict[str, str]:
+    """The field that shows whether an instrument has been read."""
+    return {"cycler": "voltage_v", "gauge": measurand.field, "thermocouple": "temperature_c"}
+
+
+def table_fields(names: Iterable[str], measurand: Measurand) -> list[str]:
+    """Those of `names` that a table has. A load cell's own stand in the places of the expansion's."""
+    own = {THICKNESS.field: measurand.field} | {
+        THICKNESS.field_of(what) + sd: measurand.field_of(what) + sd
+        for what in ("model", "zero")
+        for sd in ("", "_sd")
+    }
+    return [own.get(name, name) for name in names if name not in CLAMPED_FIELDS]
 
 
 def sample_fields(sample: Sample) -> dict[str, Any]:

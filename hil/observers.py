@@ -16,6 +16,7 @@ from estimator import (
     VoltageObserver,
     load_cell,
 )
+from estimator.measurands import THICKNESS
 from hil.errors import InputError
 
 
@@ -48,6 +49,12 @@ class ObserverSettings(Settings):
             raise ValueError(f"only the adaptive observer takes current_error_a, and this is {self.name!r}")
         return self
 
+    def check_against(self, cell: Cell, where: str) -> None:
+        if self.expansion_zero_um is not None and cell.measurand is not THICKNESS:
+            raise InputError(
+                f"{where}: {cell.name} is for {cell.measurand.name}, whose preload is found by itself"
+            )
+
     def build(self, cell: Cell, *, checks_probe: bool = False) -> Observer:
         options = self.model_dump(exclude={"name", "gains", "current_error_a"})
         if self.name == "adaptive":
@@ -61,7 +68,8 @@ class ObserverSettings(Settings):
         """Compile or load the observer's kernels now, so that the first sample does not wait for them."""
         observer = self.build(cell)
         for time_s in (0, 1, 2 * self.gap_s + 2):
-            observer.step(Sample(time_s, 0, (cell.min_voltage_v + cell.max_voltage_v) / 2, 25, 0))
+            middle_v = (cell.min_voltage_v + cell.max_voltage_v) / 2
+            observer.step(Sample(time_s, 0, middle_v, 25, **{cell.measurand.field: 0.0}))
         observer.charge_limit_a(1, anode_margin_v=0)
 
 

@@ -1,5 +1,6 @@
 """Writes a result without harming what is already there."""
 
+import itertools
 import math
 import os
 import shutil
@@ -9,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from hil.errors import InputError
+from hil.errors import InputError, RunError
 
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
 
@@ -38,9 +39,20 @@ def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     try:
         yield draft
-        draft.replace(target)
+        _move(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _move(draft: Path, target: Path) -> None:
+    try:
+        draft.replace(target)
+    except PermissionError as error:  # Windows does not replace a file that Excel has open
+        names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(1))
+        other = draft.rename(next(name for name in names if not name.exists()))
+        raise RunError(
+            f"{target} is open in another program, or read-only, so the result is in {other.name} beside it"
+        ) from error
 
 
 def print_summary(lines: Mapping[str, str]) -> None:

@@ -18,7 +18,7 @@ class Measurement:
     truth: Mapping[str, float] | None = None
     output_off: bool = False
     """The cycler has said that this is why it gives no reading."""
-    raw: tuple[float | None, ...] = (None,) * 4
+    raw: tuple[float | None, ...] = (None,) * 6
     """What has arrived since the last sample, before sign, scale and offset."""
     resumed: bool = False
     """The service was not running just before."""

@@ -11,6 +11,7 @@ from typing import Any
 
 from drivers.roles import Role
 from estimator import Event, Sample
+from estimator.measurands import MEASURANDS, THICKNESS, Measurand
 from hil.clock import Clock
 from hil.recording.resume import Past
 from hil.reports import Measurement
@@ -27,6 +28,7 @@ class Rig:
     clock: Clock
     sensors: Sequence[Sensor]
     truth: Callable[[], Mapping[str, float]] | None = None
+    measurand: Measurand = THICKNESS
 
 
 async def measurements(
@@ -56,12 +58,12 @@ async def measurements(
                 time_s,
                 unix_time_s,
                 Sample(
-                    time_s, *_in_order({sensor.role: sensor.take(tick_s, events) for sensor in rig.sensors})
+                    time_s, *_in_order({s.role: s.take(tick_s, events) for s in rig.sensors}, rig.measurand)
                 ),
                 events,
                 rig.truth() if rig.truth else None,
                 output_off=rig.sensors[0].output_off,
-                raw=_in_order({sensor.role: sensor.take_raw() for sensor in rig.sensors}),
+                raw=_in_order({sensor.role: sensor.take_raw() for sensor in rig.sensors}, rig.measurand),
                 resumed=seq == first_seq > 0,
                 clock_s=tick_s,
             )
@@ -70,11 +72,12 @@ async def measurements(
         await asyncio.gather(*(sensor.close() for sensor in rig.sensors))
 
 
-def _in_order(readings: dict[Role, Any]) -> tuple[Any, Any, Any, Any]:
+def _in_order(readings: dict[Role, Any], measurand: Measurand) -> tuple[Any, ...]:
     """As a sample has them."""
     cycler = readings["cycler"]
     current_a, voltage_v = (cycler.current_a, cycler.voltage_v) if cycler else (None, None)
-    return current_a, voltage_v, readings.get("thermocouple"), readings.get("gauge")
+    gauges = [readings.get("gauge") if kind is measurand else None for kind in MEASURANDS.values()]
+    return current_a, voltage_v, readings.get("thermocouple"), *gauges
 
 
 async def _connect(sensors: Sequence[Sensor]) -> list[Event]:

@@ -8,9 +8,8 @@ from statistics import median
 from typing import Any
 
 from drivers import Instrument, InstrumentError
-from drivers.catalogue import SIMULATED
 from drivers.control import OutputOffError
-from drivers.roles import Role, RoleSettings
+from drivers.roles import SIMULATED, Role, RoleSettings
 from estimator import Event
 from hil.clock import Clock
 

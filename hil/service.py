@@ -14,6 +14,7 @@ from estimator import Event
 from hil.channel import Channel
 from hil.companion import FATAL_SIGNALS, STOP_SIGNALS, SUSPEND_SIGNALS
 from hil.config import Config
+from hil.dashboard.pace import DashboardPace
 from hil.errors import RunError
 from hil.mqtt.backlog import recorded_outbox
 from hil.mqtt.commands import command_in
@@ -23,6 +24,7 @@ from hil.mqtt.settings import Broker
 from hil.recording.folder import Recording
 from hil.recording.recorder import Recorder
 from hil.reports import Listener
+from hil.windows import stopped_with_the_session
 
 _WAKE_EVERY_S = 0.2
 _OBJECTS_PER_COLLECTION = 20_000  # more than are ever on their way, which the usual 700 keeps walking
@@ -39,8 +41,12 @@ def until_stopped(
     gc.freeze()  # a full collection would walk all that has been loaded, and stall sampling meanwhile
     # Windows' default loop cannot watch the MQTT client's socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        stop = asyncio.Event()
-        with _stopped_by_signals(runner.get_loop(), stop, in_control):
+        stop, loop = asyncio.Event(), runner.get_loop()
+
+        def stop_from_afar() -> None:
+            loop.call_soon_threadsafe(stop.set)
+
+        with _stopped_by_signals(loop, stop, in_control), stopped_with_the_session(stop_from_afar):
             try:
                 runner.run(work(stop))
             finally:
@@ -56,6 +62,7 @@ async def run_recorded(
     channels: Sequence[Channel],
     listeners: Sequence[Listener],
     stop: asyncio.Event,
+    pace: DashboardPace | None = None,
 ) -> None:
     def progress() -> dict[str, dict[str, object]]:
         states = {channel.name: channel.live.progress() for channel in channels if channel.live}
@@ -65,17 +72,19 @@ async def run_recorded(
 
     async def room() -> None:
         await recorder.room()
-        if speed == math.inf:
+        if speed > 1:
             await publisher.room()
+            if pace and publisher.is_connected:
+                await pace.room()
 
     period_s, recorder = (
         config.bench.period_s,
-        Recorder(recording.database, progress, partial(_tell_all, channels)),
+        Recorder(recording.database, progress, partial(tell_all, channels)),
     )
     outbox = recorded_outbox(recording, recorder, math.ceil(config.mqtt.catch_up_s / period_s))
     publisher = Publisher(broker, config.root, outbox, samples_per_s=len(channels) * speed / period_s)
     async with recorder:
-        await run_channels(channels, [recorder, *listeners], publisher, stop, room)
+        await run_channels(channels, [recorder, *listeners, *filter(None, [pace])], publisher, stop, room)
 
 
 async def run_channels(
@@ -89,7 +98,7 @@ async def run_channels(
     if publisher is None:
         await _run_all(channels, listeners, stop, _always_room)
         return
-    publisher.alarm, publisher.hurry = partial(_tell_all, channels), stop
+    publisher.alarm, publisher.hurry = partial(tell_all, channels), stop
     for channel in channels:
         channel.listeners = [*listeners, publisher]
         publisher.retain(description_message(channel.name, publisher.instance, channel.description))
@@ -99,7 +108,7 @@ async def run_channels(
         await _run_all(channels, [*listeners, publisher], stop, room or publisher.room)
 
 
-def _tell_all(channels: Sequence[Channel], event: Event) -> None:
+def tell_all(channels: Sequence[Channel], event: Event) -> None:
     for channel in channels:
         channel.tell(event)
 

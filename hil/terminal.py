@@ -15,6 +15,8 @@ from rich.progress import Progress
 from rich.text import Text
 
 from estimator import Event
+from estimator.measurands import MEASURANDS
+from estimator.model.compiled import is_compiled
 from hil.reports import Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
@@ -58,7 +60,9 @@ def logging_to_console() -> Iterator[None]:
 
 @contextmanager
 def loading_model() -> Iterator[None]:
-    with console.status("Loading the model. The first start compiles it, which takes up to a minute."):
+    if not is_compiled():
+        console.print("Compiling the model. This happens once, and takes up to a minute.")
+    with console.status("Loading the model"):
         yield
 
 
@@ -125,10 +129,12 @@ def status_display() -> Iterator[Listener]:
 
 def _status(report: Report, separator: str) -> Text:
     sample, estimate, truth = report.measurement.sample, report.estimate, report.measurement.truth or {}
+    gauge = next((kind for kind in MEASURANDS.values() if getattr(sample, kind.field) is not None), None)
+    swelling = f"{getattr(sample, gauge.field):.0f} {gauge.unit}" if gauge else "--"
     readings = (
         f"{report.channel} {bench_time(report.measurement.time_s)}  "
         f"{_shown(sample.current_a, '+.2f')} A  {_shown(sample.voltage_v, '.3f')} V  "
-        f"{_shown(sample.temperature_c, '.1f')} C  {_shown(sample.expansion_um, '.0f')} um  "
+        f"{_shown(sample.temperature_c, '.1f')} C  {swelling}  "
     )
     text = Text.assemble(readings, (estimate.quality, _COLOURS[estimate.quality]))
     for label, source, name, form, factor, unit in (

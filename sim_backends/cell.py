@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from estimator import Ageing, Cell, Model, ModelState
+from estimator.measurands import PRESSURE, Measurand
+from sim_backends.fixture import Fixture
 from sim_backends.settings import LEAST_FACTOR, MOST_FACTOR, MOST_LOSS, SimSettings
 from sim_backends.source import Drive, OwnTest, usual_cycling
 
@@ -19,7 +21,7 @@ class SimulatedCell:
 
     def __init__(self, cell: Cell, settings: SimSettings, now_s: Callable[[], float]) -> None:
         self._cell, self._settings, self._now_s = cell, settings, now_s
-        self._cycle_ah = 2 * cell.nominal_capacity_ah
+        self._cycle_ah, self._fixture = 2 * cell.nominal_capacity_ah, Fixture(cell, settings)
         self._own_test: OwnTest | None = OwnTest(cell, settings.protocol or usual_cycling(cell))
         self._runner, self._drive, self._time_s = self._own_test.runner, Drive(), 0.0
         self._begin(settings.soc, 0.0, starts=0)
@@ -54,6 +56,14 @@ class SimulatedCell:
     def expansion_um(self) -> float:
         return self._expansion_noise.normal(self._gauge_um(self._now()), self._settings.expansion_noise_um)
 
+    def force_n(self) -> float:
+        return self._expansion_noise.normal(
+            self._force_n(self._now().expansion_um), self._settings.force_noise_n
+        )
+
+    def pressure_pa(self) -> float:
+        return self.force_n() / self._fixture.area_m2
+
     def truth(self) -> dict[str, float]:
         """What a perfect observer would say, under the names of the estimate and health fields."""
         state = self._now()
@@ -71,6 +81,15 @@ class SimulatedCell:
             "expansion_gain": self._gain(),
         }
 
+    def clamped_truth(self, measurand: Measurand) -> dict[str, float]:
+        """The same, where the gauge is a load cell."""
+        truth, per_n = self.truth(), 1 / self._fixture.area_m2 if measurand is PRESSURE else 1.0
+        del truth["expansion_model_um"], truth["expansion_zero_um"]
+        return truth | {
+            measurand.field_of("model"): per_n * self._force_n(self._state.expansion_um),
+            measurand.field_of("zero"): per_n * self._force_n(0.0),
+        }
+
     def _begin(self, soc: float, cycles: float, starts: int) -> None:
         settings, self._starts = self._settings, starts
         self._cycles = self._aged_cycles = cycles
@@ -84,6 +103,10 @@ class SimulatedCell:
 
     def _gauge_um(self, state: ModelState) -> float:
         return self._gain() * state.expansion_um + self._zero_um()
+
+    def _force_n(self, reversible_um: float) -> float:
+        irreversible_um = self._settings.swelling_um_per_cycle * self._cycles
+        return self._fixture.force_n(self._gain() * reversible_um + irreversible_um)
 
     def _gain(self) -> float:
         gain = self._settings.expansion_gain + self._settings.expansion_gain_per_cycle * self._cycles

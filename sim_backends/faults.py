@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers import InstrumentError
 from drivers.roles import ROLES
+from estimator.measurands import MEASURANDS
 from sim_backends.emulators.device import Fault, Probes
 
 LINK_KINDS: tuple[str, ...] = get_args(Fault)
@@ -22,6 +23,7 @@ _ROLES_BY_KIND = {
 _LATE_S = 3.0
 _ROOM_C, _DETACHED_TIME_CONSTANT_S = 23.0, 30.0
 _SPIKE_UM, _SPIKE_C, _REZEROED_UM = -40.0, 85.0, -1000.0
+_PER_UM = {measurand.field: measurand.usual_per_um for measurand in MEASURANDS.values()}
 
 
 class PlannedFault(NamedTuple):
@@ -74,6 +76,12 @@ class FaultyProbes:
     def expansion_um(self) -> float:
         return self._shown("gauge", "expansion_um")
 
+    def force_n(self) -> float:
+        return self._shown("gauge", "force_n")
+
+    def pressure_pa(self) -> float:
+        return self._shown("gauge", "pressure_pa")
+
     def _shown(self, role: str, field: str) -> float:
         value, now_s = getattr(self._cell, field)(), self._now_s()
         for fault in self._faults:
@@ -94,9 +102,9 @@ class FaultyProbes:
                 settled_c = _ROOM_C + (last - _ROOM_C) * math.exp(-age_s / _DETACHED_TIME_CONSTANT_S)
                 return self._noise.normal(settled_c, self._noise_k)
             case "spike" if is_first:
-                return value + _SPIKE_UM if fault.role == "gauge" else _SPIKE_C
+                return value + _SPIKE_UM * _PER_UM[field] if fault.role == "gauge" else _SPIKE_C
             case "rezeroed":
-                return value + _REZEROED_UM
+                return value + _REZEROED_UM * _PER_UM[field]
             case "spike" | "split":
                 return value
             case "late" if fault.to_s == math.inf and age_s >= _LATE_S:

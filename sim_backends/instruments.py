@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from drivers import CyclerReading, Gauge, Thermocouple
 from drivers.control import REST, Setpoint, Source, Window
-from sim_backends.emulators.device import Probes
+from sim_backends.emulators.device import Probes, gauge_reading
 from sim_backends.source import drive_of
 
 
@@ -28,9 +28,10 @@ class SimulatedCycler(Source):
 @dataclass
 class SimulatedGauge(Gauge):
     cell: Probes
+    measures: str = "thickness"
 
     async def read(self) -> float:
-        return self.cell.expansion_um()
+        return gauge_reading(self.cell, self.measures)
 
 
 @dataclass

@@ -39,6 +39,11 @@ class SimSettings(Settings):
 
     expansion_zero_um: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
     expansion_gain: Annotated[float, Field(gt=0, le=MOST_FACTOR)] = 1.0
+    preload_n: Annotated[float, Field(gt=0, le=1e5)] = 1000.0
+    stiffness_n_per_um: Annotated[float, Field(gt=0, le=1000)] | None = None
+    stiffening: Annotated[float, Field(ge=0, le=2)] | None = None
+    plate_area_m2: Annotated[float, Field(ge=1e-5, le=1)] = 0.01
+    force_noise_n: NonNegativeFloat = 2.0
     current_bias_a: Annotated[float, Field(ge=-10, le=10)] = 0.0
     current_noise_a: NonNegativeFloat = 0.001
     voltage_noise_v: NonNegativeFloat = 0.001

@@ -1,11 +1,13 @@
 """Arbin cyclers, through the CTI server of MITS Pro."""
 
+import re
 import struct
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 from drivers.control import Stoppable
-from drivers.instruments.temperature import CyclerWithInputs
+from drivers.instruments.auxiliary import CyclerWithInputs
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect
 from drivers.links.pool import Links
@@ -26,6 +28,7 @@ _ALL_STATES, _WITH_AUX = 1, 0x400
 _FIRST_RECORD, _RECORD_BYTES, _AUX_BYTES = 24, 1753, 8
 # Channel, status, link failure; volts, amps; the counts of twelve kinds of aux input, of CAN and of SMBus.
 _RECORD = struct.Struct("<IhB1670x2f40x14H")
+_AUX_KINDS = ("voltage", "temperature", "pressure", "external")  # the first four of the twelve
 _CURE = "check the host and the port, and that MITS Pro runs with CTI switched on"
 
 
@@ -40,10 +43,12 @@ class _Record:
     reading: CyclerReading
     status: int
     link_failed: bool
-    temperatures: tuple[float, ...]
+    inputs: dict[str, tuple[float, ...]]
 
 
 class Arbin(CyclerWithInputs, Stoppable):
+    gauge_input_types = (int, str)
+
     def __init__(self, settings: ArbinSettings, links: Links) -> None:
         login = settings.username.encode(), settings.password().encode()
         if max(map(len, login)) > 32:
@@ -60,12 +65,22 @@ class Arbin(CyclerWithInputs, Stoppable):
         return (await self._record(0)).reading
 
     async def read_input_c(self, which: int | str) -> float:
-        temperatures = (await self._record(_WITH_AUX)).temperatures
-        if int(which) > len(temperatures):
+        return await self._input("temperature", int(which))
+
+    async def read_gauge_input(self, which: int | str) -> tuple[float, str]:
+        if isinstance(which, int):
+            return await self._input("voltage", which), "V"
+        if not (named := re.fullmatch(r"(pressure|external) ?([1-9]\d?)", which)):
             raise InstrumentError(
-                f"channel {self._channel} has {len(temperatures)} temperatures; map one in MITS"
+                'input should be an aux voltage\'s number, or like "pressure 1" or "external 1"'
             )
-        return temperatures[int(which) - 1]
+        return await self._input(named[1], int(named[2])), ""
+
+    async def _input(self, kind: str, number: int) -> float:
+        values = (await self._record(_WITH_AUX)).inputs[kind]
+        if number > len(values):
+            raise InstrumentError(f"channel {self._channel} has {len(values)} {kind}s; map one in MITS")
+        return values[number - 1]
 
     async def switch_off(self) -> None:
         request = struct.pack("<I102x", self._channel - 1)  # a zero after the channel: not all of them
@@ -144,10 +159,9 @@ def _find_record(reply: bytes, index: int) -> _Record:
         if start > len(reply):
             raise LinkError("the reply ends in the middle of a channel")
         if channel == index:
-            values = struct.unpack_from(
-                f"<{2 * aux_counts[1]}f", reply, aux_start + _AUX_BYTES * aux_counts[0]
-            )
-            return _Record(CyclerReading(current_a, voltage_v), status, bool(link_failed), values[::2])
+            values = iter(struct.unpack_from(f"<{2 * sum(aux_counts)}f", reply, aux_start)[::2])
+            inputs = {kind: tuple(islice(values, n)) for kind, n in zip(_AUX_KINDS, aux_counts, strict=False)}
+            return _Record(CyclerReading(current_a, voltage_v), status, bool(link_failed), inputs)
         if can or smbus:
             raise InstrumentError(
                 f"channel {channel + 1} has CAN or SMBus data, which hides the channels after it"

@@ -1,8 +1,8 @@
-"""Keysight DAQ970A and 34970A scanners, with thermocouples and LVDT conditioners on their channels."""
+"""Keysight DAQ970A and 34970A scanners, with thermocouples, LVDTs and load cells on their channels."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.instruments import scpi_syntax as scpi
 from drivers.instruments.daq_scanner import Input, Scanner, Value
@@ -11,6 +11,7 @@ from drivers.interfaces import Gauge, Instrument, InstrumentError, Thermocouple
 from drivers.links.link import Dialect
 from drivers.links.pool import Links
 from drivers.links.settings import Timeout, VisaSettings
+from drivers.roles import AnalogueSettings
 
 
 class _DaqSettings(VisaSettings):
@@ -19,9 +20,14 @@ class _DaqSettings(VisaSettings):
     timeout_s: Timeout = 5.0
 
 
-class DaqGaugeSettings(_DaqSettings):
-    um_per_v: Annotated[float, Field(gt=0)]
+class DaqGaugeSettings(_DaqSettings, AnalogueSettings):
     range_v: Annotated[float, Field(ge=0.1, le=300)] = 10.0
+
+    @model_validator(mode="after")
+    def _has_a_scale(self) -> Self:
+        if not self.per_v:
+            raise ValueError("um_per_v is required, or n_per_v or pa_per_v for a load cell")
+        return self
 
 
 class DaqThermocoupleSettings(_DaqSettings):
@@ -60,10 +66,10 @@ class DaqGauge(_DaqChannel, Gauge):
         super().__init__(
             settings, links, Input("V", (f"CONF:VOLT:DC {settings.range_v:g},(@{settings.channel})",))
         )
-        self._um_per_v = settings.um_per_v
+        self._per_v = settings.per_v or 1.0
 
     async def read(self) -> float:
-        return self._um_per_v * (await self._value("DC volts", "V")).number
+        return self._per_v * (await self._value("DC volts", "V")).number
 
 
 class DaqThermocouple(_DaqChannel, Thermocouple):

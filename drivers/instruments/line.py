@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from drivers.instruments.length import UM_PER_UNIT
+from drivers.gauge_units import UNITS, Measures, measured_in
 from drivers.instruments.temperature import celsius
 from drivers.interfaces import Gauge, Instrument, InstrumentError, Thermocouple
 from drivers.links.link import Dialect, no_greeting
@@ -16,7 +16,8 @@ from drivers.links.wire import Wire
 
 _VALUE = r"([+-]?) *(\d+\.?\d*(?:[eE][+-]?\d{1,2})?|\.\d+)"
 # With a label before it or a unit after it.
-_FIELD = re.compile(rf"(?P<label>[A-Za-z]\w* *[=:] *)?{_VALUE} *(?:°|deg)? *(?P<unit>mm|um|µm|in|[CFK])?")
+_UNIT = r"mm|um|µm|in|k?N|kgf?|lb[fs]?|[kM]?Pa|bar|psi|[CFK]"
+_FIELD = re.compile(rf"(?P<label>[A-Za-z]\w* *[=:] *)?{_VALUE} *(?:°|deg)? *(?P<unit>{_UNIT})?")
 _ALARM = re.compile(r"err|fault|fail|open|over", re.IGNORECASE)
 _SEPARATOR = r"[,;\t]"
 _WORD = r"(?:[+-] +|\S)+"  # a sign may stand apart from its digits
@@ -33,7 +34,8 @@ class _LineSettings(SerialSettings):
 
 
 class LineGaugeSettings(_LineSettings):
-    unit: Literal["um", "mm", "in"] = "um"
+    unit: Literal["um", "mm", "in", "N", "kN", "kgf", "lbf", "Pa", "kPa", "MPa", "bar", "psi"] | None = None
+    measures: Measures = "thickness"
 
 
 class LineThermocoupleSettings(_LineSettings):
@@ -50,7 +52,7 @@ class _Line(Instrument[float]):
         await self._link.connect()
         return f"text on {self._link.port}"
 
-    async def _value(self) -> tuple[float, str]:
+    async def _value(self) -> tuple[float, str | None]:
         """With the unit that it printed, or else the config's."""
         return self._parse(await self._link.talk(self._settings.request, self._line))
 
@@ -67,7 +69,7 @@ class _Line(Instrument[float]):
             raise garbled(data)
         return line.strip()
 
-    def _parse(self, line: str) -> tuple[float, str]:
+    def _parse(self, line: str) -> tuple[float, str | None]:
         settings = self._settings
         text = line.removeprefix(settings.prefix).strip()
         if _ALARM.search(text):
@@ -90,13 +92,22 @@ class _Line(Instrument[float]):
 
 
 class LineGauge(_Line, Gauge):
+    def __init__(self, settings: LineGaugeSettings, links: Links) -> None:
+        super().__init__(settings, links)
+        self._measures = settings.measures
+
     async def read(self) -> float:
         value, unit = await self._value()
-        if unit not in UM_PER_UNIT:
-            raise InstrumentError(f"its value is in {unit}, which is no length; choose another field")
-        return value * UM_PER_UNIT[unit]
+        found = measured_in(unit or next(iter(UNITS[self._measures])))
+        if not found or found[0] != self._measures:
+            wanted = self._measures.replace("thickness", "length")
+            raise InstrumentError(
+                f"its value is in {unit}, which is no {wanted}; set unit, or choose another field"
+            )
+        return value * found[1]
 
 
 class LineThermocouple(_Line, Thermocouple):
     async def read(self) -> float:
-        return celsius(*await self._value())
+        value, unit = await self._value()
+        return celsius(value, unit or "C")

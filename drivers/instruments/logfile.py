@@ -5,12 +5,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from drivers.instruments.temperature import CyclerWithInputs
+from drivers.instruments.auxiliary import CyclerWithInputs
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.pool import Links
-from drivers.logs.follower import Follower
+from drivers.logs.follower import Follower, NewRow
 from drivers.logs.options import LogOptions, by_quantity, units_by_quantity
-from drivers.logs.reader import LogError, Row
+from drivers.logs.reader import LogError
 from drivers.settings import ConfigPath, Settings
 
 _POLL_S = 0.05
@@ -34,33 +34,41 @@ class LogfileSettings(Settings):
 
 
 class Logfile(CyclerWithInputs):
-    sets_own_pace = True
+    sets_own_pace, gauge_input_types = True, (int, str)
 
     def __init__(self, settings: LogfileSettings, links: Links) -> None:
         self._settings, self._follower = settings, Follower(settings.path, settings.log_options())
         self._looking = asyncio.Lock()
-        # The cycler and its temperature are read apart, and each gets every newest row once.
-        self._unread: dict[str, Row | None] = {"cycler": None, "aux": None}
+        # The cycler and its inputs are read apart, and each gets every newest row once.
+        self._unread: dict[str, NewRow | None] = dict.fromkeys(("cycler", "thermocouple", "gauge"))
 
     async def identify(self) -> str:
         await self._look()
         return f"the log {self._settings.path}"
 
     async def read(self) -> CyclerReading:
-        row = await self._next_row("cycler")
+        row = (await self._next_row("cycler")).row
         if row.current_a is None or row.voltage_v is None:
             raise InstrumentError("the newest row has no current or no voltage")
         return CyclerReading(row.current_a, row.voltage_v)
 
     async def read_input_c(self, which: int | str) -> float:
-        row = await self._next_row("aux")
+        row = (await self._next_row("thermocouple")).row
         if which != 1 or row.temperature_c is None:
             raise InstrumentError(
                 f"the newest row has no temperature for input {which}; a log has only input 1"
             )
         return row.temperature_c
 
-    async def _next_row(self, reader: str) -> Row:
+    async def read_gauge_input(self, which: int | str) -> tuple[float, str]:
+        if isinstance(which, int) and which != 1:
+            raise InstrumentError("a log's gauge is input 1, or else the header of a column")
+        try:
+            return (await self._next_row("gauge")).gauge_reading(None if which == 1 else str(which))
+        except LogError as error:
+            raise InstrumentError(str(error)) from error
+
+    async def _next_row(self, reader: str) -> NewRow:
         loop = asyncio.get_running_loop()
         give_up_s = loop.time() + self._settings.timeout_s
         while True:

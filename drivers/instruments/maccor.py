@@ -8,9 +8,10 @@ from contextlib import suppress
 from typing import Any
 
 from drivers.control import RefusedError, Setpoint, Source, Window
+from drivers.instruments.auxiliary import CyclerWithInputs
 from drivers.instruments.maccor_ranges import Ranges
 from drivers.instruments.macnet import Function, call, number
-from drivers.instruments.temperature import CyclerWithInputs, celsius
+from drivers.instruments.temperature import celsius
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect, no_greeting
 from drivers.links.pool import Links
@@ -75,6 +76,9 @@ class Maccor(CyclerWithInputs, Source):
         return CyclerReading(current_a, voltage_v)
 
     async def read_input_c(self, which: int | str) -> float:
+        return celsius(*await self.read_gauge_input(which))
+
+    async def read_gauge_input(self, which: int | str) -> tuple[float, str]:
         units = (await self._call(_AUX_UNITS)).get("AuxUnit")
         values = (await self._call(_AUX_VALUES)).get("AuxValues")
         if not (
@@ -83,7 +87,7 @@ class Maccor(CyclerWithInputs, Source):
             and int(which) <= min(len(units), len(values))
         ):
             raise InstrumentError(f"channel {self._channel} has no aux input {which}; assign one in MacTest")
-        return celsius(number(values[int(which) - 1]), str(units[int(which) - 1]))
+        return number(values[int(which) - 1]), str(units[int(which) - 1]).strip()
 
     async def prepare(self, window: Window, *, take_over: bool) -> None:
         self._ranges = Ranges.of(await self._call(_SPECIFICATION))

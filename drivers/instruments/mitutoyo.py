@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from drivers.instruments.length import UM_PER_UNIT
+from drivers.gauge_units import UNITS
 from drivers.interfaces import Gauge, InstrumentError
 from drivers.links.link import Dialect, no_greeting
 from drivers.links.pool import Links
@@ -29,7 +29,7 @@ class Mitutoyo(Gauge):
 
     def __init__(self, settings: MitutoyoSettings, links: Links) -> None:
         self._link = links.to(settings.link_port(), settings.timeout_s, _DIALECT)
-        self._um_per_unit = UM_PER_UNIT[settings.unit]
+        self._um_per_unit = UNITS["thickness"][settings.unit]
 
     async def identify(self) -> str:
         await self._link.connect()

@@ -5,7 +5,7 @@ from functools import partial
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, tostring
 
 from drivers.control import Stoppable
-from drivers.instruments.temperature import CyclerWithInputs
+from drivers.instruments.auxiliary import CyclerWithInputs
 from drivers.interfaces import CyclerReading, InstrumentError
 from drivers.links.link import Dialect
 from drivers.links.pool import Links
@@ -30,7 +30,7 @@ class NewareSettings(TcpSettings, LoginSettings):
 
 
 class Neware(CyclerWithInputs, Stoppable):
-    usual_input = "auxtemp"
+    usual_input, usual_gauge_input, gauge_input_types = "auxtemp", "auxvol", (str,)
 
     def __init__(self, settings: NewareSettings, links: Links) -> None:
         login = settings.username, settings.password()
@@ -48,6 +48,12 @@ class Neware(CyclerWithInputs, Stoppable):
         return CyclerReading(self._number(values, "current"), self._number(values, "voltage"))
 
     async def read_input_c(self, which: int | str) -> float:
+        return await self._input(which)
+
+    async def read_gauge_input(self, which: int | str) -> tuple[float, str]:
+        return await self._input(which), "V" if re.fullmatch(r"auxvol|V\d+", str(which)) else ""
+
+    async def _input(self, which: int | str) -> float:
         values = await self._link.talk(self._place, self._inquire)
         if values.get(str(which)) == "0":
             raise InstrumentError(f"{which} reads exactly 0, as it does with no probe")

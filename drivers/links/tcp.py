@@ -1,7 +1,6 @@
 """A TCP connection."""
 
 import asyncio
-import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,12 @@ from typing import ClassVar
 from drivers.links.port import UnreachableError
 
 _CHUNK_BYTES = 65536
+_REASONS: dict[type[Exception], str] = {
+    ConnectionRefusedError: "Connection refused",
+    ConnectionResetError: "Connection reset by peer",
+    ConnectionAbortedError: "Connection aborted",
+    BrokenPipeError: "Broken pipe",
+}
 
 
 @dataclass
@@ -58,7 +63,8 @@ class TcpPort:
         try:
             yield
         except (OSError, UnicodeError) as error:
-            reason = os.strerror(error.errno) if isinstance(error, ConnectionError) and error.errno else error
+            # Windows has no words of this kind for its sockets' error numbers.
+            reason = _REASONS.get(type(error), error)
             raise UnreachableError(f"{failure} {self} ({reason})", "network") from error
 
 

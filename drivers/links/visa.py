@@ -1,6 +1,7 @@
 """A VISA resource, through pyvisa."""
 
 import asyncio
+import importlib
 import socket
 import threading
 import warnings
@@ -51,6 +52,10 @@ class VisaPort:
     recovers_by_reopening: ClassVar[bool] = True
     _worker: Worker = field(default_factory=Worker, repr=False, compare=False)
     _session: Any = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        # This can take seconds, which must not count against the time that opening may take.
+        importlib.import_module("pyvisa_py" if self.library == "pyvisa-py" else "pyvisa")
 
     def __str__(self) -> str:
         return self.resource

@@ -1,14 +1,19 @@
 """Which column of a log holds which quantity, and in what unit."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
+from drivers.gauge_units import FIELDS
 from drivers.logs.header_words import is_ambient, is_of_the_cell, is_plain_reading, resemblance, words_of
 from drivers.logs.units import key_of, spellings, unit_in
 
 READINGS = ("time_s", "current_a", "voltage_v", "temperature_c", "expansion_um")
 BDF_HEADERS = ("Test Time / s", "Current / A", "Voltage / V", "Surface Temperature / degC", "Expansion / um")
+GAUGE_QUANTITIES = tuple(FIELDS.values())
+"""A log's gauge is one of these. Whichever it is, it takes the place of the expansion."""
 # A reference electrode's reading is kept apart from the others, as no observer may see it.
 ANODE, ANODE_HEADER = "anode_v", "Anode Potential / V"
 NET_CHARGE_HEADER = "Net Capacity / Ah"
@@ -25,7 +30,14 @@ AMBIENTS = (
 NET_COUNTERS = ("netcapacity", "qqo", "ahaccu", "ah")
 CHARGE_COUNTERS = ("chargecapacity", "chargingcapacity", "chgcap")
 DISCHARGE_COUNTERS = ("dischargecapacity", "dischargingcapacity", "dchgcap")
-_ANY_COUNTERS = ("capacity", "stepcumulativecapacity", "cumulativecapacity")
+_ANY_COUNTERS = (
+    "capacity",
+    "stepcumulativecapacity",
+    "cumulativecapacity",
+    "stepcapacity",
+    "cap",
+    "qchargedischarge",
+)
 
 # The keys of the headers that can hold each quantity, less their units, best first.
 _NAMES = {
@@ -39,6 +51,8 @@ _NAMES = {
     "auxtemperature1 auxtemp t1 logtemp logtemp001 logtemppositive 温度 temperaturet2 temperature2 temp2 "
     f"auxtemperature2 t2 {' '.join(AMBIENTS)}",
     "expansion_um": "expansion thicknesschange thickness displacement swelling dilation ldcsensor counts",
+    "force_n": "force cellforce appliedforce stackforce loadcell 力",
+    "pressure_pa": "appliedpressure surfacepressure stackpressure cellpressure contactpressure pressure",
     ANODE: "anodepotential anodepotentialvsli anodepotentialvslili anodepotentialvsref anodevoltage "
     "negativeelectrodepotential negativeelectrodevoltage negativepotential anodevsli anodevslili anodevsref "
     "anodevsreference eanode uanode vanode anode 负极电位 负极电压",
@@ -53,7 +67,7 @@ _UNITS_AS_NAMES = {
     "current_a": {"amps": "A", "mamps": "mA"},
     "voltage_v": {"volts": "V"},
     "time_s": {"seconds": "s"},
-    "charge_ah": {"amphr": "Ah", "mamphr": "mAh", "ahaccu": "Ah"},
+    "charge_ah": {"amphr": "Ah", "mamphr": "mAh", "ahaccu": "Ah", "ahstep": "Ah"},
 }
 
 
@@ -63,6 +77,8 @@ class Column:
     header: str
     unit: str | None
     name: str = ""
+    gauge: str = "expansion_um"
+    """Of a gauge's column: which of `GAUGE_QUANTITIES` it holds."""
 
 
 def _meanings() -> dict[str, list[tuple[str, int, str, str | None]]]:
@@ -84,7 +100,9 @@ _MEANINGS = _meanings()
 _GAMRY = {"t": "time", "vf": "voltage", "im": "current"}
 
 
-def find_columns(headers: list[str], named: Mapping[str, str]) -> dict[str, list[Column]]:
+def find_columns(
+    headers: list[str], named: Mapping[str, str], usual_gauge: str = "expansion_um"
+) -> dict[str, list[Column]]:
     """For each quantity that is there, the columns that may hold it, best first."""
     keys = [key_of(header) for header in headers]
     if {"pt", *_GAMRY} <= set(keys):
@@ -103,11 +121,21 @@ def find_columns(headers: list[str], named: Mapping[str, str]) -> dict[str, list
         by_index = {column.index: column for column in reversed(known.get(quantity, []))}
         chosen[quantity] = [
             by_index.get(i) or Column(i, headers[i].strip(), unit_in(headers[i], quantity))
-            for i in _positions(wanted, headers)
+            for i in positions_of(wanted, headers)
         ]
     taken = {column.index for columns in chosen.values() for column in columns}
     found = {q: [column for column in columns if column.index not in taken] for q, columns in known.items()}
-    return {quantity: columns for quantity, columns in (found | chosen).items() if columns}
+    found |= chosen
+    gauges = {
+        q: [replace(column, gauge=q) for column in found.pop(q, [])]
+        for q in (usual_gauge, *GAUGE_QUANTITIES)
+        if q in found
+    }
+    if asked := [q for q in GAUGE_QUANTITIES if named.get(q, "none") != "none"]:
+        found["expansion_um"] = gauges[asked[0]]
+    elif named.get("expansion_um") != "none":  # a column with a unit comes before any without
+        found["expansion_um"] = sorted(chain(*gauges.values()), key=lambda column: not column.unit)
+    return {quantity: columns for quantity, columns in found.items() if columns}
 
 
 def _guessed(index: int, header: str) -> tuple[str, float, Column] | None:
@@ -116,10 +144,11 @@ def _guessed(index: int, header: str) -> tuple[str, float, Column] | None:
     if resembled not in _NAMES or not is_plain_reading(words):
         return None
     unit, names = unit_in(header, resembled), _NAMES[resembled].split()
-    if resembled == "expansion_um":
-        return (
-            (resembled, len(names), Column(index, header, unit)) if unit and "strain" not in words else None
+    if resembled in GAUGE_QUANTITIES:
+        is_plain = unit and not (
+            is_ambient(words) or re.search("strain|stress|baro|atmos|gas|vacuum|weight", words)
         )
+        return (resembled, len(names), Column(index, header, unit)) if is_plain else None
     if is_ambient(words):
         return resembled, len(names), Column(index, header, unit, AMBIENTS[0])
     # The cell's own comes before a bare "Temperature", and any other probe after it.
@@ -127,7 +156,7 @@ def _guessed(index: int, header: str) -> tuple[str, float, Column] | None:
     return (resembled, rank, Column(index, header, unit)) if unit or is_of_the_cell(words) else None
 
 
-def _positions(wanted: str, headers: list[str]) -> list[int]:
+def positions_of(wanted: str, headers: list[str]) -> list[int]:
     if wanted.isdecimal():
         return [i for i in range(len(headers)) if str(i + 1) == wanted]
     exact = [i for i, header in enumerate(headers) if header.strip() == wanted.strip()]

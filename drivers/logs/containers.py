@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from drivers.logs.binary import FORMATS, from_binary
-from drivers.logs.options import MOST_UNPACKED_BYTES, LogError
+from drivers.logs.options import MOST_UNPACKED_BYTES, LogError, cannot_open
 from drivers.logs.unpacking import check_archive, copied
 from drivers.logs.workbook import from_workbook
 
@@ -35,7 +35,7 @@ def as_text(
                 return copied(path, file, None, scratch(), most_bytes)
             head = file.read(8)
     except OSError as error:
-        raise LogError(f"{path}: {error.strerror}; check the path") from error
+        raise cannot_open(path, error) from error
     try:
         if path.suffix.lower() in FORMATS:
             if head.startswith(b"PK\3\4"):

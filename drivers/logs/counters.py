@@ -11,37 +11,67 @@ from drivers.logs.units import factor_of
 class ChargeCounter:
     """One signed column, a column for each direction, or one that counts either direction upwards."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, ah_per_ah: float | None) -> None:
+        """`ah_per_ah` is what it usually counts, over the current's integral."""
+
         def first(names: tuple[str, ...]) -> Column | None:
             return next((column for column in usable if column.name in names), None)
 
-        self._layout = layout
-        usable = [column for column in layout.counters if column.unit and layout.table.values(column)]
+        is_sound = 0.7 < (ah_per_ah or 1) < 1.4
+        usable = [
+            column for column in layout.counters if column.unit and layout.table.values(column) and is_sound
+        ]
         net, charged, discharged = first(NET_COUNTERS), first(CHARGE_COUNTERS), first(DISCHARGE_COUNTERS)
         either = [c for c in usable if c.name not in (*CHARGE_COUNTERS, *DISCHARGE_COUNTERS)]
+        self._layout, self._is_net, self._has_been_reset = layout, bool(net), False
+        self._agreements = 0
         self.is_signed = bool(net or (charged and discharged))
-        self._columns: list[tuple[Column, int]] = [(column, 1) for column in ([net] if net else either[:1])]
-        if charged and discharged and not net:
-            self._columns = [(charged, 1), (discharged, -1)]
+        # Each with the direction that it counts, or 0 for both.
+        self._columns = [(column, 0) for column in ([net] if net else [] if self.is_signed else either[:1])]
+        self._columns = self._columns or [(c, way) for c, way in ((charged, 1), (discharged, -1)) if c]
 
-    def between(self, before: list[str], after: list[str]) -> tuple[float, float] | None:
-        """The charge in ampere-seconds, and how finely it is written. None if it is missing, or was reset."""
+    def __bool__(self) -> bool:
+        return bool(self._columns)
+
+    def between(self, before: list[str], after: list[str], direction: int) -> tuple[float, float] | None:
+        """The charge in ampere-seconds, and how finely it is written. None if it is missing, or was reset.
+
+        `direction` is the current's sign, or 0 if that changes.
+        """
+        if not self._columns or (not self.is_signed and self._columns[0][1] not in (0, direction)):
+            return None
         charge_as = resolution_as = 0.0
-        for column, sign in self._columns:
+        for column, way in self._columns:
             texts = cell_at(before, column.index), cell_at(after, column.index)
             start, end = map(self._layout.number, texts)
             if start is None or end is None:
                 return None
-            if len(self._columns) == 2:  # some cyclers count discharge downwards
-                start, end = abs(start), abs(end)
-                start = start if end >= start else 0.0
-            elif column.name not in NET_COUNTERS and abs(end) < abs(start) and not end:
+            if way:  # some cyclers count discharge downwards
+                change = way * (abs(end) - abs(start) * (abs(end) >= abs(start)))
+            elif self._is_net:
+                # It may count discharge upwards, which most of its changes then show.
+                self._agreements += direction * ((end > start) - (end < start))
+                change = start - end if self._agreements < 0 else end - start
+            elif abs(end) < abs(start) / 2:
                 return None
+            else:
+                change = (direction or 1) * abs(end - start)
             factor = 3600 * factor_of("charge_ah", column.unit)
-            charge_as += sign * (end - start) * factor
+            charge_as += change * factor
             if start or end:
                 resolution_as = max(resolution_as, min(map(_last_digit, texts)) * factor)
-        return (charge_as, resolution_as) if self._columns else None
+        return charge_as, resolution_as
+
+    def since_its_reset(self, before: list[str], after: list[str]) -> float | None:
+        """At a change of step: the new step's charge in ampere-seconds, from a counter that starts again."""
+        if self.is_signed or not self._columns or self._columns[0][1]:
+            return None
+        column = self._columns[0][0]
+        start, end = (
+            abs(self._layout.number(cell_at(cells, column.index)) or 0) for cells in (before, after)
+        )
+        self._has_been_reset |= end < start / 2
+        return 3600 * factor_of("charge_ah", column.unit) * end if self._has_been_reset or not start else None
 
 
 def _last_digit(text: str) -> float:

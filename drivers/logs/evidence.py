@@ -15,6 +15,7 @@ _RHYTHM_MARGIN = 2.5  # which allows for one lost row
 _MOST_GROWTH, _MOST_GROWTH_ON_A_PLATEAU = 4.0, 30.0
 _SAME_VOLTAGE_V, _HELD_VOLTAGE_V = 0.03, 0.005
 _COUNTER_TOLERANCE = 0.07
+_DECAY_ERROR = 0.015
 _QUICKEST_DECAY_S = 250.0  # of the current in a hold
 
 # The time, current, voltage and cells of a row that has a current.
@@ -39,70 +40,75 @@ class Evidence:
         self._step_indexes = [c.index for name in ("step", "state") if (c := layout.columns.get(name))]
         # NaN where the log has no step time.
         self._began_s, self._ended_s = layout.step_time_s(last[3]), layout.step_time_s(point[3])
-        self.unseen_s = 0.0
-        """After `mean_a`: how long a step may have lasted that has no row at all."""
+        self.doubt_as = 0.0
+        """After `mean_a`: one deviation of the charge that it stands for."""
 
     def is_usual(self) -> bool:
         """By the log's rhythm alone."""
         rhythm, duration_s, previous_s = self._rhythm, self._duration_s, self._previous_s
-        may_be_sparser = self._opens_a_step or rhythm.is_rest(self.start_a)
-        if duration_s <= _RHYTHM_MARGIN * (
-            rhythm.longest_s if may_be_sparser else rhythm.longest_under_load_s
-        ):
+        may_be_sparser = self._resting or (self._opens_a_step and self._steady)
+        usual_s = max(previous_s, rhythm.longest_s if may_be_sparser else rhythm.longest_under_load_s)
+        if duration_s <= _RHYTHM_MARGIN * usual_s:
             return True
         # Rows that are logged on a change of voltage are irregular, and far apart where the voltage is flat.
-        if (
-            previous_s <= SHORT_S
-            or not self._before_previous_s
-            or 0.9 < self._before_previous_s / previous_s < 1.1
-        ):
+        is_regular = (
+            not self._before_previous_s or abs(self._before_previous_s - previous_s) < 0.1 * previous_s
+        )
+        if previous_s <= SHORT_S or is_regular:
             return False
-        if self._steady and abs(self._rise_v) < _SAME_VOLTAGE_V:
+        if (self._steady or self._is_taper()) and abs(self._rise_v) < _SAME_VOLTAGE_V:
             return self._resting or duration_s <= _MOST_GROWTH_ON_A_PLATEAU * previous_s
         return duration_s <= _MOST_GROWTH * previous_s
 
     def ran_on(self) -> bool:
         """Whether the test went on as the two rows show it, with no pause and nothing unseen."""
-        timed = not (self._stepped or math.isnan(self._ended_s - self._began_s))
-        if timed and self._ended_s - self._began_s < self._duration_s / 2:
+        stepped, in_step_s = self._stepped, self._ended_s - self._began_s
+        timed = not (stepped or math.isnan(in_step_s))
+        if timed and in_step_s < self._duration_s / 2:
             return False
         counted_a, agrees = self._counted
-        if counted_a is not None and not agrees and not self._stepped:
+        if counted_a is not None and not agrees and not stepped:
             return self.is_usual() and abs(counted_a) > 0.1 * min(abs(self.start_a), abs(self.end_a))
-        same_voltage = abs(self._rise_v) < _SAME_VOLTAGE_V
-        is_simple = (self._steady and (self._was_steady or self._opens_a_step)) or self._is_taper()
-        return (
-            self.is_usual()
-            or (agrees and (self._steady or self._is_taper()) and (same_voltage or not self._resting))
-            or (timed and (self._resting or is_simple))
-            or (self._stepped and abs(self._ended_s - self._duration_s) <= SHORT_S)
-            or (bool(self._step_indexes) and not self._stepped and self._steady and same_voltage)
+        if self.is_usual() or (stepped and abs(self._ended_s - self._duration_s) <= SHORT_S):
+            return True
+        if self._resting:
+            # The voltage of a cell at rest stays where it is, or relaxes after a load.
+            is_at_rest = abs(self._rise_v) < _SAME_VOLTAGE_V or not self._was_steady
+            return timed or (is_at_rest and (agrees or (bool(self._step_indexes) and not stepped)))
+        if agrees:
+            return self._counter.is_signed or not stepped
+        return timed and (
+            (self._steady and (self._was_steady or self._opens_a_step)) or self._meets_a_limit()
         )
 
     def mean_a(self) -> float | None:
         """None if the current changed, and nothing says when."""
-        start_a, end_a, stepped = self.start_a, self.end_a, self._stepped
-        if self._steady and not stepped:
-            return (start_a + end_a) / 2
-        counted_a, agrees = self._counted
-        if agrees and (self._counter.is_signed or not stepped):
+        straight_a, (counted_a, agrees) = (self.start_a + self.end_a) / 2, self._counted
+        if self._stepped:
+            return counted_a if agrees and self._counter.is_signed else self._across_a_step_a()
+        is_possible = counted_a is not None and abs(counted_a) <= 1.1 * self._rhythm.largest_a
+        if is_possible and (agrees != self._steady or not (agrees or self._resting)):
             return counted_a
-        if stepped and self._ended_s <= self._duration_s + 1:
-            share = min(self._ended_s / self._duration_s, 1.0)
-            if (
-                min(self._ended_s, self._duration_s - self._ended_s) > SHORT_S
-            ):  # neither end of a step has a row
-                self.unseen_s = self._duration_s - self._ended_s
-            # A hold takes over at the current that reached its voltage.
-            is_hold = 0 < end_a * start_a < start_a**2 and self._rise_v * start_a > -_HELD_VOLTAGE_V * abs(
-                start_a
-            )
-            return (1 - share) * start_a + share * (_log_mean_a(start_a, end_a) if is_hold else end_a)
         if self._steady:
-            return (start_a + end_a) / 2
-        if self._is_taper():
-            return _log_mean_a(start_a, end_a)
-        return self._by_broken_rhythm_a() if stepped else self._into_a_hold_a()
+            return straight_a
+        return self._decaying_a(self._duration_s) if self._is_taper() else self._into_a_hold_a()
+
+    def _across_a_step_a(self) -> float | None:
+        start_a, end_a, duration_s, in_step_s = self.start_a, self.end_a, self._duration_s, self._ended_s
+        largest_a = self._rhythm.largest_a
+        counted_as = self._counter.since_its_reset(self._last[3], self._point[3])
+        if counted_as and end_a and not in_step_s <= duration_s + 1:
+            in_step_s = min(counted_as / abs(end_a), duration_s)
+        if not in_step_s <= duration_s + 1:
+            return (start_a + end_a) / 2 if self._steady else self._by_broken_rhythm_a()
+        in_step_s = min(in_step_s, duration_s)
+        if min(in_step_s, duration_s - in_step_s) > SHORT_S:  # a whole step may have had no row
+            self.doubt_as = largest_a * (duration_s - in_step_s) / math.sqrt(12)
+        if counted_as and 0.9 * abs(end_a) * in_step_s < counted_as <= 1.1 * largest_a * (in_step_s + 1):
+            end_a = math.copysign(counted_as / max(in_step_s, counted_as / largest_a), end_a) * bool(end_a)
+        elif self._meets_a_limit():  # a hold takes over at the current that reached its voltage
+            end_a = self._decaying_a(in_step_s)
+        return start_a + (end_a - start_a) * in_step_s / duration_s
 
     @cached_property
     def _stepped(self) -> bool:
@@ -117,27 +123,34 @@ class Evidence:
     @cached_property
     def _counted(self) -> tuple[float | None, bool]:
         """The counter's mean current, if it is fine enough, and whether that lies between the two rows'."""
-        if not (counted := self._counter.between(self._last[3], self._point[3])):
-            return None, False
         least_a, most_a = sorted((self.start_a, self.end_a))
+        direction = 0 if self._resting or least_a * most_a <= 0 else 1 if most_a > 0 else -1
+        if not (counted := self._counter.between(self._last[3], self._point[3], direction)):
+            return None, False
         mean_a, resolution_a = (charge_as / self._duration_s for charge_as in counted)
         size_a = max(-least_a, most_a)
         if self._resting:
             return mean_a, self._rhythm.is_rest(max(abs(mean_a) - resolution_a, 0))
-        if least_a * most_a > 0:
-            mean_a = math.copysign(mean_a, most_a)
-        if resolution_a > 0.05 * size_a or (least_a * most_a <= 0 and not self._counter.is_signed):
+        if resolution_a > 0.05 * size_a or not (direction or self._counter.is_signed):
             return None, False
         margin_a = _COUNTER_TOLERANCE * size_a
         return mean_a, least_a - margin_a <= mean_a <= most_a + margin_a
 
+    def _meets_a_limit(self) -> bool:
+        """Whether the current falls while the voltage goes on in its direction, or stays."""
+        falls = 0.005 * self.start_a**2 < self.end_a * self.start_a < self.start_a**2
+        return falls and math.copysign(1, self.start_a) * self._rise_v > -_HELD_VOLTAGE_V
+
     def _is_taper(self) -> bool:
         """Whether the current decays at a held voltage."""
-        return (
-            abs(self._rise_v) < _HELD_VOLTAGE_V
-            and bool(self.start_a)
-            and 0.05 < self.end_a / self.start_a < 1
-        )
+        return self._meets_a_limit() and abs(self._rise_v) < _HELD_VOLTAGE_V
+
+    def _decaying_a(self, duration_s: float) -> float:
+        """The mean of an exponential decay. A real one is further from that, the further it falls."""
+        e_foldings = math.log(self.start_a / self.end_a)
+        mean_a = (self.start_a - self.end_a) / e_foldings
+        self.doubt_as = math.hypot(self.doubt_as, _DECAY_ERROR * e_foldings**2 * mean_a * duration_s)
+        return mean_a
 
     def _by_broken_rhythm_a(self) -> float | None:
         """A row that comes early was logged because a step ended there, or began."""
@@ -158,9 +171,4 @@ class Evidence:
             return None
         # The voltage usually steepens, so the limit came sooner if the current had no time to fall.
         share = max(0, min(share, 1 - _QUICKEST_DECAY_S * math.log(start_a / end_a) / self._duration_s))
-        return share * start_a + (1 - share) * _log_mean_a(start_a, end_a)
-
-
-def _log_mean_a(start_a: float, end_a: float) -> float:
-    """The mean of an exponential decay."""
-    return (start_a - end_a) / math.log(start_a / end_a)
+        return share * start_a + (1 - share) * self._decaying_a((1 - share) * self._duration_s)

@@ -76,10 +76,7 @@ class JoinedGauge:
         series.require("expansion_um")
         self.column = series.layout.columns["expansion_um"]
         if not series.expansion_has_unit():
-            raise LogError(
-                f"{file.path}: {self.column.header!r} has no unit; "
-                "give --gauge-scale in um per count, or --unit expansion=um|mm"
-            )
+            raise LogError(f"{file.path}: {self.column.header!r} has no unit; {series.unit_advice()}")
         self._oldest_s = max(_OLDEST_S, _OLDEST_PERIODS * (series.survey.typical("interval") or 0))
         self._clocks = None if file.offset_s is not None else (_Clock(log), _Clock(series))
         self._shift_s = file.offset_s if file.offset_s is not None else self._zone_shift_s(log, doubts)
@@ -123,7 +120,7 @@ class JoinedGauge:
         spread_um = max(rest) - min(rest) if len(rest) > 3 else math.inf
         is_outlier = bool(rest) and abs(first - median(rest)) > max(_OUTLIER_SPREADS * spread_um, 5)
         start_um = rest[0] if is_outlier else first
-        if abs(start_um) < _LARGEST_ZERO_UM:
+        if abs(start_um) < _LARGEST_ZERO_UM or self.column.gauge != "expansion_um":
             return is_outlier, 0.0
         self.series.notes.append(f"expansion is counted from the gauge's first reading, {start_um:.0f} um")
         return is_outlier, start_um

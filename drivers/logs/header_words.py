@@ -4,10 +4,10 @@ import re
 import unicodedata
 
 _RESEMBLANCES = {
-    "temperature_c": r"temp(?!late|orar|o\b)|温度|thermocouple"
-    r"|\b(tc|t) ?\d*\b.*(°|deg)|°[cf]\b|\bdeg ?[cf]\b",
+    "temperature_c": r"temp(?!late|orar|o\b)|温度|thermocouple|thermistor|°[cf]\b|\bdeg ?[cf]\b"
+    r"|^(t (cell|surf|amb|chamber|batt?|env)|t (\d+ )?[ck]$|tc \d|ntc\b|rtd\b|pt 1000?\b)",
     "expansion_um": r"thick|expansion|displacement|swell|dilat|deflection|lvdt|strain|dicke|厚度|位移|膨胀"
-    r"|\b(gauge|height|position|distance|weg)\b.*\b[uμm]m\b",
+    r"|\b(gauge|height|position|distance|weg|extension|dl)\b.*\b[uμm]m\b",
     "pressure_pa": r"pressure|\bpress\b|druck|stress|压力|压强|\b([kmh]pa|bar|psi)$",
     "force_n": r"force|\bload ?cell|kraft|\b(kn|kgf|lbf)$|\b(load|weight|f|clamp)\b.*\b(n|kg)$",
 }
@@ -26,6 +26,7 @@ _CELL = re.compile(r"\b(cell|battery|batt?|surface|surf|skin|body|can|sample|zel
 def words_of(header: str) -> str:
     """In lower case, with one space between them."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", unicodedata.normalize("NFKC", header[:200]))
+    text = re.sub(r"(?i)^t(?=cell|surf|amb|chamber|batt|env)", "t ", text)
     return " ".join(re.findall(r"°?[^\W\d_]+|\d+", text.casefold()))
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from drivers.logs.counters import ChargeCounter
 from drivers.logs.evidence import SHORT_S, Evidence, Point
 from drivers.logs.layout import DATE, Layout
-from drivers.logs.stamps import current_steps
+from drivers.logs.stamps import INSTANT_S, current_steps
 from drivers.logs.survey import Survey
 
 USUAL_GAP_S = 180.0
@@ -28,7 +28,14 @@ class Intervals:
 
     def __init__(self, layout: Layout, survey: Survey, repairs: Counter[str]) -> None:
         self._layout, self._repairs, self._rhythm = layout, repairs, copy(survey.rhythm)
-        self._gap_s, self._counter = layout.table.options.gap_s, ChargeCounter(layout)
+        self._gap_s, self._counter = (
+            layout.table.options.gap_s,
+            ChargeCounter(layout, survey.typical("counted_ah_per_ah")),
+        )
+        self._surveyed_rows = survey.rows
+        # Where only the rows themselves tell of a change, nothing can be learned about a short interval.
+        tells_more = self._counter or layout.is_step_time or "step_time_s" in layout.columns
+        self._shortest_s = 2 * INSTANT_S if tells_more else SHORT_S
         resolution_s = survey.stamps.resolution_s(layout.columns["time_s"].unit == DATE)
         self._vague_s = resolution_s if resolution_s > SHORT_S and survey.stamps.are_shared else 0.0
         self._points: tuple[Point, ...] = ()
@@ -47,7 +54,9 @@ class Intervals:
         duration_s, start_a, end_a = point[0] - points[-1][0], points[-1][1], point[1]
         bridge, mean_a = None, (start_a + end_a) / 2
         is_gap = duration_s > (self._gap_s or math.inf)
-        if not is_gap and (duration_s > _LONG_S or (duration_s > SHORT_S and current_steps(start_a, end_a))):
+        if not is_gap and (
+            duration_s > _LONG_S or (duration_s > self._shortest_s and current_steps(start_a, end_a))
+        ):
             evidence = Evidence(points, point, self._layout, self._counter, self._rhythm)
             if not self._gap_s and duration_s > USUAL_GAP_S:
                 is_gap = not evidence.ran_on()
@@ -64,7 +73,9 @@ class Intervals:
             self._throughput_as += abs(mean_a) * duration_s
         if self._vague_s:
             self._guess_variance += ((end_a - start_a) * self._vague_s) ** 2 / 12
-        self._rhythm.add(duration_s, start_a, end_a)
+        self._surveyed_rows -= 1
+        if self._surveyed_rows <= 0:
+            self._rhythm.add(duration_s, start_a, end_a)
         return bridge
 
     @property
@@ -83,7 +94,7 @@ class Intervals:
             )
         error_as = abs(self._guess_bias_as) + 2 * math.sqrt(self._guess_variance)
         if error_as > _TOLERATED_ERROR * max(abs(self.net_as), self._throughput_as / 4):
-            remedy = "the time with its seconds" if self._vague_s else "the charge counter too"
+            remedy = "the time with its seconds" if self._vague_s else "more rows, or a charge counter"
             doubts.append(
                 "the log does not say exactly when its current changes, so its charge may be off by "
                 f"{error_as / 3600:.2g} Ah; export {remedy}"
@@ -96,7 +107,7 @@ class Intervals:
             self._repairs[f"intervals of over {USUAL_GAP_S:.0f} s taken as part of the test"] += 1
         if bridge.mean_current_a is not None:
             self._corrections_as += abs(bridge.mean_current_a - (start_a + end_a) / 2) * duration_s
-            self._guess_variance += (self._rhythm.largest_a * evidence.unseen_s) ** 2 / 12
-        elif abs(end_a - start_a) > 0.1 * max(abs(start_a), abs(end_a)):
+            self._guess_variance += evidence.doubt_as**2
+        elif duration_s > SHORT_S and abs(end_a - start_a) > 0.1 * max(abs(start_a), abs(end_a)):
             self._guess_variance += ((end_a - start_a) * duration_s) ** 2 / 12
             self._guess_bias_as += (end_a - start_a) * duration_s / 2

@@ -127,7 +127,7 @@ class Layout:
         return next(iter(filled), first)
 
     def _with_unit(self, quantity: str, column: Column) -> Column:
-        table = self.table
+        table, quantity = self.table, column.gauge if quantity == "expansion_um" else quantity
         unit = table.options.units.get(quantity) or column.unit
         unit = unit or unit_named(quantity, cell_at(table.units_row, column.index))
         keys = set(map(key_of, table.headers))

@@ -4,15 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from drivers.logs.columns import ANODE, READINGS
+from drivers.logs.columns import ANODE, GAUGE_QUANTITIES, READINGS
 from drivers.logs.units import unit_named, unit_names
 
 MOST_UNPACKED_BYTES = 4_000_000_000
-_QUANTITIES = (*READINGS, ANODE, "date", "state")
+_QUANTITIES = (*READINGS, *GAUGE_QUANTITIES[1:], ANODE, "date", "state")
 
 
 class LogError(Exception):
     """A log cannot be read. The message names the file and says what to do."""
+
+
+def cannot_open(path: Path, error: OSError) -> LogError:
+    if isinstance(error, PermissionError) and not path.is_dir():
+        # Windows gives one error for both.
+        return LogError(
+            f"{path}: another program has locked it, or you may not read it; close that program, or copy it"
+        )
+    return LogError(f"{path}: {'it is a folder' if path.is_dir() else error.strerror}; check the path")
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,13 @@ class LogOptions:
     """How the user gives a column or a unit, for messages."""
     name_prefix: str = ""
     most_unpacked_bytes: int = MOST_UNPACKED_BYTES
+    usual_gauge: str = "expansion_um"
+    """Which to take from a log that has more than one of thickness, force and pressure."""
     gap_s: float | None = None
     """A longer interval is a gap. With none, the log's own rhythm, steps and counters decide."""
 
     def advice(self, option: str, quantity: str, value: str) -> str:
-        prefix = "" if quantity == "expansion_um" else self.name_prefix
+        prefix = "" if quantity in GAUGE_QUANTITIES else self.name_prefix
         return self.spelling.format(option=option, name=prefix + short_name(quantity), value=value)
 
 
@@ -52,6 +63,8 @@ def by_quantity(by_name: Mapping[str, str]) -> dict[str, str]:
     known = {short_name(quantity): quantity for quantity in _QUANTITIES}
     for name in by_name.keys() - known.keys():
         raise ValueError(f"{name!r} is not one of {', '.join(known)}")
+    if len([name for name in by_name if known[name] in GAUGE_QUANTITIES and by_name[name] != "none"]) > 1:
+        raise ValueError("name only one of expansion, force and pressure")
     return {known[name]: value for name, value in by_name.items()}
 
 

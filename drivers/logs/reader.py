@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from drivers.gauge_units import FIELDS, Measures
 from drivers.logs.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
 from drivers.logs.gauge import JoinedGauge
 from drivers.logs.intervals import Bridge, Intervals
@@ -23,6 +24,7 @@ from drivers.logs.unused import unused_columns
 __all__ = ["GaugeFile", "Log", "LogError", "LogOptions", "Row"]
 
 _YEAR_S, _MOST_YEARS = 365.25 * 86400, 10
+_AIR_PA = (8e4, 1.08e5)
 _DISAGREE = "current and voltage disagree: "
 _UNSIGNED = (
     f"{_DISAGREE}the current has one sign only, yet the cell both charges and discharges. It is unsigned: "
@@ -79,6 +81,12 @@ class Log:
             self._gauge.series.close()
 
     @property
+    def measures(self) -> Measures:
+        """What stands in the place of the expansion."""
+        column = self.columns.get("expansion_um")
+        return next((name for name, field in FIELDS.items() if column and field == column.gauge), "thickness")
+
+    @property
     def fraction_read(self) -> float:
         return self._series.table.fraction_read
 
@@ -108,7 +116,7 @@ class Log:
             offer
             for series in (self._series, *of_gauge)
             for offer in unused_columns(series.table, [c.index for c in series.layout.columns.values()])
-            if series is self._series or "expansion" in offer
+            if series is self._series or "--column gauge-" not in offer
         ]
 
     @property
@@ -170,10 +178,14 @@ class Log:
         series, survey = self._series, self.survey
         columns = series.layout.columns
         if "expansion_um" in columns and not series.expansion_has_unit():
+            advice = series.unit_advice()
             self._doubts.append(
-                f"{columns.pop('expansion_um').header!r} has no unit and is left out; "
-                "give --gauge-scale in um per count, or --unit expansion=um|mm"
+                f"{columns.pop('expansion_um').header!r} has no unit and is left out; {advice}"
             )
+        gauge, usual = columns.get("expansion_um"), survey.typical("expansion_um") or 0
+        is_bare = gauge and gauge.name == "pressure" and "pressure_pa" not in self.options.columns
+        if is_bare and _AIR_PA[0] < usual < _AIR_PA[1]:
+            series.notes.append(f"{columns.pop('expansion_um').header!r} looks like the air's pressure")
         for quantity in READINGS[3:]:
             if (column := columns.get(quantity)) and survey.is_whole:
                 # Cyclers write 0 for a probe that they do not have.

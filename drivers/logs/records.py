@@ -24,7 +24,8 @@ class Records:
         self._factors = [
             factor_of(q, c.unit if c else None) for q, c in zip(_QUANTITIES, columns, strict=True)
         ]
-        self._factors[4] = self._table.options.um_per_count or self._factors[4]
+        if gauge := columns[4]:
+            self._factors[4] = self._table.options.um_per_count or factor_of(gauge.gauge, gauge.unit)
         self._zero_c = ZERO_C.get(columns[3].unit or "", 0.0) if columns[3] else 0.0
         self._time = layout.columns["time_s"]
 
@@ -99,7 +100,9 @@ class Records:
         layout, voltage_v = self._layout, read_v
         if counter := layout.counter_electrode:
             voltage_v -= math.nan if (own := layout.number(cell_at(cells, counter.index))) is None else own
-        if (read_v or not current_a) and layout.possible_v[0] < abs(voltage_v) < layout.possible_v[1]:
+        if (read_v or abs(voltage_v) > 1 or not current_a) and layout.possible_v[0] < abs(
+            voltage_v
+        ) < layout.possible_v[1]:
             return voltage_v
         self._repairs[f"impossible values left out under {layout.columns['voltage_v'].header!r}"] += 1
         return None

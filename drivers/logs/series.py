@@ -9,11 +9,12 @@ from contextlib import closing
 from pathlib import Path
 
 from drivers.logs.layout import Layout
-from drivers.logs.options import LogError, LogOptions
+from drivers.logs.options import LogError, LogOptions, short_name
 from drivers.logs.records import Record, Records
 from drivers.logs.settling import settled
 from drivers.logs.table import Table
 from drivers.logs.timeline import Timeline
+from drivers.logs.units import unit_names
 
 SURVEYED_ROWS = 100_000
 
@@ -47,6 +48,12 @@ class Series:
 
     def expansion_has_unit(self) -> bool:
         return bool(self.layout.columns["expansion_um"].unit or self.table.options.um_per_count)
+
+    def unit_advice(self) -> str:
+        """For a gauge's column that has no unit."""
+        quantity = self.layout.columns["expansion_um"].gauge
+        first, second, *_ = unit_names(quantity)
+        return f"give --gauge-scale in {first} per count, or --unit {short_name(quantity)}={first}|{second}"
 
     def _scratch(self) -> Path:
         self._scratch_folders.append(tempfile.mkdtemp(prefix="swellbench-"))

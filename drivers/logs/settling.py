@@ -1,5 +1,6 @@
 """Settles a log's units from its numbers, or refuses it with the option that would."""
 
+import math
 from dataclasses import replace
 
 from drivers.logs.columns import ANODE, READINGS
@@ -10,7 +11,7 @@ from drivers.logs.units import factor_of, unit_names, unit_near
 
 # Beyond any single cell.
 _MOST_CURRENT_A, _MOST_CHARGE_AH, _MOST_VOLTAGE_V = 1000, 1500, 100
-_LEAST_CELL_V, _LEAST_V = 2.0, 0.001  # a half cell that starts at 3 V goes down to a few mV
+_LEAST_CELL_V = 2.0
 LEAST_ANODE_V, MOST_ANODE_V = 0.005, 5  # of its median size, against lithium
 
 
@@ -55,7 +56,7 @@ def settled(layout: Layout, most_rows: int, notes: list[str]) -> Survey:
         if column and not column.unit and (quantity == "time_s" or survey.typical(quantity)):
             raise unit_needed(layout, quantity)
     if (usual_v := survey.typical("voltage_v") or 0) > _LEAST_CELL_V:
-        layout.possible_v = _LEAST_V, 3 * usual_v
+        layout.possible_v = -math.inf if survey.runs_down_to_zero else 0.1 * usual_v, 3 * usual_v
     return survey
 
 

@@ -3,14 +3,15 @@
 import math
 from collections import Counter
 from collections.abc import Generator, Iterable
-from itertools import chain
+from itertools import chain, groupby
+from operator import itemgetter
 
 from drivers.logs.options import LogError
 from drivers.logs.records import Record
 from drivers.logs.table import Table
 
 INSTANT_S = 0.001
-_MOST_SHARING = 20_000
+_LEAST_BURST, _MOST_SHARING = 4, 20_000
 _COARSE_SHARE = 0.2
 
 Timed = tuple[float, Record]
@@ -77,13 +78,17 @@ def told_apart(
     for row in chain(rows, [None]):
         if held and row and row[0] == held[0]:
             group = group or [held[1]]
-            if not coarse and row[1][5] == group[-1][5]:
-                repairs["rows dropped: duplicates"] += 1
-            elif len(group) < _MOST_SHARING:
-                group.append(row[1])
-            else:
+            group.append(row[1])
+            if len(group) > _MOST_SHARING:
                 raise _stands_still(table)
             continue
+        # In a burst of fast rows, one may well read the same as the last.
+        if group and not coarse and (len(group) < _LEAST_BURST or resolution_s == INSTANT_S):
+            distinct = [next(alike) for _, alike in groupby(group, itemgetter(5))]
+            repairs.update(
+                {"rows dropped: duplicates": len(group) - len(distinct)} if distinct != group else {}
+            )
+            group = distinct
         if held and len(group) > 1:
             stamp_s, count = held[0], len(group)
             room_s = min(resolution_s, row[0] - stamp_s) if row else resolution_s

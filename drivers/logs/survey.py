@@ -27,6 +27,8 @@ class Survey:
         self.rows = self.steps_back = 0
         self.signs = SignEvidence()
         self.states_a_discharge = False
+        self.runs_down_to_zero = False
+        """Whether the voltage has been on its way to 0, as that of a half cell or an abused one is."""
         self._charge_ah = self._uncounted_ah = self._interval_s = 0.0
         self.largest_charge_ah = 0.0
         """Passed without a change of direction."""
@@ -72,6 +74,7 @@ class Survey:
                     self._keep(quantity, value)
         if current is not None and voltage is not None:
             self.signs.add(time, current, voltage)
+            self.runs_down_to_zero = self.runs_down_to_zero or 0.02 < abs(voltage) < 2
         if current and (state := columns.get("state")):
             self.states_a_discharge |= direction_of(cell_at(cells, state.index)) == -1
         if last is None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from drivers.logs.columns import BDF_HEADERS, READINGS, Column, find_columns
 from drivers.logs.containers import as_text
 from drivers.logs.numbers import number_in
-from drivers.logs.options import LogError, LogOptions
+from drivers.logs.options import LogError, LogOptions, cannot_open
 from drivers.logs.units import is_unit
 from drivers.logs.unpacking import LONGEST_LINE
 from drivers.text_files import encoding_of, is_binary
@@ -51,7 +51,7 @@ class Table:
             raise
         self.named_width = max(i for i, header in enumerate(self.headers, 1) if header.strip())
         self.preamble = head[: self._data_from]
-        self.candidates = find_columns(self.headers, options.columns)
+        self.candidates = find_columns(self.headers, options.columns, options.usual_gauge)
         self.sample = [self.split(line) for line in head[self._data_from :][:_SAMPLE_LINES]]
         self.sample = [cells for cells in self.sample if "".join(cells).strip()]
         self.units_row: list[str] = []
@@ -85,7 +85,7 @@ class Table:
                         self._read_bytes = raw.tell()
                     yield line
         except OSError as error:
-            raise LogError(f"{self.path}: {error.strerror}; check the path") from error
+            raise cannot_open(self.path, error) from error
         except UnicodeError as error:
             raise LogError(f"{self.path}: not {self.encoding} text; save it as UTF-8") from error
         self._read_bytes = self._size
@@ -106,6 +106,7 @@ class Table:
     def _missing(self, cells: list[str]) -> list[str]:
         found = find_columns(cells, self.options.columns)
         named = [quantity for quantity, header in self.options.columns.items() if header != "none"]
+        found |= {column.gauge: [column] for column in found.get("expansion_um", ()) if column.gauge in named}
         if "date" in found and "time_s" not in named:
             found["time_s"] = found["date"]
         return [quantity for quantity in dict.fromkeys((*named, *self._required)) if quantity not in found]

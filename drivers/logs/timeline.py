@@ -3,7 +3,7 @@
 import math
 from collections import Counter, deque
 from collections.abc import Generator, Iterable
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 
 from drivers.logs.daylight_saving import HOUR_S, clock_change_s
 from drivers.logs.layout import CLOCK, DATE, Layout
@@ -87,7 +87,7 @@ class Timeline:
         if own_s == last_s:
             return ""
         in_local_dates = self._layout.columns["time_s"].unit == DATE and self._layout.date_kind == "local"
-        if in_local_dates and (change_s := clock_change_s(last_s, own_s, interval_s)):
+        if in_local_dates and (change_s := clock_change_s(last_s, own_s, self._usual_s(interval_s))):
             self._shift_s -= change_s
             self._repairs["jumps of exactly one hour undone, as the clocks changed for daylight saving"] += 1
             return ""
@@ -110,6 +110,16 @@ class Timeline:
         if last_s - own_s <= near_s or record[:3] in self._recent or next_s == math.inf:
             return "time steps back"
         return self._restart(last, record, interval_s, "backward jumps of the clock joined")
+
+    def _usual_s(self, interval_s: float) -> float:
+        """The latest interval may be a short one, at a change of step."""
+        stamps_s = [row[0] for row in islice(reversed(self._recent), 6)]
+        return max(
+            [
+                interval_s,
+                *(later - earlier for later, earlier in pairwise(stamps_s) if later - earlier < HOUR_S),
+            ]
+        )
 
     def _passed_midnight(self, last_s: float, own_s: float, near_s: float) -> bool:
         is_time_of_day = self._layout.columns["time_s"].unit == CLOCK and self._first_s > max(near_s, 600)

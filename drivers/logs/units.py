@@ -3,6 +3,22 @@
 import re
 import unicodedata
 
+from drivers.gauge_units import FIELDS, UNITS
+
+_GAUGE_SPELLINGS = {
+    "um": "mum micron microns micrometer micrometre micrometers micrometres",
+    "mm": "millimeter millimetre millimeters millimetres",
+    "nm": "nanometer nanometre",
+    "m": "meter metre",
+    "in": "inch inches",
+    "N": "newton newtons",
+    "kN": "kilonewton",
+    "kgf": "kg",
+    "lbf": "lb lbs",
+    "Pa": "pascal",
+    "kPa": "kilopascal",
+    "MPa": "megapascal",
+}
 # For each quantity and unit: the factor to our unit, and other spellings.
 _UNITS: dict[str, dict[str, tuple[float, str]]] = {
     "time_s": {
@@ -24,12 +40,9 @@ _UNITS: dict[str, dict[str, tuple[float, str]]] = {
         "K": (1, "kelvin"),
         "F": (5 / 9, "degf fahrenheit"),
     },
-    "expansion_um": {
-        "um": (1, "mum micron microns micrometer micrometre micrometers micrometres"),
-        "mm": (1e3, "millimeter millimetre millimeters millimetres"),
-        "nm": (1e-3, "nanometer nanometre"),
-        "m": (1e6, "meter metre"),
-        "in": (25400, "inch inches"),
+    **{
+        FIELDS[measures]: {unit: (size, _GAUGE_SPELLINGS.get(unit, "")) for unit, size in units.items()}
+        for measures, units in UNITS.items()
     },
     "charge_ah": {"Ah": (1, "amperehour amphour"), "mAh": (1e-3, "")},
 }
@@ -94,7 +107,8 @@ def unit_near(quantity: str, factor: float) -> str | None:
 
 
 def unit_in(header: str, quantity: str) -> str | None:
-    """The unit that a header ends in."""
+    """The unit that a header ends in, perhaps before the number of its input."""
+    header = re.sub(r"(?<=[)\]])[ _#-]*\d+\s*$", "", header)
     ending = re.search(r"[(\[{/#_ ,]([^(\[{/#_,]+?)[)\]} ]*$", header)
     return (
         unit_named(quantity, ending[1]) or unit_named(quantity, ending[1].split(" ")[-1]) if ending else None

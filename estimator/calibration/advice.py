@@ -12,10 +12,10 @@ _GOOD_V, _GOOD_SWINGS = 0.01, 0.02
 _FAIR = 2.0  # times those
 
 
-def verdict(known: KnownErrors, swing_um: float) -> str:
+def verdict(known: KnownErrors, swing_um: float, measured: str) -> str:
     excesses = {
         "voltage": known.voltage_v / _GOOD_V,
-        "thickness": 1e6 * known.expansion_m / (_GOOD_SWINGS * (swing_um or 1)),
+        measured: 1e6 * known.expansion_m / (_GOOD_SWINGS * (swing_um or 1)),
     }
     worst = max(excesses, key=excesses.__getitem__)
     if excesses[worst] <= 1:

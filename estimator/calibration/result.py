@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from estimator.calibration import advice
 from estimator.calibration.fit import Given, fit
 from estimator.calibration.materials import HalfCell, from_half_cell
-from estimator.calibration.runs import CalibrationError, Points, Run, runs_of
+from estimator.calibration.runs import CalibrationError, Points, Run, runs_of, swing_of
 from estimator.calibration.simulation import EXPANSION, VOLTAGE, Trace, simulate
 from estimator.calibration.solver import Solution
 from estimator.calibration.uncertainty import fitted_range, known_errors, rms
@@ -19,7 +19,9 @@ from estimator.calibration.writing import document_of
 from estimator.cells.bpx_file import cell_from
 from estimator.cells.document import Section
 from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell, Electrode
+from estimator.measurands import THICKNESS, Measurand
 
+_USUAL_SWING_UM = 100.0
 _WORST_RESIDUAL_V = 0.06
 _LEAST_SPAN_V = 0.1
 _LEAST_SLOPE_V = 0.001
@@ -40,6 +42,8 @@ class Calibration:
     verdict: str
     undetermined: list[str]
     next_test: str
+    reading_per_um: float
+    """What turns the expansion in `points` and `trace` into the gauge's own unit."""
 
 
 def calibrate(
@@ -52,11 +56,15 @@ def calibrate(
     limits_v: tuple[float | None, float | None] = (None, None),
     ambient_c: float = 25.0,
     gap_s: float = 180.0,
+    measurand: Measurand = THICKNESS,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Calibration:
     """With no `start`, it picks the best of the built-in starting points."""
     runs = runs_of(logs, gap_s)
     _refuse_what_is_wired_wrongly(runs)
+    # A force is fitted as a thickness of the usual size. The gain that it needs then gives the stiffness.
+    per_um = 1.0 if measurand is THICKNESS else swing_of(runs) / _USUAL_SWING_UM or 1.0
+    runs = [replace(run, expansion_um=run.expansion_um / per_um) for run in runs]
     given = Given(
         (start_name, start) if start else None,
         from_half_cell(negative, "negative") if negative else None,
@@ -85,7 +93,10 @@ def calibrate(
         rms(errors, points.shares) for errors in points.readings - trace.readings
     )
     known = known_errors(solution, voltage_v, expansion_um, window.unlogged)
-    document = document_of(replace(cell, known_errors=known), unknowns.start.document, window.neg_lithium_ah)
+    cell = replace(cell, known_errors=known, measurand=THICKNESS, reading_per_um=1.0)
+    if measurand is not THICKNESS and cell.swells:
+        cell = _clamped(cell, measurand, per_um, unknowns.curves.gain(values))
+    document = document_of(cell, unknowns.start.document, window.neg_lithium_ah)
     return Calibration(
         document,
         cell_from("calibrated", document),
@@ -94,9 +105,22 @@ def calibrate(
         trace,
         anode_v,
         window,
-        advice.verdict(known, points.swing_um),
+        advice.verdict(known, points.swing_um, measurand.name),
         advice.undetermined(solution),
         advice.next_test(solution, finished.nominal_capacity_ah, falls_short=bool(window.warnings)),
+        per_um,
+    )
+
+
+def _clamped(cell: Cell, measurand: Measurand, per_um: float, gain: float) -> Cell:
+    """With the gain in the fixture's stiffness, so that the cell swells as its starting point does."""
+    return replace(
+        cell,
+        measurand=measurand,
+        reading_per_um=per_um * gain,
+        expansion_layers=cell.expansion_layers / gain,
+        thermal_expansion_m_per_k=cell.thermal_expansion_m_per_k / gain,
+        known_errors=replace(cell.known_errors, expansion_m=cell.known_errors.expansion_m / gain),
     )
 
 
@@ -128,7 +152,9 @@ def _tidied(solution: Solution) -> Cell:
     if solution.unknowns.points.swing_um:
         gain = solution.unknowns.curves.gain(solution.trial.values)
     if gain <= 0:
-        raise CalibrationError("the cell gets thinner as it charges, so the gauge's sign is reversed")
+        raise CalibrationError(
+            "the gauge's reading falls as the cell charges, so the gauge's sign is reversed"
+        )
 
     def tidy(electrode: Electrode) -> Electrode:
         # A potential that rose with lithium would give one voltage two states.

@@ -112,7 +112,7 @@ class Points:
             & ~np.isnan(self.voltage_v)
         )
         self.most_a = float(np.percentile(np.abs(self.current_a), 99.5))
-        self.swing_um = _swing_um(runs)
+        self.swing_um = swing_of(runs)
         self.steps = _steps(runs, chosen, self.most_a, _STEPS_PER_POINT * count * max(1, total_s / 86400))
 
     @property
@@ -137,7 +137,7 @@ def _voltage_travel_v(run: Run) -> Array:
     return np.abs(np.diff(smooth_v, prepend=smooth_v[0]))
 
 
-def _swing_um(runs: Sequence[Run]) -> float:
+def swing_of(runs: Sequence[Run]) -> float:
     """The most that the gauge moves in any run, or 0 with no gauge."""
     readings = [run.expansion_um[~np.isnan(run.expansion_um)] for run in runs]
     return float(max((np.ptp(np.percentile(own, [1, 99])) for own in readings if len(own) > 1), default=0))

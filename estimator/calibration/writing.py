@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from estimator.cells.blend import as_one_material
-from estimator.cells.bpx_file import cell_from
+from estimator.cells.bpx_file import STIFFNESS_KEYS, cell_from
 from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Array, Cell, Electrode, Rate
@@ -28,7 +28,7 @@ _RANGE_KEYS = (
     "Highest fitted current [A]",
     "Fitted direction",
 )
-_OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis"
+_OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis", "Fixture stiffness"
 
 
 def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> Section:
@@ -100,7 +100,9 @@ def _write_electrode(section: Section, electrode: Electrode, window: Array) -> N
 
 
 def _swelling(cell: Cell) -> Section:
+    stiffness_key = STIFFNESS_KEYS.get(cell.measurand)
     return {
+        **({stiffness_key: 1e6 * cell.reading_per_um} if stiffness_key else {}),
         "Expansion layers": cell.expansion_layers,
         "Negative electrode volume change": _table(cell.neg.volume_strain, 10),
         "Positive electrode volume change": _table(cell.pos.volume_strain, 10),

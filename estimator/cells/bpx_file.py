@@ -23,7 +23,9 @@ from estimator.cells.parameters import (
     Smearing,
 )
 from estimator.cells.values import Values
+from estimator.measurands import FORCE, PRESSURE, THICKNESS
 
+STIFFNESS_KEYS = {FORCE: "Fixture stiffness [N.m-1]", PRESSURE: "Fixture stiffness [Pa.m-1]"}
 _PAIRS_KEY = "Number of electrode pairs connected in parallel to make a cell"
 _BRANCHES = "lithiation", "delithiation"
 _MOST_V_PER_K = 5e-3
@@ -74,6 +76,9 @@ def cell_from(name: str, document: Section) -> Cell:
         _electrode(side, parameters[side], extra) for side in ("Negative electrode", "Positive electrode")
     )
     mass_keys = "Volume [m3]", "Density [kg.m-3]", "Specific heat capacity [J.K-1.kg-1]"
+    clamps = [measurand for measurand, key in STIFFNESS_KEYS.items() if key in extra]
+    if len(clamps) > 1:
+        raise CellError(f"User-defined: give only one of {' and '.join(STIFFNESS_KEYS.values())}")
     made = Cell(
         name=name,
         nominal_capacity_ah=nominal_ah,
@@ -121,6 +126,8 @@ def cell_from(name: str, document: Section) -> Cell:
         ),
         known_errors=_known_errors(extra),
         fitted_range=_fitted_range(extra),
+        measurand=clamps[0] if clamps else THICKNESS,
+        reading_per_um=1e-6 * extra.number(STIFFNESS_KEYS[clamps[0]]) if clamps else 1.0,
     )
     _refuse_a_cell_that_cannot_work(made, x_full - x_empty)
     return made

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.constants import physical_constants
 
+from estimator.measurands import THICKNESS, Measurand
+
 FARADAY_C_PER_MOL: float = physical_constants["Faraday constant"][0]
 
 Array = NDArray[np.float64]
@@ -161,6 +163,20 @@ class Cell:
     mechanics: Mechanics
     known_errors: KnownErrors
     fitted_range: FittedRange
+    measurand: Measurand = THICKNESS
+    """What the gauge that it is for reads."""
+    reading_per_um: float = 1.0
+    """The fixture's stiffness, for a force or a pressure."""
+
+    def refusal_of(self, measurand: Measurand) -> str | None:
+        """Why such a gauge's readings cannot be given to it, if it was calibrated with another kind."""
+        is_calibrated = self.known_errors.voltage_v or self.measurand is not THICKNESS
+        if measurand is self.measurand or not (self.swells and is_calibrated):
+            return None
+        return (
+            f"the cell file {self.name} was calibrated for {self.measurand.name}, and the gauge measures "
+            f"{measurand.name}; calibrate it on a log of {measurand.name}"
+        )
 
     @property
     def has_flat_positive(self) -> bool:

@@ -26,6 +26,11 @@ SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rgl
 _CACHE_FOLDER = str(Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__", f"kernels-{SOURCE_DIGEST}"))
 
 
+def is_compiled() -> bool:
+    """Whether an earlier start has left its kernels on the disk."""
+    return any(Path(_CACHE_FOLDER).rglob("*.nbc"))
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the result on disk."""
     return _compiled(function)

@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from estimator.cells.parameters import Cell
+from estimator.measurands import MEASURANDS, THICKNESS
 from estimator.model.balance import inventory_at
 from estimator.model.compiled import Box, bound, boxed, kernel, new_record
 from estimator.model.dynamics import advance
@@ -44,7 +46,7 @@ class Observer(ABC):
         self._gap_s = gap_s
         self._events: list[Event] = []
         self._screen = Screen(cell, self._report)
-        self._swells = cell.swells
+        self._swells, self._has_met_another_gauge = cell.swells, False
         if not cell.swells:
             message = f"{cell.name} has no expansion data, so voltage alone is used; calibrate can add them"
             self._report(Event("warning", "no_expansion_data", message))
@@ -61,6 +63,8 @@ class Observer(ABC):
         time_s = float(sample.time_s)
         if not (math.isfinite(time_s) and time_s >= self._latest_s):
             raise ValueError(f"time_s must be finite and never go back: got {time_s} after {self._latest_s}")
+        if not (sample.force_n is sample.pressure_pa is None and self._cell.measurand is THICKNESS):
+            self._check_gauge(sample)
         self._latest_s = time_s
         current_a, voltage_v, temperature_c, expansion_um = self._screen.readings(sample)
         expansion_um = expansion_um if self._swells else math.nan
@@ -85,7 +89,7 @@ class Observer(ABC):
             charge_ah = self._advance(step_s, previous_a, current_a, self._believed_k(step_s, measured_k))
         self._bridged_s, self._bridged_mean_a = 0.0, math.nan
         unmeasured = math.isnan(measured_k) or self.doubted_probe_c is not None
-        return self._update(step_s, charge_ah, voltage_v, expansion_um, unmeasured)
+        return self._in_gauge_unit(self._update(step_s, charge_ah, voltage_v, expansion_um, unmeasured))
 
     def mark_gap(self) -> None:
         """Take the time until the next sample as a gap, however short it is."""
@@ -138,9 +142,14 @@ class Observer(ABC):
         return best_a
 
     @property
-    @abstractmethod
     def health(self) -> Health:
         """The cell's health as of the latest sample."""
+        health, measurand, per_um = self._health_in_um(), self._cell.measurand, self._cell.reading_per_um
+        if measurand is THICKNESS or health.expansion_zero_um is None:
+            return health
+        name, sd_um = measurand.field_of("zero"), health.expansion_zero_um_sd
+        zeros = {name: per_um * health.expansion_zero_um, f"{name}_sd": sd_um and per_um * sd_um}
+        return replace(health, expansion_zero_um=None, expansion_zero_um_sd=None, **zeros)
 
     @property
     def readings_set_aside(self) -> int:
@@ -154,6 +163,28 @@ class Observer(ABC):
     def _report(self, event: Event) -> None:
         self._events.append(event)
         del self._events[:-_MOST_UNREAD_EVENTS]
+
+    def _check_gauge(self, sample: Sample) -> None:
+        """A sample may hold several kinds of reading, so long as one is the cell file's."""
+        cell = self._cell
+        given = [
+            measurand for measurand in MEASURANDS.values() if getattr(sample, measurand.field) is not None
+        ]
+        if not given or cell.measurand in given:
+            return
+        if refusal := cell.refusal_of(given[0]):
+            raise ValueError(refusal)
+        if cell.swells and not self._has_met_another_gauge:
+            self._has_met_another_gauge = True
+            message = f"{cell.name} has no fixture's stiffness, so the {given[0].name} is not used"
+            self._report(Event("warning", "no_expansion_data", f"{message}; calibrate finds it"))
+
+    def _in_gauge_unit(self, estimate: Estimate) -> Estimate:
+        cell, model_um = self._cell, estimate.expansion_model_um
+        if cell.measurand is THICKNESS or model_um is None:
+            return estimate
+        reading: dict[str, Any] = {cell.measurand.field_of("model"): cell.reading_per_um * model_um}
+        return replace(estimate, expansion_model_um=None, **reading)
 
     def _begin_again(self) -> None:
         """As if the next sample were the first."""
@@ -184,6 +215,10 @@ class Observer(ABC):
             self._report(Event("warning", "gap", message))
         self._advance(0.0, current_a, current_a, measured_k)
         self._find_state(gap_s, voltage_v)
+
+    @abstractmethod
+    def _health_in_um(self) -> Health:
+        """With the gauge's zero as an expansion, whatever the gauge measures."""
 
     @abstractmethod
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
@@ -219,7 +254,9 @@ class Observer(ABC):
         return Estimate("degraded")
 
 
-def check_first_guesses(soc: float | None, expansion_zero_um: float | None) -> None:
+def check_first_guesses(cell: Cell, soc: float | None, expansion_zero_um: float | None) -> None:
+    if expansion_zero_um is not None and cell.measurand is not THICKNESS:
+        raise ValueError(f"{cell.name} is for {cell.measurand.name}, so it takes no expansion_zero_um")
     if soc is not None and not 0 <= soc <= 1:
         raise ValueError(f"soc must lie between 0 and 1, not {soc}")
     if expansion_zero_um is not None and not math.isfinite(expansion_zero_um):

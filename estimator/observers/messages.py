@@ -11,13 +11,18 @@ Quality = Literal["converging", "ok", "degraded", "mismatch"]
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """What the instruments read at one moment. Positive current charges; positive expansion is thicker."""
+    """What the instruments read at one moment. Positive current charges; positive expansion is thicker.
+
+    A clamped cell has a force or a pressure in place of an expansion.
+    """
 
     time_s: float
     current_a: float | None
     voltage_v: float | None
     temperature_c: float | None = None
     expansion_um: float | None = None
+    force_n: float | None = None
+    pressure_pa: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +36,7 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """The inside of the cell at one sample. The two `_model_` fields were predicted before it was used."""
+    """The inside of the cell at one sample. The `_model_` fields were predicted before it was used."""
 
     quality: Quality
     soc: float | None = None
@@ -48,6 +53,8 @@ class Estimate:
     pos_surface_sd: float | None = None
     pos_average_sd: float | None = None
     anode_potential_v_sd: float | None = None
+    force_model_n: float | None = None
+    pressure_model_pa: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,3 +83,7 @@ class Health:
     expansion_gain_sd: float | None = None
     neg_kinetics: float | None = None
     neg_kinetics_sd: float | None = None
+    force_zero_n: float | None = None
+    force_zero_n_sd: float | None = None
+    pressure_zero_pa: float | None = None
+    pressure_zero_pa_sd: float | None = None

@@ -10,7 +10,6 @@ from estimator.observers.messages import Event, Sample
 MOST_C_RATE = 50
 _VOLTAGE_V = (0.5, 6.0)
 _TEMPERATURE_C = (-60.0, 150.0)
-_MOST_EXPANSION_UM = 1e6
 # A cell cannot change temperature this fast. A reading that stays there is believed all the same.
 _TEMPERATURE_JUMP_K = 3.0
 _TEMPERATURE_SLEW_K_PER_S = 0.1
@@ -25,6 +24,7 @@ class Screen:
     def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
         self.total, self._counts = 0, Counter[str]()
         self._report = report
+        self._field, self._most, self._per_um = cell.measurand.field, cell.measurand.most, cell.reading_per_um
         self._most_current_a = MOST_C_RATE * cell.nominal_capacity_ah
         self._reported_s: dict[str, float] = {}
         self._time_s = self._temperature_s = self._temperature_c = self._jumped_to_c = math.nan
@@ -36,7 +36,10 @@ class Screen:
         self._current_doubted = False
 
     def readings(self, sample: Sample) -> tuple[float, float, float, float]:
-        """Current, voltage, temperature and expansion, with NaN for any that cannot be used."""
+        """Current, voltage, temperature and expansion, with NaN for any that cannot be used.
+
+        A force or a pressure becomes the expansion that would cause it.
+        """
         self._time_s, self.first_was_wild = sample.time_s, False
         current_a = self._within("current_a", sample.current_a, -self._most_current_a, self._most_current_a)
         voltage_v = self._within("voltage_v", sample.voltage_v, *_VOLTAGE_V)
@@ -44,7 +47,7 @@ class Screen:
             self._felt(current_a, voltage_v),
             voltage_v,
             self._steady(self._within("temperature_c", sample.temperature_c, *_TEMPERATURE_C)),
-            self._within("expansion_um", sample.expansion_um, -_MOST_EXPANSION_UM, _MOST_EXPANSION_UM),
+            self._within(self._field, getattr(sample, self._field), -self._most, self._most) / self._per_um,
         )
 
     def set_aside(self, field: str, value: float, reason: str) -> None:

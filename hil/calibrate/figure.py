@@ -15,7 +15,6 @@ from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Electrode
 _MOST_RUNS = 4
 _READINGS = {
     VOLTAGE: ("Voltage / V", 1000, "mV"),
-    EXPANSION: ("Expansion / µm", 1, "µm"),
     ANODE: ("Anode / V", 1000, "mV"),
 }
 _MEASURED: dict[str, Any] = {"color": "silver", "linewidth": 2.5, "label": "measured"}
@@ -43,7 +42,7 @@ def draw(calibration: Calibration, path: Path) -> None:
 
 
 def _draw_logs(figure: SubFigure, calibration: Calibration, readings: list[int], runs: list[int]) -> None:
-    points = calibration.points
+    points, gauge = calibration.points, calibration.cell.measurand
     grid = figure.subplots(
         2 * len(readings), len(runs), sharex="col", squeeze=False, height_ratios=[2, 1] * len(readings)
     )
@@ -53,8 +52,12 @@ def _draw_logs(figure: SubFigure, calibration: Calibration, readings: list[int],
         axes[0].set_title(points.runs[run].name, parse_math=False)
         axes[-1].set_xlabel("Time / h")
         for top, bottom, reading in zip(axes[::2], axes[1::2], readings, strict=True):
-            label, factor, unit = _READINGS[reading]
-            measured, fitted = points.readings[reading, own], calibration.trace.readings[reading, own]
+            label, factor, unit = _READINGS.get(reading, (f"{gauge.label} / {gauge.symbol}", 1, gauge.symbol))
+            scale = calibration.reading_per_um if reading == EXPANSION else 1
+            measured, fitted = (
+                scale * own_readings[reading, own]
+                for own_readings in (points.readings, calibration.trace.readings)
+            )
             top.plot(hours, measured, **_MEASURED)
             top.plot(hours, fitted, color="tab:blue", linewidth=0.8, label="fitted, open loop")
             top.set_ylabel(label)

@@ -18,6 +18,7 @@ from estimator.calibration.result import Calibration, calibrate
 from estimator.calibration.runs import CalibrationError
 from estimator.cells.document import Section, checked, read_document
 from estimator.cells.parameters import Array
+from estimator.measurands import MEASURANDS, THICKNESS, Measurand
 from hil import terminal
 from hil.errors import InputError
 from hil.observers import cell_named
@@ -48,8 +49,9 @@ def main(arguments: Namespace) -> None:
             stack.enter_context(replacing(p, *inputs)) for p in (arguments.out, picture)
         )
         progress = stack.enter_context(terminal.progress_bars())
-        logs = []
-        for log in [stack.enter_context(log) for log in open_logs(arguments.logs, arguments)]:
+        logs, opened = [], [stack.enter_context(log) for log in open_logs(arguments.logs, arguments)]
+        measurand = _measurand_of(opened)
+        for log in opened:
             logs.append((log.path.name, _rows_of(log)))
             for doubt in log.doubts:
                 console.print(f"{log.path}: {doubt}", style="yellow")
@@ -73,6 +75,7 @@ def main(arguments: Namespace) -> None:
                 limits_v=limits_v,
                 ambient_c=arguments.ambient,
                 gap_s=arguments.gap or USUAL_GAP_S,
+                measurand=measurand,
                 on_progress=show,
             )
             text = _as_json(result.document, arguments.out.stem, result.started_from)
@@ -90,6 +93,14 @@ def main(arguments: Namespace) -> None:
     for warning in result.window.warnings:
         console.print(warning, style="yellow")
     print_summary(lines | _findings(result) | {"Wrote": f"{arguments.out} and {picture}"})
+
+
+def _measurand_of(logs: list[Log]) -> Measurand:
+    gauged = {log.measures: log.path for log in logs if "expansion_um" in log.columns}
+    if len(gauged) > 1:
+        kinds = ", and ".join(f"{path} has {measures}" for measures, path in gauged.items())
+        raise InputError(f"{kinds}; a cell file is for one kind of gauge")
+    return MEASURANDS[next(iter(gauged), "thickness")]
 
 
 def _rows_of(log: Log) -> Array:
@@ -124,13 +135,18 @@ def _as_json(document: Section, title: str, start: str) -> str:
 def _findings(result: Calibration) -> dict[str, str]:
     cell, known, open_questions = result.cell, result.cell.known_errors, ", ".join(result.undetermined)
     window = f"from {cell.min_voltage_v:.3f} to {cell.max_voltage_v:.3f} V at rest"
-    gauge = f"{1e6 * known.expansion_m:.1f} um" if cell.swells else "no gauge, so no expansion data"
+    unit, per_um = cell.measurand.unit, cell.reading_per_um
+    gauge = (
+        f"{1e6 * known.expansion_m * per_um:.1f} {unit}" if cell.swells else "no gauge, so no expansion data"
+    )
+    stiffness = f"{per_um:.3g} {unit} per um, if the cell swells as much as the one that the fit started from"
     residuals = [f"{1000 * known.voltage_v:.1f} mV", gauge]
     if result.points.has_reference:
         residuals.append(f"{1000 * result.anode_residual_v:.1f} mV at the reference electrode")
     return {
         "Started from": result.started_from,
         "Capacity": f"{cell.nominal_capacity_ah:g} Ah, {window}",
+        **({} if cell.measurand is THICKNESS else {"Fixture stiffness": stiffness}),
         "Residuals, RMS": "; ".join(residuals),
         "Fit": result.verdict,
         "Electrodes": f"the negative's capacity is known to {known.neg_stoichiometry:.0%} and the "

@@ -16,12 +16,16 @@ from drivers.links.port import Bus, UnreachableError
 from drivers.links.serial_port import visible_serial_ports
 from drivers.links.visa import visible_visa_resources
 from drivers.protocols.wording import understood
-from drivers.roles import Role, RoleSettings
+from drivers.roles import SIMULATED, Role, RoleSettings
 from estimator import Cell
+from estimator.measurands import MEASURANDS
+from hil.alerts.address import addresses_of
+from hil.alerts.sender import title_of
 from hil.bench import build_instruments, voltage_warning
+from hil.caveats import made_up_readings
 from hil.clock import RealClock
 from hil.config import ChannelSettings, Config, load_config
-from hil.errors import RunError
+from hil.errors import InputError, RunError
 from hil.mqtt.client import explained, new_client, new_identifier
 from hil.mqtt.settings import Broker
 from hil.sensor import raw_and_corrected
@@ -29,7 +33,7 @@ from hil.sensor import raw_and_corrected
 _BROKER_TIMEOUT_S = 5.0
 _FORMS = {
     "cycler": "{0.voltage_v:.4f} V, {0.current_a:+.4f} A",
-    "gauge": "{:.1f} um",
+    "gauge": "{:.1f} {unit}",
     "thermocouple": "{:.2f} C",
 }
 
@@ -45,11 +49,17 @@ class _Finding:
 def main(arguments: Namespace) -> None:
     config = load_config(arguments.config)
     broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
+    if arguments.test_alert and not config.alerts:
+        raise InputError(f"--test-alert: {arguments.config} has no [alerts] table")
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         findings = runner.run(_try_all(config, broker))
+    findings += _try_alerts(config, send=arguments.test_alert)
     width = max(len(finding.subject) for finding in findings)
     for finding in findings:
         print(f"{'ok' if finding.ok else 'FAILED':7}{finding.subject:{width}}  {finding.text}")
+    for name, channel in config.channels.items():
+        if warning := made_up_readings(channel.drivers):
+            print(f'WARNING {name}: {warning}. Remove each block that has driver = "sim".')
     if {"serial", "visa"} & {finding.not_found_on for finding in findings}:
         print(f"Serial ports here: {', '.join(visible_serial_ports()) or 'none'}")
         print(f"VISA resources here, the network aside: {', '.join(visible_visa_resources()) or 'none'}")
@@ -101,11 +111,14 @@ async def _try_instrument(
     period_s: float,
     driven: bool,
 ) -> _Finding:
-    identity = settings.driver
+    identity = "simulated" if settings.driver == SIMULATED else settings.driver
     try:
-        identity = await instrument.identify()
+        identity = identity if settings.driver == SIMULATED else await instrument.identify()
         began_s = time.perf_counter()
-        reading = _FORMS[role].format((await raw_and_corrected(instrument, settings))[1])
+        reading = _FORMS[role].format(
+            (await raw_and_corrected(instrument, settings))[1],
+            unit=MEASURANDS[getattr(settings, "measures", "thickness")].unit,
+        )
         latency_s = time.perf_counter() - began_s
     except NotSetUpError as error:
         return _Finding(subject, f"{identity}: no reading yet, as {error}")
@@ -124,6 +137,24 @@ async def _try_instrument(
         else ""
     )
     return _Finding(subject, f"{identity}: {reading} in {1000 * latency_s:.0f} ms{slow}")
+
+
+def _try_alerts(config: Config, *, send: bool) -> list[_Finding]:
+    try:
+        addresses = addresses_of(config.alerts) if config.alerts else []
+    except InputError as error:
+        return [_Finding("alerts", str(error).removeprefix("alerts: "), False)]
+    findings = []
+    for address in addresses:
+        if not send:
+            findings.append(_Finding("alerts", f"{address}: not tried; --test-alert sends a message"))
+        elif address.send(title_of(config.bench.name, "test"), "This is a test. Alerts will arrive here."):
+            findings.append(_Finding("alerts", f"{address}: a test message was sent"))
+        else:
+            findings.append(
+                _Finding("alerts", f"{address}: it took no message; check the URL and its login", False)
+            )
+    return findings
 
 
 async def _try_broker(broker: Broker | None) -> _Finding:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from drivers.logs.columns import ANODE, ANODE_HEADER, BDF_HEADERS, NET_CHARGE_HEADER, READINGS
 from drivers.logs.reader import Log, LogError
+from estimator.measurands import MEASURANDS
 from hil.errors import InputError
 from hil.options.logs import describe, open_logs
 from hil.output_files import print_summary, replacing
@@ -31,7 +32,8 @@ def main(arguments: Namespace) -> None:
 def _write(log: Log, path: Path, *, with_charge: bool) -> dict[str, str]:
     """Gives the summary lines."""
     present = [index for index, quantity in enumerate((*READINGS, ANODE)) if quantity in log.columns]
-    headers = [(*BDF_HEADERS, ANODE_HEADER)[index] for index in present] + [NET_CHARGE_HEADER] * with_charge
+    known = *BDF_HEADERS[:-1], MEASURANDS[log.measures].header, ANODE_HEADER
+    headers = [known[index] for index in present] + [NET_CHARGE_HEADER] * with_charge
     rows, first_s, last_s, least_a, most_a = 0, math.inf, 0.0, math.inf, -math.inf
     with path.open("w", encoding="utf-8") as file:
         file.write(",".join(headers) + "\n")

@@ -43,7 +43,9 @@ def main(arguments: Namespace) -> None:
 
     async def serve(log: TextIO | None, stop: asyncio.Event) -> None:
         await clock.sleep_until(0)
-        async with emulated(drivers, probes, pty=HAS_PTY and arguments.serial != "socket") as bench:
+        async with emulated(
+            drivers, probes, pty=HAS_PTY and arguments.serial != "socket", measures=arguments.measures
+        ) as bench:
             for role, device in reversed(bench.devices.items()):
                 device.on_request = partial(_note, log, clock, role) if log else None
             if arguments.idle and isinstance(cycler := bench.devices["cycler"], PoweredDevice):

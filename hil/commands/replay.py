@@ -22,12 +22,17 @@ def main(arguments: Namespace) -> None:
         publisher = Publisher(broker, f"{mqtt.prefix}/replay", Outbox(), required=True)
     with ExitStack() as stack:
         source = stack.enter_context(opened_source(arguments))
-        summary, anode = Summary(source.cell.name), AnodeComparison(source.cell.nominal_capacity_ah)
+        summary, anode = (
+            Summary(source.cell.name, source.measurand),
+            AnodeComparison(source.cell.nominal_capacity_ah),
+        )
         events = terminal.FirstEventLog()
         listeners: list[Listener] = [events, summary, anode]
         if arguments.out:
             draft = stack.enter_context(replacing(arguments.out, *source.files))
-            listeners.append(EstimateTable(stack.enter_context(draft.open("w", encoding="utf-8"))))
+            listeners.append(
+                EstimateTable(stack.enter_context(draft.open("w", encoding="utf-8")), source.measurand)
+            )
         play(source, listeners, publisher)
 
     lines = {"Observer": f"{source.observer.name}, on {source.cell.name}", **summary.lines()}

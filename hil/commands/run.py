@@ -5,21 +5,27 @@ import os
 import shlex
 import subprocess
 from argparse import Namespace
-from contextlib import ExitStack, aclosing
+from contextlib import ExitStack, aclosing, suppress
+from functools import partial
 from pathlib import Path
 
 from drivers.links.pool import Links
+from estimator import Event
 from hil import terminal
+from hil.alerts.address import addresses_of
+from hil.alerts.sender import Alerts
 from hil.bench import Bench
 from hil.channel import Channel
 from hil.config import DEFAULT_BENCH, load_config
 from hil.control.latch import Latch
 from hil.dashboard.beside_run import dashboard_beside_run
+from hil.dashboard.pace import DashboardPace
 from hil.errors import InputError
 from hil.mqtt.embedded import embedded_broker
 from hil.mqtt.settings import Broker, MqttSettings
 from hil.recording.folder import is_recording_in, new_folder, recording_in
-from hil.service import run_recorded, until_stopped
+from hil.service import run_recorded, tell_all, until_stopped
+from hil.windows import kept_awake
 
 
 def main(arguments: Namespace) -> None:
@@ -30,6 +36,8 @@ def main(arguments: Namespace) -> None:
         raise InputError(f"--new-baseline: {min(unknown)!r} is not one of {', '.join(config.channels)}")
     named_broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
     speed, links = arguments.speed or config.bench.speed, Links()
+    alerts = config.alerts and Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
+    pace = DashboardPace() if speed > 1 and not arguments.no_dashboard else None
     with ExitStack() as stack:
         stack.enter_context(terminal.logging_to_console())
         with terminal.loading_model():
@@ -38,7 +46,7 @@ def main(arguments: Namespace) -> None:
             show = (
                 None
                 if arguments.no_dashboard
-                else stack.enter_context(dashboard_beside_run(config.dashboard))
+                else stack.enter_context(dashboard_beside_run(config.dashboard, pace))
             )
             bench = Bench(config, links, speed)
             folder = arguments.out or new_folder(config.bench.name)
@@ -55,13 +63,24 @@ def main(arguments: Namespace) -> None:
             url = (arguments.broker or mqtt.broker) or str(broker)
             print(show(mqtt.model_copy(update={"broker": url}), config.root, folder), flush=True)
         listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
+        if alerts:
+            listeners.append(stack.enter_context(alerts))
+        if not config.simulated:
+            stack.enter_context(kept_awake())
 
         async def work(stop: asyncio.Event) -> None:
+            if alerts:
+                alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), channels)
             async with aclosing(links):
-                await run_recorded(config, speed, broker, recording, channels, listeners, stop)
+                await run_recorded(config, speed, broker, recording, channels, listeners, stop, pace)
 
         may_act = any(channel.supervisor and channel.supervisor.may_act for channel in channels)
         until_stopped(work, (lambda: any(_in_control(c, latch) for c in channels)) if may_act else None)
+
+
+def _tell_from_afar(loop: asyncio.AbstractEventLoop, channels: list[Channel], event: Event) -> None:
+    with suppress(RuntimeError):  # the loop has ended
+        loop.call_soon_threadsafe(tell_all, channels, event)
 
 
 def _in_control(channel: Channel, latch: Latch) -> bool:

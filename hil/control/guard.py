@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from drivers.roles import Role
 from estimator import Event, Sample
+from estimator.measurands import THICKNESS, Measurand
 from hil.control.settings import LimitSettings
 from hil.control.swelling import Swelling
-from hil.fields import FIELD_BY_ROLE
+from hil.fields import field_by_role
 from hil.reports import Measurement
 
 # The key, the reading, its unit, the reading's sign, and whether the limit is an upper one.
@@ -21,7 +22,8 @@ _BOUNDS = (
     ("max_temperature_c", "temperature_c", "C", 1, True),
 )
 # From one reading to the next. A larger change needs a second reading before it trips.
-_JUMPS: dict[Role, float] = {"thermocouple": 2.0, "gauge": 10.0}
+_JUMP_K, _JUMP_UM = 2.0, 10.0
+_USUAL_MOST_UM_PER_MIN = 30.0
 _SECOND_OPINION_ERROR_K = 1.0
 
 
@@ -31,8 +33,19 @@ class Breach(NamedTuple):
 
 
 class Guard:
-    def __init__(self, limits: LimitSettings, roles: Sequence[Role], swelling: Swelling) -> None:
+    def __init__(
+        self,
+        limits: LimitSettings,
+        roles: Sequence[Role],
+        swelling: Swelling,
+        measurand: Measurand = THICKNESS,
+    ) -> None:
         self.limits, self._roles, self.swelling = limits, roles, swelling
+        self._measurand, self._fields = measurand, field_by_role(measurand)
+        # What counts as a jump of a load cell goes by the rate that is allowed, as stiffnesses differ widely.
+        most_per_min = None if measurand is THICKNESS else getattr(limits, f"max_{measurand.field}_per_min")
+        self._per_um = most_per_min / _USUAL_MOST_UM_PER_MIN if most_per_min else measurand.usual_per_um
+        self._jumps: dict[Role, float] = {"thermocouple": _JUMP_K, "gauge": _JUMP_UM * self._per_um}
         self._bounds = [(getattr(limits, b[0]), *b) for b in _BOUNDS if getattr(limits, b[0]) is not None]
         self._read_s: dict[Role, float] = {}
         self._unread = set(roles)
@@ -57,7 +70,7 @@ class Guard:
             # This also catches a PC that stalled or slept, and then reads again.
             silent_s = sample.time_s - self._read_s.setdefault(role, sample.time_s)
             # A slow sensor's reading stands in several samples, but counts only when it arrives.
-            field = FIELD_BY_ROLE[role]
+            field = self._fields[role]
             if None not in (getattr(sample, field), getattr(arrived, field)):
                 self._read_s[role] = sample.time_s
                 found += self._confirmed(role, sample)
@@ -71,9 +84,9 @@ class Guard:
         return found
 
     def _confirmed(self, role: Role, sample: Sample) -> list[Breach]:
-        value = getattr(sample, FIELD_BY_ROLE[role])
+        value = getattr(sample, self._fields[role])
         found = list(self._swollen(sample.time_s, value) if role == "gauge" else self._outside(role, sample))
-        jumped = role in _JUMPS and abs(value - self._latest.get(role, math.inf)) > _JUMPS[role]
+        jumped = abs(value - self._latest.get(role, math.inf)) > self._jumps.get(role, math.inf)
         is_lone = bool(found) and jumped and role not in self._breached
         self._latest[role] = value
         (self._breached.add if found else self._breached.discard)(role)
@@ -91,23 +104,30 @@ class Guard:
                 if sign * value > limit if upper else value < limit:
                     yield Breach(key, f"{field} = {value:.5g} {unit} is past limits.{key} = {limit:g}")
 
-    def _swollen(self, time_s: float, expansion_um: float) -> Iterator[Breach]:
-        swelling, most_um = self.swelling, self.limits.max_expansion_um
-        if (moved_um := swelling.read(time_s, expansion_um)) and most_um:
-            message = f"the gauge's zero has moved by {moved_um:+.0f} um, and the limit's baseline with it"
-            self.events.append(Event("warning", "baseline_moved", message))
-        if most_um and swelling.grown_um > most_um:
-            yield Breach(
-                "max_expansion_um",
-                f"the cell is {swelling.grown_um:.1f} um thicker than at first, past limits.max_expansion_um "
-                f"= {most_um:g} (if it is the gauge that has changed, see run --new-baseline)",
-            )
-        if swelling.um_per_min > (most_um_per_min := self.limits.max_expansion_um_per_min or math.inf):
-            cause = f"the cell swelled by {swelling.um_per_min:.1f} um in a minute"
-            yield Breach(
-                "max_expansion_um_per_min",
-                f"{cause}, past limits.max_expansion_um_per_min = {most_um_per_min:g}",
-            )
+    def _swollen(self, time_s: float, reading: float) -> Iterator[Breach]:
+        """A thickness counts from its first reading. A load cell has a true zero, so it counts as it reads."""
+        swelling, measurand, key = self.swelling, self._measurand, f"max_{self._measurand.field}"
+        most, most_per_min = getattr(self.limits, key), getattr(self.limits, f"{key}_per_min")
+        moved_um = swelling.read(time_s, reading / self._per_um)
+        if most and measurand is not THICKNESS:
+            if reading > most:
+                yield Breach(
+                    key, f"{measurand.field} = {reading:.5g} {measurand.unit} is past limits.{key} = {most:g}"
+                )
+        elif most:
+            if moved_um:
+                message = f"the gauge's zero has moved by {moved_um:+.0f} um, and the baseline with it"
+                self.events.append(Event("warning", "baseline_moved", message))
+            if swelling.grown_um > most:
+                yield Breach(
+                    key,
+                    f"the cell is {swelling.grown_um:.1f} um thicker than at first, past limits.{key} "
+                    f"= {most:g} (if it is the gauge that has changed, see run --new-baseline)",
+                )
+        if (per_min := self._per_um * swelling.um_per_min) > (most_per_min or math.inf):
+            what = "the cell swelled" if measurand is THICKNESS else f"the {measurand.name} rose"
+            cause = f"{what} by {per_min:.1f} {measurand.unit} in a minute"
+            yield Breach(f"{key}_per_min", f"{cause}, past limits.{key}_per_min = {most_per_min:g}")
 
 
 def breaches_despite_the_probe(limits: LimitSettings, believed_c: float) -> Iterator[Breach]:

@@ -9,11 +9,14 @@ from drivers.control import Window
 from drivers.protocols.sequence import Steps
 from drivers.roles import Role
 from drivers.settings import Settings
+from estimator.measurands import MEASURANDS
 
 _KEYS_BY_ROLE: dict[Role, tuple[str, ...]] = {
     "cycler": ("min_voltage_v", "max_voltage_v", "max_charge_a", "max_discharge_a", "max_silence_s"),
     "thermocouple": ("min_temperature_c", "max_temperature_c"),
-    "gauge": ("max_expansion_um", "max_expansion_um_per_min"),
+}
+_GAUGE_KEYS: dict[str, tuple[str, ...]] = {
+    name: (f"max_{kind.field}", f"max_{kind.field}_per_min") for name, kind in MEASURANDS.items()
 }
 
 
@@ -26,6 +29,10 @@ class LimitSettings(Settings):
     max_temperature_c: float | None = None
     max_expansion_um: PositiveFloat | None = None
     max_expansion_um_per_min: PositiveFloat | None = None
+    max_force_n: PositiveFloat | None = None
+    max_force_n_per_min: PositiveFloat | None = None
+    max_pressure_pa: PositiveFloat | None = None
+    max_pressure_pa_per_min: PositiveFloat | None = None
     max_silence_s: PositiveFloat | None = None
     stop_cycler: bool = False
 
@@ -37,12 +44,16 @@ class LimitSettings(Settings):
                 raise ValueError(f"min_{quantity} must be below max_{quantity}")
         return self
 
-    def check_against(self, roles: Collection[Role], *, all_needed: bool) -> None:
-        for role, keys in _KEYS_BY_ROLE.items():
+    def check_against(self, roles: Collection[Role], measures: str, *, all_needed: bool) -> None:
+        keys_by_role: dict[Role, tuple[str, ...]] = {**_KEYS_BY_ROLE, "gauge": _GAUGE_KEYS[measures]}
+        for other, keys in _GAUGE_KEYS.items():
+            if other != measures and (stated := [key for key in keys if getattr(self, key) is not None]):
+                raise ValueError(f"limits.{stated[0]} needs a gauge that measures {other}")
+        for role, keys in keys_by_role.items():
             stated = [key for key in keys if getattr(self, key) is not None]
             if stated and role not in roles:
                 raise ValueError(f"limits.{stated[0]} needs a {role}, and the channel has none")
-        missing = [key for role in roles for key in _KEYS_BY_ROLE[role] if getattr(self, key) is None]
+        missing = [key for role in roles for key in keys_by_role[role] if getattr(self, key) is None]
         if all_needed and missing:
             raise ValueError(f"control needs every limit; add to limits: {', '.join(missing)}")
 

@@ -3,10 +3,11 @@
 import time
 from typing import Any
 
-from hil.caveats import remedy
+from estimator.measurands import MEASURANDS, THICKNESS
+from hil.caveats import made_up_readings, remedy
 from hil.control.charge_limit import PLATING_RISK_V
 from hil.dashboard.history import History, Payload
-from hil.fields import FIELD_BY_ROLE
+from hil.fields import field_by_role
 
 _STALE_AFTER_S = 5.0
 _STALE_AFTER_PERIODS = 3
@@ -34,6 +35,10 @@ class ChannelView:
             self.history.add(kind, payload)
             self._note_arrival(payload["unix_time_s"] or time.time())
         self._latest[kind] = payload
+
+    @property
+    def seq(self) -> int | None:
+        return self._latest.get("sample", {}).get("seq")
 
     def summary(self) -> dict[str, Any]:
         age_s = None if self._heard_s is None else time.monotonic() - self._heard_s + self._delay_s
@@ -70,7 +75,11 @@ class ChannelView:
             errors.append(f"The model does not fit: do not trust the estimates. {advice}")
         elif (anode_v := estimate.get("anode_potential_v")) is not None and anode_v < PLATING_RISK_V:
             errors.append("The anode is near plating")
-        for role, field in FIELD_BY_ROLE.items():
+        if made_up := made_up_readings(description):
+            warnings.append(made_up)
+        for role, field in field_by_role(
+            MEASURANDS.get(description.get("gauge_measures", ""), THICKNESS)
+        ).items():
             if sample and description.get(role) and sample[field] is None:
                 warnings.append(f"No reading from the {role}")
         warnings += [condition.alarm for condition in self.history.conditions()]

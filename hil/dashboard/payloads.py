@@ -25,7 +25,7 @@ def _model(numbers: Iterable[str] = (), texts: Iterable[str] = (), **required: A
 
 MODELS = {
     "status": _model(texts=["host", "instance"], state=Literal["online", "offline"]),
-    "description": _model(["period_s"], ["instance", "observer", *ROLES], cell=_Text),
+    "description": _model(["period_s"], ["instance", "observer", "gauge_measures", *ROLES], cell=_Text),
     "sample": _model(SAMPLE_FIELDS, **_NUMBERED),
     "estimate": _model([*ESTIMATE_FIELDS, "charge_limit_a"], quality=_Text, **_NUMBERED),
     "truth": _model(TRUTH_FIELDS, **_NUMBERED),

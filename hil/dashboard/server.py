@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 import math
 import socket
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from hil.mqtt.settings import Broker
 from hil.plots.assets import shared_assets
 
 _SHOWN_BUCKETS = 700
+_TELL_EVERY_S = 0.1
 # Windows' registry often has the wrong type for a script.
 _TYPES = {".css": "text/css", ".html": "text/html", ".js": "text/javascript"}
 _HEADERS = {
@@ -35,6 +37,8 @@ class OwnRun:
 
     root: str
     folder: Path
+    tell_progress: Callable[[dict[str, int]], None] | None = None
+    """Of the latest sample that has arrived from each channel."""
 
 
 async def serve(listener: socket.socket, broker: Broker, own: OwnRun | None, stop: asyncio.Event) -> None:
@@ -46,10 +50,21 @@ async def serve(listener: socket.socket, broker: Broker, own: OwnRun | None, sto
         async with asyncio.TaskGroup() as tasks:
             feeding = tasks.create_task(keep_feeding(lab, broker, own.root if own else None))
             await web.SockSite(runner, listener).start()
+            telling = tasks.create_task(_keep_telling(lab, own))
             await stop.wait()
             feeding.cancel()
+            telling.cancel()
     finally:
         await runner.cleanup()
+
+
+async def _keep_telling(lab: Lab, own: OwnRun | None) -> None:
+    told: dict[str, int] = {}
+    while own and own.tell_progress:
+        await asyncio.sleep(_TELL_EVERY_S)
+        channels = lab.benches[own.root].channels if own.root in lab.benches else {}
+        if (seqs := {name: view.seq for name, view in channels.items() if view.seq is not None}) != told:
+            own.tell_progress(told := seqs)
 
 
 class _Site:

@@ -8,6 +8,7 @@ from typing import Any
 
 from drivers.roles import Role
 from estimator import Cell, Event, Sample
+from estimator.measurands import THICKNESS, Measurand
 from hil.frozen.noise import Noise
 from hil.frozen.warming import Warming
 from hil.reports import Measurement
@@ -15,7 +16,6 @@ from hil.reports import Measurement
 _FIELDS: dict[Role, tuple[str, ...]] = {
     "cycler": ("voltage_v", "current_a"),
     "thermocouple": ("temperature_c",),
-    "gauge": ("expansion_um",),
 }
 _IDLE_C_RATE = 0.02
 _MOST_C_RATE = 3.0  # above this, the cell may well be larger than its file
@@ -77,9 +77,10 @@ class _Sensor:
 
 
 class FrozenWatch:
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, measurand: Measurand = THICKNESS) -> None:
+        self._fields: dict[Role, tuple[str, ...]] = {**_FIELDS, "gauge": (measurand.field,)}
         self._capacity_ah, self._is_flat = cell.nominal_capacity_ah, cell.has_flat_positive
-        self._sensors, self._warming = {role: _Sensor() for role in _FIELDS}, Warming(cell)
+        self._sensors, self._warming = {role: _Sensor() for role in self._fields}, Warming(cell)
         self._time_s = math.nan
         self._c_rate = self._steady_c_rate = self._capacities = 0.0
         self._stretch = 0
@@ -97,7 +98,7 @@ class FrozenWatch:
         sample, events = measurement.sample, list[Event]()
         arrived = Sample(sample.time_s, *measurement.raw)
         self._follow_the_current(sample)
-        for role, fields in _FIELDS.items():
+        for role, fields in self._fields.items():
             reading = tuple(getattr(sample, field) for field in fields)
             if None not in reading and getattr(arrived, fields[0]) is not None:
                 events += self._judged(role, sample.time_s, reading)

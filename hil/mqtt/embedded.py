@@ -78,6 +78,15 @@ async def _serve(preferred_port: int) -> None:
     await asyncio.wait([asyncio.create_task(broker.shutdown())], timeout=_SHUTDOWN_S)
 
 
+class _ExclusiveLoop(asyncio.SelectorEventLoop):
+    """amqtt asks to reuse its address, which on Windows lets it bind a port that another broker has."""
+
+    async def create_server(self, *arguments: Any, **options: Any) -> Any:
+        options.pop("reuse_address", None)
+        return await super().create_server(*arguments, **options)
+
+
 def _main(preferred_port: str) -> None:
     logging.disable()
-    asyncio.run(_serve(int(preferred_port)))
+    with asyncio.Runner(loop_factory=_ExclusiveLoop) as runner:
+        runner.run(_serve(int(preferred_port)))

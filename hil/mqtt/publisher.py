@@ -24,7 +24,7 @@ from hil.reports import Listener, Notice, Report
 _log = logging.getLogger(__name__)
 
 _BATCH = 100
-_ROOM_BELOW = 500
+_ROOM_BELOW, _PACED_ROOM_BELOW = 500, 100
 _STALLED_S = 1.0
 _FIRST_TRY_S = 1.0
 _FAREWELL_S = 2.0
@@ -58,6 +58,7 @@ class Publisher(Listener):
             required,
             timeout_s,
         )
+        self._room_below = _ROOM_BELOW if samples_per_s == math.inf else _PACED_ROOM_BELOW
         self.alarm: Callable[[Event], None] = lambda event: None
         self.hurry = asyncio.Event()
         """Once it is set, the exit no longer waits for a long backlog."""
@@ -73,6 +74,10 @@ class Publisher(Listener):
     @property
     def instance(self) -> str:
         return self._status.instance
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connected
 
     def on_report(self, report: Report) -> None:
         self._latest[report.channel] = report
@@ -97,8 +102,8 @@ class Publisher(Listener):
         self._handlers[f"{self._root}/{subtopic}"] = handler
 
     async def room(self) -> None:
-        """Keeps what runs as fast as it can from outrunning a broker that answers."""
-        while self._connected and len(self.outbox) > _ROOM_BELOW:
+        """Keeps what runs faster than real time from outrunning a broker that answers."""
+        while self._connected and len(self.outbox) > self._room_below:
             patience_s = (
                 self._answered_s + (self._timeout_s if self._required else _STALLED_S) - time.monotonic()
             )

@@ -21,7 +21,7 @@ _Command = Callable[[str, str, str], argparse.ArgumentParser]
 
 _DRIVER_NAMES = {
     "cycler": "keithley, arbin, neware, maccor, scpi or logfile",
-    "gauge": "keyence, mitutoyo, daq, line or none",
+    "gauge": "keyence, mitutoyo, daq, aux, line or none",
     "thermocouple": "daq, modbus, aux, line or none",
 }
 
@@ -41,11 +41,16 @@ def _speed(text: str) -> float:
     return math.inf if text == "max" else number("a positive number or 'max'", lambda value: value > 0)(text)
 
 
-def _add_roles(command: argparse.ArgumentParser, *defaults: str) -> None:
+def _add_roles(command: argparse.ArgumentParser, *defaults: str | None) -> None:
     for (role, names), default in zip(_DRIVER_NAMES.items(), defaults, strict=True):
-        command.add_argument(
-            f"--{role}", default=default, metavar="NAME", help=f"{names} (default: {default})"
-        )
+        shown = default or "none, or sim beside a simulated cycler"
+        command.add_argument(f"--{role}", default=default, metavar="NAME", help=f"{names} (default: {shown})")
+    command.add_argument(
+        "--measures",
+        choices=("thickness", "force", "pressure"),
+        default="thickness",
+        help="what the gauge does; the last two are for a load cell",
+    )
 
 
 def _add_source(command: argparse.ArgumentParser) -> None:
@@ -135,11 +140,12 @@ def _add_bench_commands(command: _Command) -> None:
 
     init = command("init", "write a commented config", "--cycler arbin --gauge keyence")
     init.add_argument("config", nargs="?", type=Path, metavar="BENCH.toml", help="default: bench.toml")
-    _add_roles(init, "sim", "sim", "sim")
+    _add_roles(init, "sim", None, None)
 
     check = command("check", "try every instrument and the broker, changing nothing", "bench.toml")
     check.add_argument("config", type=Path, metavar="BENCH.toml")
     check.add_argument("--broker", metavar="URL", help=f"{_BROKER_HELP} (default: the config's)")
+    check.add_argument("--test-alert", action="store_true", help="send a message to each address for alerts")
 
     emulate = command(
         "emulate", "serve emulated instruments on loopback", "--cycler arbin --config bench.toml"

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from drivers.logs.reader import Log, LogOptions
 
 _Value = TypeVar("_Value")
-_GAUGE_PREFIX = "gauge-"
+_GAUGE_PREFIX, _GAUGE_NAMES = "gauge-", ("expansion", "force", "pressure")
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
@@ -24,8 +25,8 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=HEADER",
-        help="where time, current, voltage, temperature, expansion, anode, date, state, gauge-time or "
-        "gauge-date is: a header, a position from 1, or none; may be repeated",
+        help="where time, current, voltage, temperature, expansion, force, pressure, anode, date, state, "
+        "gauge-time or gauge-date is: a header, a position from 1, or none; may be repeated",
     )
     add(
         "--unit",
@@ -62,7 +63,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         "--gauge-scale",
         type=finite,
         metavar="UM",
-        help="µm per count; negative if counts fall as the cell swells",
+        help="µm, N or Pa per count; negative if counts fall as the cell swells",
     )
 
 
@@ -71,7 +72,9 @@ def given_log_options(arguments: argparse.Namespace) -> list[str]:
     return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) not in (None, [])]
 
 
-def open_logs(paths: Sequence[Path], arguments: argparse.Namespace) -> list["Log"]:
+def open_logs(
+    paths: Sequence[Path], arguments: argparse.Namespace, usual_gauge: str = "expansion_um"
+) -> list["Log"]:
     from drivers.logs.reader import GaugeFile, Log, LogError
 
     if arguments.gauge_scale == 0:
@@ -79,7 +82,9 @@ def open_logs(paths: Sequence[Path], arguments: argparse.Namespace) -> list["Log
     for_gauge = [name for name, _ in (*arguments.column, *arguments.unit) if name.startswith(_GAUGE_PREFIX)]
     if not arguments.gauge and (arguments.gauge_offset or for_gauge):
         raise InputError(f"{for_gauge[0] if for_gauge else '--gauge-offset'} needs --gauge FILE")
-    options, gauge_options = _options(arguments, of_gauge=False), _options(arguments, of_gauge=True)
+    options, gauge_options = (
+        replace(_options(arguments, of_gauge), usual_gauge=usual_gauge) for of_gauge in (False, True)
+    )
     gauges = _one_each(arguments.gauge, len(paths), "--gauge")
     offsets_s = _one_each(arguments.gauge_offset, len(paths), "--gauge-offset")
     try:
@@ -116,7 +121,8 @@ def _options(arguments: argparse.Namespace, of_gauge: bool) -> "LogOptions":
         return {
             name.removeprefix(_GAUGE_PREFIX): value
             for name, value in pairs
-            if of_gauge == (name.startswith(_GAUGE_PREFIX) or (name == "expansion" and bool(arguments.gauge)))
+            if of_gauge
+            == (name.startswith(_GAUGE_PREFIX) or (name in _GAUGE_NAMES and bool(arguments.gauge)))
         }
 
     try:

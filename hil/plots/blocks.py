@@ -10,8 +10,9 @@ from typing import Any, get_args
 import numpy as np
 
 from estimator.cells.parameters import Array
+from estimator.measurands import MEASURANDS
 from estimator.observers.messages import Quality
-from hil.fields import SAMPLE_FIELDS
+from hil.fields import SAMPLE_FIELDS, table_fields
 from hil.recording.reader import RecordedChannel, Run
 
 Block = dict[str, Array]
@@ -19,8 +20,8 @@ Block = dict[str, Array]
 QUALITIES: tuple[str, ...] = get_args(Quality)
 STATES = ("soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v")
 AGEING: tuple[str, ...] = ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm", "neg_kinetics")
-AGEING += ("expansion_gain", "expansion_zero_um")
-FORECASTS = ("voltage_model_v", "expansion_model_um")
+AGEING += ("expansion_gain", *(measurand.field_of("zero") for measurand in MEASURANDS.values()))
+FORECASTS = ("voltage_model_v", *(measurand.field_of("model") for measurand in MEASURANDS.values()))
 
 _MEASURED = ("time_s", "resumed", *SAMPLE_FIELDS)  # `resumed` is 1 where the samples just before are missing
 _SHARP = (*FORECASTS, "anode_potential_v", "anode_potential_v_sd")
@@ -62,7 +63,10 @@ def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any
     """`mapped` may share the reading out among processes."""
     end, health = channel.last_seq("samples") + 1, np.full((len(_HEALTH) + 1, 1), np.nan)
     health[0] = -1
-    read = partial(_read, channel.run.folder, channel.id, end)
+    # Another kind of gauge has only empty columns, which would take a tenth of the time.
+    own = table_fields(_COLUMNS, channel.measurand)
+    skipped = [name for name in _COLUMNS if name not in own and not name.startswith("true_")]
+    read = partial(_read, channel.run.folder, channel.id, end, skipped)
     for stride, (seqs, *measured), sharp, smooth, true, healths in mapped(read, range(0, end, _ROWS)):
         block, health = dict(zip(_MEASURED, measured, strict=True)), np.hstack([health[:, -1:], healths])
         block.update(dict.fromkeys(_OF_LOGS, np.full(len(seqs), np.nan)))
@@ -77,7 +81,9 @@ def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any
             yield block
 
 
-def _read(folder: Path, channel: int, end: int, first: int) -> tuple[int, *tuple[Array, ...]]:
+def _read(
+    folder: Path, channel: int, end: int, skipped: list[str], first: int
+) -> tuple[int, *tuple[Array, ...]]:
     """SQLite hands values over slowly, so a long run's smooth ones are read in strides, but for its end."""
     stride = 1 if end - first <= 2 * _ROWS else min(math.ceil(end / _MOST_SMOOTH_ROWS), _LONGEST_STRIDE)
     found = []
@@ -89,10 +95,12 @@ def _read(folder: Path, channel: int, end: int, first: int) -> tuple[int, *tuple
             ("truths", (*STATES, *AGEING), stride),
             ("healths", _HEALTH, 1),
         ):
-            sql = f"SELECT seq, {', '.join(names)} FROM {table} WHERE channel = ? AND seq >= ? AND seq < ?"
+            wanted = [name for name in names if name not in skipped]
+            sql = f"SELECT seq, {', '.join(wanted)} FROM {table} WHERE channel = ? AND seq >= ? AND seq < ?"
             sql += f" AND (seq - {first}) % {every} = 0" * (every > 1)
             rows = run.query(f"{sql} ORDER BY seq", channel, first, min(first + _ROWS, end))
-            found.append(_columns(rows, len(names) + 1))
+            found.append(np.full((len(names) + 1, len(rows)), np.nan))
+            found[-1][[0, *(1 + names.index(name) for name in wanted)]] = _columns(rows, len(wanted) + 1)
     return stride, *found
 
 

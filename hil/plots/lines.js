@@ -5,12 +5,22 @@ const line = (field, name, colour, style = {}) => ({ field, name, colour, ...sty
 const measured = (field, width) => line(field, "measured", "blue", { width });
 const predicted = (field) => line(field, "predicted", "orange", { width: 1.5 });
 const electrode = (side) => [line(`${side}_average`, "average", "blue"), line(`${side}_surface`, "surface", "orange")];
+// A chart with no data is hidden, so only the one for the gauge that is there shows.
+const forEachGauge = (chart) => [
+  chart("Expansion", "expansion", "um", "µm"),
+  chart("Force", "force", "n", "N"),
+  { ...chart("Pressure", "pressure", "pa", "kPa"), factor: 0.001 },
+];
 
 const CHART_GROUPS = {
   readings: [
     { title: "Current", axis: "Current / A", lines: [line("current_a", "positive charges", "blue")] },
     { title: "Voltage", axis: "Voltage / V", lines: [measured("voltage_v", 3.5), predicted("voltage_model_v")] },
-    { title: "Expansion", axis: "Expansion / µm", lines: [measured("expansion_um", 3.5), predicted("expansion_model_um")] },
+    ...forEachGauge((title, name, unit, symbol) => ({
+      title,
+      axis: `${title} / ${symbol}`,
+      lines: [measured(`${name}_${unit}`, 3.5), predicted(`${name}_model_${unit}`)],
+    })),
     { title: "Temperature", axis: "Temperature / °C", lines: [measured("temperature_c")] },
   ],
   inside: [
@@ -42,7 +52,11 @@ const CHART_GROUPS = {
       lines: [line("extra_resistance_ohm", "estimate", "blue")],
     },
     { title: "Reversible swelling", axis: "Gain over the cell file", lines: [line("expansion_gain", "estimate", "blue")] },
-    { title: "Irreversible swelling", axis: "Gauge's zero / µm", lines: [line("expansion_zero_um", "estimate", "blue")] },
+    ...forEachGauge((_, name, unit, symbol) => ({
+      title: "Irreversible swelling",
+      axis: `${name === "expansion" ? "Gauge's zero" : "Preload"} / ${symbol}`,
+      lines: [line(`${name}_zero_${unit}`, "estimate", "blue")],
+    })),
     { title: "Anode kinetics", axis: "Over the cell file's", lines: [line("neg_kinetics", "estimate", "blue")] },
   ],
   residuals: [
@@ -52,18 +66,18 @@ const CHART_GROUPS = {
       factor: 1000,
       lines: [line("voltage_residual_v", "measured − predicted", "blue", { width: 1 })],
     },
-    {
-      title: "Expansion residual",
-      axis: "Residual / µm",
-      lines: [line("expansion_residual_um", "measured − predicted", "blue", { width: 1 })],
-    },
+    ...forEachGauge((title, name, unit, symbol) => ({
+      title: `${title} residual`,
+      axis: `Residual / ${symbol}`,
+      lines: [line(`${name}_residual_${unit}`, "measured − predicted", "blue", { width: 1 })],
+    })),
   ],
   cycles: [
     { title: "Discharge by cycle", axis: "Capacity / Ah", lines: [line("discharge_ah", "measured", "blue")] },
-    {
-      title: "Expansion by cycle",
-      axis: "Expansion / µm",
-      lines: [line("reversible_um", "reversible", "blue"), line("irreversible_um", "irreversible", "orange")],
-    },
+    ...forEachGauge((title, _, unit, symbol) => ({
+      title: `${title} by cycle`,
+      axis: `${title} / ${symbol}`,
+      lines: [line(`reversible_${unit}`, "reversible", "blue"), line(`irreversible_${unit}`, "irreversible", "orange")],
+    })),
   ],
 };

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from estimator.cells.parameters import Array
+from estimator.measurands import MEASURANDS
 from hil.fields import SAMPLE_FIELDS
 from hil.plots.blocks import AGEING, FORECASTS, STATES, Block, bridged_s, has_health, is_mismatch
 
 _BAND_SDS = 2
 _FINEST_S = 2.0**-10
-_DECIMALS_BY_UNIT = {"um": 2, "c": 2, "ohm": 6}
+_DECIMALS_BY_UNIT = {"um": 2, "n": 2, "pa": 0, "c": 2, "ohm": 6}
 
 
 class Trace:
@@ -87,7 +88,8 @@ class Trace:
 def _lines(block: Block) -> Block:
     lines = {name: block[name] for name in (*SAMPLE_FIELDS, *FORECASTS, "reference_anode_v")}
     lines["voltage_residual_v"] = block["voltage_v"] - block["voltage_model_v"]
-    lines["expansion_residual_um"] = block["expansion_um"] - block["expansion_model_um"]
+    for gauge in MEASURANDS.values():
+        lines[gauge.field_of("residual")] = block[gauge.field] - block[gauge.field_of("model")]
     believed = has_health(block) & ~is_mismatch(block)
     for name in (*STATES, *AGEING):
         value = np.where(believed, block[name], np.nan) if name in AGEING else block[name]

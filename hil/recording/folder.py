@@ -167,6 +167,9 @@ def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | N
         return f"cell file, {recorded.cell_name}"
     if (driver := recorded.settings["cycler"]["driver"]) != settings.cycler.driver:
         return f"cycler, {driver}"
+    had_gauge = any("gauge" in table for table in recorded.tables())
+    if settings.gauge and had_gauge and settings.measurand is not recorded.measurand:
+        return f"gauge, which measured {recorded.measurand.name}"
     for role, table in settings.instruments.items():
         if role in recorded.settings and (correction := _changed_correction(recorded.settings[role], table)):
             return f"{role}.{correction}"

@@ -6,13 +6,17 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+from drivers.roles import ROLES, measures_of
 from estimator import Cell, CellError, Estimate, Event, Health, Sample
 from estimator.cells.bpx_file import cell_from
+from estimator.measurands import MEASURANDS, Measurand
+from hil.caveats import made_up_readings
 from hil.errors import InputError
-from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
 from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION, view_as_current
 from hil.reports import Measurement, Notice, Report
 
@@ -118,6 +122,23 @@ class RecordedChannel:
     settings: dict[str, Any]
     """Its table in the config of the run's first start."""
 
+    def tables(self) -> list[dict[str, Any]]:
+        """Its table in the config of each start that had it."""
+        configs = self.run.query("SELECT config FROM starts ORDER BY rowid")
+        return list(filter(None, (json.loads(config)["channels"].get(self.name) for (config,) in configs)))
+
+    @cached_property
+    def measurand(self) -> Measurand:
+        """A gauge may have been added at a later start, but never changed for another kind."""
+        gauge: dict[str, Any] = next((table["gauge"] for table in self.tables() if "gauge" in table), {})
+        return MEASURANDS[measures_of(gauge)]
+
+    def made_up_readings(self) -> list[str]:
+        drivers = (
+            {role: table[role]["driver"] for role in ROLES if role in table} for table in self.tables()
+        )
+        return list(dict.fromkeys(filter(None, map(made_up_readings, drivers))))
+
     def cell(self) -> Cell:
         try:
             return cell_from(self.cell_name, self.cell_file)
@@ -171,7 +192,8 @@ class RecordedChannel:
             for row in rows:
                 measurement, (*estimated, limit_a) = _measurement(row), row[1 + len(_SAMPLE_COLUMNS) :]
                 if row[0] in truths:
-                    measurement.truth = dict(zip(TRUTH_FIELDS, truths[row[0]], strict=True))
+                    true = zip(TRUTH_FIELDS, truths[row[0]], strict=True)
+                    measurement.truth = {n: v for n, v in true if v is not None or n not in CLAMPED_FIELDS}
                 *health, set_aside = healths.get(row[0], [0])
                 estimate = Estimate(**dict(zip(ESTIMATE_FIELDS, estimated, strict=True)))
                 known = Health(**dict(zip(HEALTH_FIELDS, health, strict=False)))
@@ -189,4 +211,6 @@ class RecordedChannel:
 
 
 def _measurement(row: Sequence[Any]) -> Measurement:
-    return Measurement(row[0], row[1], row[2], Sample(row[1], *row[4:8]), resumed=bool(row[3]))
+    return Measurement(
+        row[0], row[1], row[2], Sample(row[1], *row[4 : 4 + len(SAMPLE_FIELDS)]), resumed=bool(row[3])
+    )

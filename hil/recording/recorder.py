@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
-from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,7 +26,6 @@ _ROOM_BELOW_ROWS = 5000
 _MOST_ROWS_IN_A_STATEMENT = 256
 _GONE = "the run's folder has been moved or deleted; if deleted, nothing is being kept"
 
-_truth = itemgetter(*TRUTH_FIELDS)
 _Rows = dict[str, list[tuple[Any, ...]]]
 
 
@@ -66,7 +64,7 @@ class Recorder(Listener):
             ),
         )
         if measurement.truth:
-            self._add("truths", key + _truth(measurement.truth))
+            self._add("truths", (*key, *map(measurement.truth.get, TRUTH_FIELDS)))
 
     def on_report(self, report: Report) -> None:
         key = self._ids[report.channel], report.measurement.seq

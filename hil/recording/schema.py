@@ -2,10 +2,10 @@
 
 import sqlite3
 
-from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
 
 FILE_NAME = "run.sqlite"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"Swel")
 
 RAW_FIELDS = tuple(f"raw_{name}" for name in SAMPLE_FIELDS)
@@ -18,9 +18,17 @@ COLUMNS = {
     "events": ("time_s", "unix_time_s", "level", "code", "message"),
 }
 # What format 1 lacks. A new file gets them as an old one does, so that the two end up the same.
-_ADDED = {
+_ADDED: dict[str, tuple[str, ...]] = {
     "truths": ("expansion_gain", "neg_kinetics"),
     "healths": ("expansion_gain", "expansion_gain_sd", "neg_kinetics", "neg_kinetics_sd"),
+}
+# And what format 2 lacks.
+_ADDED = {
+    table: (
+        *_ADDED.get(table, ()),
+        *(name for name in columns if name.removeprefix("raw_") in CLAMPED_FIELDS),
+    )
+    for table, columns in COLUMNS.items()
 }
 _TYPES = {"resumed": "INTEGER", "readings_set_aside": "INTEGER"}
 _TYPES |= dict.fromkeys(("quality", "level", "code", "message"), "TEXT")

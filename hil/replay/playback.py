@@ -22,6 +22,7 @@ def play(source: Source, listeners: Sequence[Listener], publisher: Publisher | N
         "cycler": "replay",
         "gauge": "replay" if source.has_gauge else None,
         "thermocouple": "replay" if source.has_thermocouple else None,
+        "gauge_measures": source.measurand.name if source.has_gauge else None,
         "period_s": None,
     }
     with terminal.logging_to_console(), terminal.progress_bars() as progress:

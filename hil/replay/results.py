@@ -2,11 +2,13 @@
 
 import math
 from collections import Counter
+from operator import attrgetter
 from typing import TextIO
 
 from estimator import Event, Health
+from estimator.measurands import Measurand
 from hil import caveats
-from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, estimate_values, health_values
+from hil.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, table_fields
 from hil.output_files import csv_cells
 from hil.reports import Listener, Notice, Report
 from hil.terminal import with_deviation
@@ -26,16 +28,18 @@ _HEALTH_LINES = (
 class EstimateTable(Listener):
     """Writes a CSV row for each report. What is unknown is left empty."""
 
-    def __init__(self, file: TextIO) -> None:
+    def __init__(self, file: TextIO, measurand: Measurand) -> None:
         self._file = file
+        estimate, health = (table_fields(names, measurand) for names in (ESTIMATE_FIELDS, HEALTH_FIELDS))
+        self._estimate_values, self._health_values = attrgetter(*estimate), attrgetter(*health)
         self._health: Health | None = None
         self._health_cells = ""
-        file.write(",".join(("time_s", *ESTIMATE_FIELDS, *HEALTH_FIELDS)) + "\n")
+        file.write(",".join(("time_s", *estimate, *health)) + "\n")
 
     def on_report(self, report: Report) -> None:
         if report.health is not self._health:
-            self._health, self._health_cells = report.health, csv_cells(health_values(report.health))
-        *numbers, quality = estimate_values(report.estimate)
+            self._health, self._health_cells = report.health, csv_cells(self._health_values(report.health))
+        *numbers, quality = self._estimate_values(report.estimate)
         self._file.write(
             f"{report.measurement.sample.time_s},{csv_cells(numbers)},{quality},{self._health_cells}\n"
         )
@@ -61,7 +65,8 @@ class _Residual:
 
 
 class Summary(Listener):
-    def __init__(self, cell_name: str) -> None:
+    def __init__(self, cell_name: str, measurand: Measurand) -> None:
+        self._measurand, self._model_field = measurand, measurand.field_of("model")
         self.last: Report | None = None
         self._cell_name = cell_name
         self._events: list[tuple[float, Event]] = []
@@ -74,7 +79,9 @@ class Summary(Listener):
         self._qualities[estimate.quality] += 1
         for stretch in range(1 + (report.measurement.time_s >= _SETTLING_S)):
             self._voltage[stretch].add(sample.voltage_v, estimate.voltage_model_v)
-            self._expansion[stretch].add(sample.expansion_um, estimate.expansion_model_um)
+            self._expansion[stretch].add(
+                getattr(sample, self._measurand.field), getattr(estimate, self._model_field)
+            )
 
     def on_notice(self, notice: Notice) -> None:
         if isinstance(notice.content, Event):
@@ -86,7 +93,7 @@ class Summary(Listener):
         lines = {"Rows": f"{self._qualities.total()}, over {self.last.measurement.time_s:.0f} s"}
         for name, (whole, settled), factor, unit in (
             ("Voltage residual", self._voltage, 1000, "mV"),
-            ("Expansion residual", self._expansion, 1, "um"),
+            (f"{self._measurand.label} residual", self._expansion, 1, self._measurand.unit),
         ):
             lines[name] = (
                 f"{whole.describe(factor, unit)}; after 10 minutes: {settled.describe(factor, unit)}"

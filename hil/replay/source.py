@@ -11,6 +11,7 @@ from typing import Any
 
 from drivers.logs.reader import Log, LogError
 from estimator import Cell, Sample
+from estimator.measurands import MEASURANDS, Measurand
 from hil.config import checked
 from hil.errors import InputError
 from hil.observers import ObserverSettings, cell_named
@@ -37,6 +38,7 @@ class Source(ABC):
     files: list[Path]
     has_gauge: bool
     has_thermocouple: bool
+    measurand: Measurand
     recorded: RecordedChannel | None = None
 
     @abstractmethod
@@ -49,6 +51,11 @@ class Source(ABC):
         """Once it has been read."""
         stand_in = f"not in the log; the thermal model stands in, at --ambient {self.observer.ambient_c:g} C"
         return {} if self.has_thermocouple else {"Temperature": stand_in}
+
+    def _check_gauge(self, source: str) -> None:
+        if self.has_gauge and (refusal := self.cell.refusal_of(self.measurand)):
+            raise InputError(f"{source}: {refusal}")
+        self.observer.check_against(self.cell, "--expansion-zero")
 
     async def measurements(self, on_progress: Callable[[float], None]) -> AsyncGenerator[Measurement, None]:
         for measurement in self:
@@ -72,7 +79,7 @@ def opened_source(arguments: Namespace) -> Iterator[Source]:
         raise InputError(f"--channel is for a run's folder, and {arguments.log} is not one")
     else:
         observer, cell = _observer({}, arguments), cell_named(arguments.cell or "umich-5ah", "--cell")
-        with open_logs([arguments.log], arguments)[0] as log:
+        with open_logs([arguments.log], arguments, cell.measurand.field)[0] as log:
             yield _LogSource(log, cell, observer, arguments.gauge)
 
 
@@ -81,6 +88,8 @@ class _LogSource(Source):
         self._log, self.name, self.cell, self.observer = log, "cell1", cell, observer
         self.files = [log.path, *gauge_files]
         self.has_gauge, self.has_thermocouple = "expansion_um" in log.columns, "temperature_c" in log.columns
+        self.measurand = MEASURANDS[log.measures] if self.has_gauge else cell.measurand
+        self._check_gauge(str(log.path))
         # A unit that is 1000 times off can look right in the file, but not beside the cell.
         current_a, charge_ah = log.survey.typical("current_a") or 0, log.survey.largest_charge_ah
         if max(current_a, charge_ah) > _MOST_CAPACITIES * cell.nominal_capacity_ah:
@@ -98,11 +107,13 @@ class _LogSource(Source):
             for seq, row in enumerate(self._log.full_rows()):
                 if seq == 0:
                     began_s = row[0]
+                gauge: dict[str, Any] = {self.measurand.field: row[4]}
+                sample = Sample(*row[:4], **gauge)
                 yield Measurement(
                     seq,
                     row[0] - began_s,
                     time.time(),
-                    Sample(*row[:5]),
+                    sample,
                     reference_anode_v=row[5],
                     bridge=row[6],
                 )
@@ -128,6 +139,8 @@ class _RunSource(Source):
             "gauge" in channel.settings,
             "thermocouple" in channel.settings,
         )
+        self.measurand = channel.measurand
+        self._check_gauge(str(channel.run.folder))
         self._count = channel.last_seq("samples") + 1
 
     def __iter__(self) -> Iterator[Measurement]:
@@ -135,6 +148,10 @@ class _RunSource(Source):
 
     def fraction_read(self, seq: int) -> float:
         return seq / max(self._count, 1)
+
+    def summary(self) -> dict[str, str]:
+        made_up = self._channel.made_up_readings()
+        return super().summary() | ({"Warning": ". ".join(made_up)} if made_up else {})
 
 
 def _observer(recorded: dict[str, Any], arguments: Namespace) -> ObserverSettings:

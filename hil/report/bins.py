@@ -12,8 +12,8 @@ BIN_S = 30.0  # a gauge's noise averages out over this long
 
 
 class Bins:
-    def __init__(self, capacity_ah: float, gap_s: float) -> None:
-        self.capacity_ah, self.gap_s = capacity_ah, gap_s
+    def __init__(self, capacity_ah: float, gap_s: float, gauge_field: str = "expansion_um") -> None:
+        self.capacity_ah, self.gap_s, self._gauge_field = capacity_ah, gap_s, gauge_field
         self._parts: list[Block] = []
         self._time_s = self._current_a = math.nan
         self._charge_ah, self._restarts, self._restarts_counted = 0.0, 0, 0
@@ -44,7 +44,7 @@ class Bins:
             part[f"most_{name}"] = np.fmax.reduceat(values, starts)
         anode_v, thickness_um = (
             block["anode_potential_v"][known],
-            _despiked(times_s, block["expansion_um"][known]),
+            _despiked(times_s, block[self._gauge_field][known]),
         )
         part["anode_v"] = np.fmin.reduceat(anode_v, starts)
         is_lowest = anode_v == np.repeat(part["anode_v"], np.diff(starts, append=len(anode_v)))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.cells.parameters import Array
+from estimator.measurands import THICKNESS, Measurand
 from hil.fields import SAMPLE_FIELDS
 from hil.plots.blocks import QUALITIES, Block, bridged_s, has_health, is_mismatch
 from hil.plots.trace import Trace
@@ -31,9 +32,12 @@ class Residual:
 
 
 class Findings:
-    def __init__(self, capacity_ah: float, gap_s: float, buckets: int) -> None:
+    def __init__(
+        self, capacity_ah: float, gap_s: float, buckets: int, measurand: Measurand = THICKNESS
+    ) -> None:
+        self.measurand = measurand
         self.gap_s, self._capacity_ah = gap_s, capacity_ah
-        self.trace, self.bins = Trace(buckets), Bins(capacity_ah, gap_s)
+        self.trace, self.bins = Trace(buckets), Bins(capacity_ah, gap_s, measurand.field)
         self.count, self.first_s, self.last_s = 0, math.nan, math.nan
         self.qualities = Counter[str]()
         self.residuals = {(name, q): Residual() for name in ("voltage", "expansion") for q in QUALITIES}
@@ -55,8 +59,8 @@ class Findings:
         for place, name in enumerate(QUALITIES):
             if (chosen := quality == place).any():
                 self.qualities[name] += int(chosen.sum())
-                for reading, unit in (("voltage", "v"), ("expansion", "um")):
-                    errors = block[f"{reading}_{unit}"][chosen] - block[f"{reading}_model_{unit}"][chosen]
+                for reading, field in (("voltage", "voltage_v"), ("expansion", self.measurand.field)):
+                    errors = block[field][chosen] - block[field.replace("_", "_model_")][chosen]
                     self.residuals[reading, name].add(errors)
         self._note_states(block)
         self._note_gaps(block)

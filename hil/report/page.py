@@ -50,7 +50,7 @@ def _channel(subject: Subject, buckets: int) -> dict[str, Any]:
     for name in ("discharge_ah", "reversible_um", "irreversible_um"):
         values = [round(getattr(cycle, name), 4) for _, cycle in whole]
         if len(whole) >= _LEAST_CYCLES_TO_PLOT and not all(map(math.isnan, values)):
-            by_cycle[name] = values
+            by_cycle[name.replace("_um", f"_{findings.measurand.unit.lower()}")] = values
     events = sorted(subject.events, key=lambda timed: timed[0])
     no_health = caveats.why_no_health(findings.qualities, findings.last_quality(), subject.cell_name)
     passed = [] if no_health else caveats.passed_mismatch(findings.qualities)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
-from drivers.catalogue import SIMULATED
-from drivers.roles import ROLES
+from drivers.roles import ROLES, SIMULATED
 from estimator import Cell, Event
 from estimator.cells.document import builtin_names
 from hil import terminal
+from hil.events import OBSERVER_CODES
 from hil.fields import estimate_fields, health_fields, sample_fields
 from hil.observers import ObserverSettings
 from hil.plots.blocks import block_of, recorded_blocks
@@ -23,11 +23,6 @@ from hil.report.readers import reading_map
 from hil.reports import Listener, Notice, Report
 
 _BLOCK_ROWS = 5000
-_OBSERVERS_EVENTS = {
-    *("gap", "gauge_moved", "gauge_tared", "no_expansion_data", "reading_set_aside", "state_lost"),
-    *("mismatch", "mismatch_cleared", "plating_risk", "plating_risk_over", "cell_swapped"),
-    *("outside_calibration", "inside_calibration", "gauge_mismatch", "gauge_mismatch_cleared"),
-}
 
 
 @dataclass(frozen=True)
@@ -38,13 +33,14 @@ class Subject:
     findings: Findings
     events: list[tuple[float, Event]]
     simulated: bool = False
+    made_up_readings: list[str] = field(default_factory=list)
     anode_errors: dict[str, str] = field(default_factory=dict)
     """Against a reference electrode."""
 
 
 def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
     observer, cell = ObserverSettings.model_validate(channel.settings.get("observer", {})), channel.cell()
-    findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets)
+    findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets, channel.measurand)
     samples = channel.last_seq("samples") + 1
     with reading_map(samples) as mapped, terminal.progress_bars() as progress:
         bar = progress.add_task("Reading", total=samples)
@@ -56,7 +52,9 @@ def recorded_subject(channel: RecordedChannel, buckets: int) -> Subject:
 
 
 def replayed_subject(source: Source, buckets: int) -> Subject:
-    gatherer = _Gatherer(Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets))
+    gatherer = _Gatherer(
+        Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets, source.measurand)
+    )
     anode = AnodeComparison(source.cell.nominal_capacity_ah)
     play(source, [gatherer, anode])
     gatherer.flush()
@@ -65,7 +63,7 @@ def replayed_subject(source: Source, buckets: int) -> Subject:
     subject = Subject(
         source.name, source.cell.name, set_up, gatherer.findings, gatherer.events, anode_errors=anode.lines()
     )
-    return _with_the_bench(subject, source.recorded, _OBSERVERS_EVENTS) if source.recorded else subject
+    return _with_the_bench(subject, source.recorded, OBSERVER_CODES) if source.recorded else subject
 
 
 def _model(cell: Cell, observer: ObserverSettings) -> dict[str, str]:
@@ -86,9 +84,13 @@ def _with_the_bench(subject: Subject, channel: RecordedChannel, without_events: 
         for notice in channel.events()
         if isinstance(notice.content, Event) and notice.content.code not in without_events
     ]
-    simulated = drivers["cycler"] == SIMULATED
+    simulated = set(drivers.values()) <= {SIMULATED, "none"}
     return replace(
-        subject, set_up=subject.set_up | set_up, events=events + subject.events, simulated=simulated
+        subject,
+        set_up=subject.set_up | set_up,
+        events=events + subject.events,
+        simulated=simulated,
+        made_up_readings=channel.made_up_readings(),
     )
 
 

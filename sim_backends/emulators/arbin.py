@@ -14,6 +14,7 @@ _STATUS_AT, _COMM_FAILURE_AT, _VOLTS_AT, _COUNTS_AT, _END_AT = 28, 30, 1701, 174
 
 class Arbin(PoweredDevice):
     medium = "tcp"
+    gauge_input = 2
     password = ""
     sends_all_channels = True
     """As MITS 10 does, whichever channel is asked for."""
@@ -84,6 +85,8 @@ class Arbin(PoweredDevice):
         voltages, temperatures = (
             ([volts] * (channel % 3), [degrees_c] * (channel % 2)) if with_aux else ([], [])
         )
+        if channel == _CELL and with_aux:
+            voltages[self.gauge_input - 1] = self.gauge_v()
         frame[_COUNTS_AT], frame[_COUNTS_AT + 2] = len(voltages), len(temperatures)
         return (
             bytes(frame[24:]) + np.array([(value, 0) for value in voltages + temperatures], "<f4").tobytes()

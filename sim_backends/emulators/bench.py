@@ -39,7 +39,7 @@ class EmulatedBench:
 
 @asynccontextmanager
 async def emulated(
-    drivers: Mapping[str, str], probes: Probes, *, pty: bool = False
+    drivers: Mapping[str, str], probes: Probes, *, pty: bool = False, measures: str = "thickness"
 ) -> AsyncIterator[EmulatedBench]:
     """Serves the driver that is named for each role."""
     with TemporaryDirectory(prefix="swellbench-", ignore_cleanup_errors=True) as folder:
@@ -50,7 +50,11 @@ async def emulated(
             server = servers[name] = servers.get(name) or _server(
                 DEVICES[name](probes), Path(folder, name), pty
             )
-            own = {} if driver == "aux" else server.address | server.device.settings(role)
+            server.device.measures, own = measures, Table()
+            if driver != "aux":
+                own = server.address | server.device.settings(role)
+            elif role == "gauge":
+                own = {"input": server.device.gauge_input, **server.device.gauge_scale()}
             bench.devices[role], bench.tables[role] = server.device, {"driver": driver, **own}
         tasks = [asyncio.create_task(server.serve(), name=name) for name, server in servers.items()]
         try:

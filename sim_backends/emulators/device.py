@@ -6,8 +6,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import ClassVar, Literal, Protocol
 
+from estimator.measurands import MEASURANDS
+
 Fault = Literal["silence", "late", "garbage", "split", "drop", "open", "stuck"]
 Table = dict[str, str | float | bool]
+_SCALES = {"thickness": ("um_per_v", 100.0), "force": ("n_per_v", 500.0), "pressure": ("pa_per_v", 50_000.0)}
 
 
 class Probes(Protocol):
@@ -17,13 +20,23 @@ class Probes(Protocol):
     def voltage_v(self) -> float: ...
     def temperature_c(self) -> float: ...
     def expansion_um(self) -> float: ...
+    def force_n(self) -> float: ...
+    def pressure_pa(self) -> float: ...
     def drive(self, voltage_v: float, least_a: float, most_a: float) -> None: ...
+
+
+def gauge_reading(probes: Probes, measures: str) -> float:
+    return getattr(probes, MEASURANDS[measures].field)()
 
 
 class Device(ABC):
     medium: ClassVar[Literal["tcp", "visa", "serial", "file"]]
     prints_every_s: float | None = None
     """If it speaks unasked. `answer` is then called with no request."""
+    measures = "thickness"
+    """What the gauge that is wired to it does."""
+    gauge_input: ClassVar[int | str]
+    """Of a cycler that has inputs."""
 
     def __init__(self, probes: Probes) -> None:
         self.probes = probes
@@ -53,6 +66,13 @@ class Device(ABC):
         self.requests.append(request)
         if self.on_request:
             self.on_request(request)
+
+    def gauge_v(self) -> float:
+        """The gauge's analogue output."""
+        return gauge_reading(self.probes, self.measures) / _SCALES[self.measures][1]
+
+    def gauge_scale(self) -> Table:
+        return dict([_SCALES[self.measures]])
 
     @property
     def sensor_open(self) -> bool:

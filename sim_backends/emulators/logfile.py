@@ -4,14 +4,16 @@ import time
 
 from sim_backends.emulators.device import Device, Probes, Table
 
-HEADER = "BT-Lab ASCII FILE\r\nNb header lines : 3\r\nNs\ttime/s\tEcell/V\tI/mA\tTemperature/°C\t\r\n".encode(
-    "cp1252"
-)
+HEADER = (
+    "BT-Lab ASCII FILE\r\nNb header lines : 3\r\n"
+    "Ns\ttime/s\tEcell/V\tI/mA\tTemperature/°C\tAnalog IN 1/V\t\r\n"
+).encode("cp1252")
 
 
 class Logfile(Device):
     medium = "file"
     prints_every_s = 0.1
+    gauge_input = "Analog IN 1/V"
 
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
@@ -22,6 +24,6 @@ class Logfile(Device):
 
     def answer(self, request: bytes) -> bytes:
         probes = self.probes
-        readings = [probes.voltage_v(), 1000 * probes.current_a(), probes.temperature_c()]
+        readings = [probes.voltage_v(), 1000 * probes.current_a(), probes.temperature_c(), self.gauge_v()]
         cells = ["NaN" if self.sensor_open else f"{value:.7E}" for value in readings]
         return "\t".join(["0", f"{time.monotonic() - self._began_s:.6E}", *cells]).encode() + b"\r\n"

@@ -16,6 +16,7 @@ _SPACING_S = 0.1
 
 class Maccor(PoweredDevice):
     medium = "tcp"
+    gauge_input = 2
     signs_current = False
     starting_s = 0.2
     """For this long a new direct-mode test takes no set-point."""
@@ -125,7 +126,7 @@ class Maccor(PoweredDevice):
 
     def _result(self, kind: int, number: int, channel: int | None) -> dict[str, Any]:
         if (kind, number) == (1, 2):
-            return {"TestChannels": _CHANNELS, "AuxChannels": 1}
+            return {"TestChannels": _CHANNELS, "AuxChannels": 2}
         if (kind, number) not in ((3, 1), (4, 4), (4, 5), (4, 6), (4, 7)):
             raise LookupError("Invalid FNum")
         if channel not in range(_CHANNELS):
@@ -139,12 +140,10 @@ class Maccor(PoweredDevice):
         if channel != _CELL:
             return {"RF1": 0, "Stat": 0, "Current": 0, "Voltage": 0} if number == 7 else {"Len": 0}
         if number == 5:
-            return {"Len": 1, "AuxUnit": ["C"]}
+            return {"Len": 2, "AuxUnit": ["C", "V"]}
         if number == 4:
-            return {
-                "Len": 1,
-                "AuxValues": [-2500 if self.sensor_open else round(self.probes.temperature_c(), 2)],
-            }
+            values = [round(self.probes.temperature_c(), 2), round(self.gauge_v(), 4)]
+            return {"Len": 2, "AuxValues": [-2500, -2500] if self.sensor_open else values}
         amps = self.probes.current_a()
         mode = 1 if amps > 0.02 else 2 if amps < -0.02 else 30 if self.suspended else 4
         return {

@@ -10,6 +10,7 @@ _CHANNELS, _CELL = 8, "2"
 
 class Neware(PoweredDevice):
     medium = "tcp"
+    gauge_input = "auxvol"
 
     def __init__(self, probes: Probes) -> None:
         super().__init__(probes)
@@ -53,10 +54,12 @@ class Neware(PoweredDevice):
             amps = self.probes.current_a()
             volts, degrees_c = f"{self.probes.voltage_v():.4f}", f"{self.probes.temperature_c():.2f}"
             volts, degrees_c = ("--", "0") if self.sensor_open else (volts, degrees_c)
+            gauge_v = "0" if self.sensor_open else f"{self.gauge_v():.4f}"
             values = (
                 f'step_id="1" step_type="{"cccv" if amps > 0.02 else "dc" if amps < -0.02 else "rest"}" '
                 f'workstatus="{"working" if self.output_on else "stop"}" '
                 f'current="{amps:.4f}" voltage="{volts}" '
-                f'capacity="{max(self._counters.after(amps)):.3f}" auxtemp="{degrees_c}"'
+                f'capacity="{max(self._counters.after(amps)):.3f}" auxtemp="{degrees_c}" '
+                f'auxvol="{gauge_v}"'
             )
         return f'<inquire dev="{"-".join(place)}" {values} />\r\n'

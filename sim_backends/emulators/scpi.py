@@ -68,11 +68,10 @@ class Supply(ScpiDevice):
 
 
 class Daq(ScpiDevice):
-    """A thermocouple on channel 101, and an LVDT on 102. It starts out scanning both."""
+    """A thermocouple on channel 101, and an LVDT or a load cell on 102. It starts out scanning both."""
 
     identity = "Keysight Technologies,DAQ970A,MY00000000,emulated"
     no_error = '+0,"No error"'
-    um_per_v = 100.0
     scanning = False
     """Another program's scan is running."""
     stored = 0
@@ -85,7 +84,7 @@ class Daq(ScpiDevice):
         self.units = {101: "C"}  # of the channels that measure temperature
 
     def settings(self, role: str) -> Table:
-        own: Table = {"channel": 102, "um_per_v": self.um_per_v} if role == "gauge" else {"channel": 101}
+        own: Table = {"channel": 102, **self.gauge_scale()} if role == "gauge" else {"channel": 101}
         return {**own, "replace_scan_list": True}
 
     def obey(self, header: str, arguments: str) -> str | None:
@@ -136,6 +135,6 @@ class Daq(ScpiDevice):
         if self.sensor_open:
             return OVERLOAD
         if channel not in self.units:
-            return self.probes.expansion_um() / self.um_per_v if channel == 102 else 0.0
+            return self.gauge_v() if channel == 102 else 0.0
         degrees_c = self.probes.temperature_c()
         return {"C": degrees_c, "F": degrees_c * 9 / 5 + 32, "K": degrees_c + 273.15}[self.units[channel]]

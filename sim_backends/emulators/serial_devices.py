@@ -2,7 +2,7 @@
 
 from functools import reduce
 
-from sim_backends.emulators.device import Device, Table
+from sim_backends.emulators.device import Device, Table, gauge_reading
 
 
 class Keyence(Device):
@@ -78,16 +78,20 @@ def _remainder(frame: bytes) -> int:
     return reduce(lambda crc, nibble: crc // 16 ^ _NIBBLES[(crc ^ nibble) % 16], nibbles, 0xFFFF)
 
 
+_LINE_UNITS = {"thickness": "mm", "force": "kN", "pressure": "kPa"}
+
+
 class Line(Device):
-    """A microcontroller that prints thickness in mm and temperature, unasked."""
+    """A microcontroller that prints a gauge's reading and the temperature, unasked."""
 
     medium = "serial"
     prints_every_s = 0.1
 
     def settings(self, role: str) -> Table:
-        return {"field": 1, "unit": "mm"} if role == "gauge" else {"field": 2}
+        return {"field": 1, "unit": _LINE_UNITS[self.measures]} if role == "gauge" else {"field": 2}
 
     def answer(self, request: bytes) -> bytes:
         if self.sensor_open:
             return b"nan,nan\r\n"
-        return f"{self.probes.expansion_um() / 1000:.4f},{self.probes.temperature_c():.2f}\r\n".encode()
+        reading = gauge_reading(self.probes, self.measures) / 1000
+        return f"{reading:.4f},{self.probes.temperature_c():.2f}\r\n".encode()

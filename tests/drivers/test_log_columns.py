@@ -52,7 +52,7 @@ def test_the_cells_temperature_is_taken_over_the_others(opened, header, value):
 def test_columns_that_look_like_a_sensor_are_named_with_their_option(opened):
     log = opened("t/s,I/A,U/V,Load On Time (s),Attempts,Hoop strain,Board Temp (C)", "0,1,3.7,1,2,3,40")
     assert log.unused == [
-        "'Hoop strain' (--column expansion=\"Hoop strain\" --gauge-scale UM)",
+        "'Hoop strain' (--column expansion=\"Hoop strain\" --gauge-scale SCALE)",
         "'Board Temp (C)' (--column temperature=\"Board Temp (C)\")",
     ]
 

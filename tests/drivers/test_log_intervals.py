@@ -116,6 +116,34 @@ def test_lost_rows_are_a_gap_unless_the_log_shows_what_happened(tmp_path, every_
     assert gaps or log.intervals.net_as == approx(NET_AS, rel=0.005)
 
 
+def net_and_gaps(tmp_path, header, rows):
+    (path := tmp_path / "log.csv").write_text(
+        "\n".join([header, *(",".join(map(str, row)) for row in rows), ""])
+    )
+    intervals = read(path).intervals
+    return intervals.net_as, intervals.gaps
+
+
+@pytest.mark.parametrize("stamps_s", [[86400, 86410], [7200, 14400, 14410]], ids=["one", "two in a row"])
+def test_a_pause_under_load_is_a_gap_though_the_step_is_the_same(tmp_path, stamps_s):
+    rows = [(time_s, 1, 3.7, 2) for time_s in [*range(0, 1001, 10), *stamps_s]]
+    assert net_and_gaps(tmp_path, "t/s,I/A,U/V,Step", rows) == (1010, len(stamps_s) - 1)
+
+
+def test_a_hold_with_two_rows_takes_its_charge_from_a_counter_that_restarts(tmp_path):
+    rows = [(time_s, 1, 4 + time_s / 500, 1, time_s, f"{time_s / 3600:.6f}") for time_s in range(0, 101, 10)]
+    rows += [(160, 0, 4.1, 2, 60, "0.000000"), (9160, 0.03, 4.2, 3, 9000, "0.500000")]
+    assert net_and_gaps(tmp_path, "t/s,I/A,U/V,Step,Step Time (s),Cap. [Ah]", rows) == (approx(1900), 0)
+
+
+def test_short_pulses_begin_where_their_step_time_says(tmp_path):
+    rows = [
+        (t, -10 * (t % 10 in (1, 2)), 3.7, (t - 1) % 10 + 1 - 2 * (t % 10 not in (1, 2))) for t in range(51)
+    ]
+    rows = [row for row in rows if row[0] % 10 in (0, 1, 2, 6)]
+    assert net_and_gaps(tmp_path, "t/s,I/A,U/V,Step Time (s)", rows) == (approx(-100), 0)
+
+
 def test_a_given_gap_overrules_the_log(tmp_path):
     assert read(logged(tmp_path / "a.csv", 5, without_s=(1000, 2000)), gap_s=1100).intervals.gaps == 0
     doubts = read(logged(tmp_path / "b.csv", 300), gap_s=250).doubts

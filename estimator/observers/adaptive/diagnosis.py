@@ -27,8 +27,8 @@ _REVERSED_CURRENT = (
     "the voltage moves against the current, whose sign is likely reversed: positive must charge"
 )
 _REVERSED_GAUGE = "the cell gets thinner where it should swell, so the gauge's sign is likely reversed"
-_IDLE_GAUGE = "the gauge hardly moves with the cell: check that it touches the cell, and that it reads in um"
-_LOUD_GAUGE = "the gauge moves far more than this cell swells: check the cell file, and that it reads in um"
+_IDLE_GAUGE = "the gauge hardly moves with the cell: check that it touches the cell, and its unit"
+_LOUD_GAUGE = "the gauge moves far more than this cell swells: check the cell file, and its unit"
 _WRONG_CELL = (
     "no ageing explains the voltage: the cell file is likely for another cell, or the current is not in A"
 )

@@ -55,7 +55,7 @@ class AdaptiveObserver(Observer):
         checks_probe: bool = False,
     ) -> None:
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
-        check_first_guesses(soc, expansion_zero_um)
+        check_first_guesses(cell, soc, expansion_zero_um)
         if current_error_a is not None and not 0 <= current_error_a < math.inf:
             raise ValueError(f"current_error_a must be finite and not negative, not {current_error_a}")
         self._current_error_a = current_error_a
@@ -90,8 +90,7 @@ class AdaptiveObserver(Observer):
         self._health, self._health_s = Health(), -math.inf
         self._latest = Estimate("degraded")
 
-    @property
-    def health(self) -> Health:
+    def _health_in_um(self) -> Health:
         return self._health
 
     def _begin_again(self) -> None:
@@ -211,12 +210,14 @@ class AdaptiveObserver(Observer):
     def _heed_gauge(self, verdict: int, expansion_um: float, model_um: float) -> bool:
         """Returns whether the zero has to be found, at the gauge's first reading or after a jump."""
         heeded = not self._diagnosis.gauge_mismatched
+        measurand, per_um = self._cell.measurand, self._cell.reading_per_um
         if verdict == OUTLIER and heeded:
-            self._screen.set_aside("expansion_um", expansion_um, f"{model_um:.1f} was expected")
-        if verdict == JUMPED and heeded:
-            self._warn(
-                "gauge_moved", f"the gauge jumped by {expansion_um - model_um:+.0f} um: its zero is moved"
+            self._screen.set_aside(
+                measurand.field, per_um * expansion_um, f"{per_um * model_um:.1f} was expected"
             )
+        if verdict == JUMPED and heeded:
+            jump = f"{per_um * (expansion_um - model_um):+.0f} {measurand.unit}"
+            self._warn("gauge_moved", f"the gauge jumped by {jump}: its zero is moved")
             if self._was_known and abs(expansion_um - model_um) > LIFTED_UM and self.doubted_probe_c is None:
                 self._swap.gauge_moved(float(self._scales.voltage_misfit))
         if verdict != JUMPED and (self._gauged or math.isnan(expansion_um)):

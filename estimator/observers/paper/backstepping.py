@@ -35,8 +35,8 @@ def injection(lam: float) -> Record:
         -np.diag(np.concatenate([[0.0], modes.rates])) - np.outer(gain, at_surface)
     )
     record = new_record(INJECTION)
-    record.poles = poles
-    record.responses = vectors * np.linalg.solve(vectors, gain)
+    record.poles = poles.real  # from numpy 2.5 on, they are complex in type
+    record.responses = (vectors * np.linalg.solve(vectors, gain)).real
     return record
 
 

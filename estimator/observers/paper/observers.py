@@ -67,7 +67,7 @@ class ExpansionObserver(Observer):
         gap_s: float = 180.0,
     ) -> None:
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
-        check_first_guesses(soc, expansion_zero_um)
+        check_first_guesses(cell, soc, expansion_zero_um)
         self._soc_given, self._zero_um = soc is not None, expansion_zero_um
         self._state = new_record(CORRECTOR)
         set_soc(self._constants, self._held, soc or 0.0)
@@ -80,8 +80,7 @@ class ExpansionObserver(Observer):
         self._mismatched = False
         self._latest = Estimate("degraded")
 
-    @property
-    def health(self) -> Health:
+    def _health_in_um(self) -> Health:
         """Only the gauge's zero: this observer takes the cell to be new."""
         return Health(expansion_zero_um=self._zero_um)
 

@@ -13,6 +13,12 @@ function benchTime(timeS) {
   return `${Math.floor(timeS / 3600)}:${two(timeS / 60)}:${two(timeS)}`;
 }
 
+const GAUGES = new Map([
+  ["thickness", ["Expansion", "expansion_um", "µm", 1, 1]],
+  ["force", ["Force", "force_n", "N", 1, 1]],
+  ["pressure", ["Pressure", "pressure_pa", "kPa", 0.001, 2]],
+]);
+
 const badge = (text, kind = "") => element("span", { class: `badge ${kind}` }, text);
 
 function fact(label, source, field, unit, factor, digits, truth) {
@@ -62,10 +68,11 @@ function channelCard(bench, channel, outage, inFull) {
     fact("Plating margin", estimate, "anode_potential_v", "mV", 1000, 0, truth),
   ];
   if (inFull) {
+    const gauge = GAUGES.get(channel.description?.gauge_measures) ?? GAUGES.get("thickness");
     facts.push(
       fact("Current", sample, "current_a", "A", 1, 2),
       fact("Voltage", sample, "voltage_v", "V", 1, 3),
-      fact("Expansion", sample, "expansion_um", "µm", 1, 1),
+      fact(gauge[0], sample, ...gauge.slice(1)),
       fact("Temperature", sample, "temperature_c", "°C", 1, 1),
       fact("Charge limit", estimate, "charge_limit_a", "A", 1, 1),
       fact("Expansion gain", health, "expansion_gain", "×", 1, 2, truth),

@@ -91,7 +91,7 @@ def test_it_goes_on_in_the_layout_of_a_new_run_even_under_an_open_reader(old):
     migrated = layout()
     shutil.rmtree(old)
     run("--duration", 1, cell1=AGED)
-    assert (migrated, migrated[0]) == (layout(), [(2,)])
+    assert (migrated, migrated[0]) == (layout(), [(3,)])
 
 
 def failing_at_the_end(error):
@@ -112,4 +112,4 @@ def test_a_migration_that_is_cut_short_leaves_the_old_format(old, monkeypatch):
 def test_a_disk_that_is_full_at_the_start_only_delays_the_migration(old, monkeypatch):
     monkeypatch.setattr(folder, "migrate", failing_at_the_end(sqlite3.OperationalError("disk is full")))
     assert go_on() == 0
-    assert (layout()[0], recorded("SELECT count(neg_kinetics) FROM truths")) == ([(2,)], [(3,)])
+    assert (layout()[0], recorded("SELECT count(neg_kinetics) FROM truths")) == ([(3,)], [(3,)])

@@ -1,0 +1,1 @@
+"""Sends chosen events to people, by mail, chat or webhook."""
