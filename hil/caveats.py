@@ -10,11 +10,6 @@ from estimator.cells.document import builtin_names
 
 # A fit that comes only at the end of a long misfit is more likely luck than a cure.
 _MOST_MISMATCH = 0.5
-_READINGS = {
-    "cycler": "the currents and voltages",
-    "gauge": "the gauge's readings",
-    "thermocouple": "the temperatures",
-}
 
 
 class Condition(NamedTuple):
@@ -53,7 +48,7 @@ def made_up_readings(drivers: Mapping[Any, str | None]) -> str | None:
         return None
     return (
         f"The {' and the '.join(simulated)} {'are' if simulated[1:] else 'is'} simulated, so "
-        f"{' and '.join(_READINGS[role] for role in simulated)} are made up, and were not measured"
+        f"{'their' if simulated[1:] else 'its'} readings are made up, and were not measured"
     )
 
 

@@ -117,7 +117,7 @@ class Evidence:
         ):
             return True
         began_s, ended_s, duration_s = self._began_s, self._ended_s, self._duration_s
-        fell_behind = ended_s - began_s < duration_s - SHORT_S and not self._steady
+        fell_behind = ended_s - began_s < duration_s - 1 and not self._steady
         return ended_s <= duration_s + 1 and (ended_s <= began_s or fell_behind)
 
     @cached_property

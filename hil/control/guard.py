@@ -105,7 +105,7 @@ class Guard:
                     yield Breach(key, f"{field} = {value:.5g} {unit} is past limits.{key} = {limit:g}")
 
     def _swollen(self, time_s: float, reading: float) -> Iterator[Breach]:
-        """A thickness counts from its first reading. A load cell has a true zero, so it counts as it reads."""
+        """A thickness counts from its first reading. A load cell has a true zero, and counts as it is."""
         swelling, measurand, key = self.swelling, self._measurand, f"max_{self._measurand.field}"
         most, most_per_min = getattr(self.limits, key), getattr(self.limits, f"{key}_per_min")
         moved_um = swelling.read(time_s, reading / self._per_um)

@@ -53,7 +53,7 @@ const CHART_GROUPS = {
     },
     { title: "Reversible swelling", axis: "Gain over the cell file", lines: [line("expansion_gain", "estimate", "blue")] },
     ...forEachGauge((_, name, unit, symbol) => ({
-      title: "Irreversible swelling",
+      title: name === "expansion" ? "Irreversible swelling" : `Irreversible rise of the ${name}`,
       axis: `${name === "expansion" ? "Gauge's zero" : "Preload"} / ${symbol}`,
       lines: [line(`${name}_zero_${unit}`, "estimate", "blue")],
     })),

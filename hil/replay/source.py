@@ -139,7 +139,7 @@ class _RunSource(Source):
             "gauge" in channel.settings,
             "thermocouple" in channel.settings,
         )
-        self.measurand = channel.measurand
+        self.measurand, self._made_up = channel.measurand, channel.made_up_readings()
         self._check_gauge(str(channel.run.folder))
         self._count = channel.last_seq("samples") + 1
 
@@ -150,8 +150,7 @@ class _RunSource(Source):
         return seq / max(self._count, 1)
 
     def summary(self) -> dict[str, str]:
-        made_up = self._channel.made_up_readings()
-        return super().summary() | ({"Warning": ". ".join(made_up)} if made_up else {})
+        return super().summary() | ({"Warning": ". ".join(self._made_up)} if self._made_up else {})
 
 
 def _observer(recorded: dict[str, Any], arguments: Namespace) -> ObserverSettings:

@@ -50,7 +50,9 @@ async def emulated(
             server = servers[name] = servers.get(name) or _server(
                 DEVICES[name](probes), Path(folder, name), pty
             )
-            server.device.measures, own = measures, Table()
+            own = Table()
+            if role == "gauge":
+                server.device.measures = measures
             if driver != "aux":
                 own = server.address | server.device.settings(role)
             elif role == "gauge":

@@ -33,8 +33,8 @@ class Device(ABC):
     medium: ClassVar[Literal["tcp", "visa", "serial", "file"]]
     prints_every_s: float | None = None
     """If it speaks unasked. `answer` is then called with no request."""
-    measures = "thickness"
-    """What the gauge that is wired to it does."""
+    measures: str | None = None
+    """What the gauge that is wired to it does, if there is one."""
     gauge_input: ClassVar[int | str]
     """Of a cycler that has inputs."""
 
@@ -69,10 +69,10 @@ class Device(ABC):
 
     def gauge_v(self) -> float:
         """The gauge's analogue output."""
-        return gauge_reading(self.probes, self.measures) / _SCALES[self.measures][1]
+        return gauge_reading(self.probes, self.measures) / _SCALES[self.measures][1] if self.measures else 0.0
 
     def gauge_scale(self) -> Table:
-        return dict([_SCALES[self.measures]])
+        return dict([_SCALES[self.measures or "thickness"]])
 
     @property
     def sensor_open(self) -> bool:

@@ -88,10 +88,14 @@ class Line(Device):
     prints_every_s = 0.1
 
     def settings(self, role: str) -> Table:
-        return {"field": 1, "unit": _LINE_UNITS[self.measures]} if role == "gauge" else {"field": 2}
+        return (
+            {"field": 1, "unit": _LINE_UNITS[self.measures or "thickness"]}
+            if role == "gauge"
+            else {"field": 2}
+        )
 
     def answer(self, request: bytes) -> bytes:
         if self.sensor_open:
             return b"nan,nan\r\n"
-        reading = gauge_reading(self.probes, self.measures) / 1000
+        reading = gauge_reading(self.probes, self.measures or "thickness") / 1000
         return f"{reading:.4f},{self.probes.temperature_c():.2f}\r\n".encode()

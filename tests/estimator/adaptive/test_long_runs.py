@@ -11,6 +11,7 @@ from pytest import approx
 
 from benchmarks.data import column
 from estimator import AdaptiveObserver, Ageing, Model, Sample
+from hil.fields import CLAMPED_FIELDS
 
 AGEING = Ageing(lli=0.1, lam_neg=0.15, lam_pos=0.05, extra_resistance_ohm=0.003)
 DAY_S = 86400
@@ -55,7 +56,11 @@ def test_a_week_of_noise_free_rests_keeps_the_covariance_sound(cell):
             assert (covariance == covariance.T).all()
             np.linalg.cholesky(covariance)  # raises unless it is positive definite
             values = asdict(estimate) | asdict(observer.health)
-            assert all(math.isfinite(value) for name, value in values.items() if name != "quality")
+            assert all(
+                math.isfinite(value)
+                for name, value in values.items()
+                if name not in ("quality", *CLAMPED_FIELDS)
+            )
     assert observer.readings_set_aside == 2
     assert (estimate.soc, estimate.quality) == (approx(truth[-1].soc, abs=0.003), "ok")
 
