@@ -25,7 +25,7 @@ def estimates_of(cell, rows):
 
 
 def with_linear_force(folder, preload_n=2000, n_per_um=37):
-    """The largest difference in SOC from the same logs as thickness, in points, and the percent degraded."""
+    """The SOC's RMS difference from that by thickness, in points after an hour, and the % degraded."""
     socs = []
     for measurand, zero, gain in ((THICKNESS, 0, 1), (FORCE, preload_n, n_per_um)):
         calibration, aged = (rows_of(folder / f"{name}.csv")[1] for name in ("calibration", "aged"))
@@ -33,7 +33,9 @@ def with_linear_force(folder, preload_n=2000, n_per_um=37):
             rows[:, 4] = zero + gain * rows[:, 4]
         estimates, _ = estimates_of(calibrate([("log", calibration)], measurand=measurand).cell, aged)
         socs.append(column(estimates, "soc"))
-    return 100 * np.abs(socs[1] - socs[0]).max(), 100 * np.mean([e.quality == "degraded" for e in estimates])
+    return 100 * rms((socs[1] - socs[0])[3600 // PERIOD_S :]), 100 * np.mean(
+        [e.quality == "degraded" for e in estimates]
+    )
 
 
 def clamped(hours, **settings):

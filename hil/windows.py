@@ -4,6 +4,7 @@ On any other system, both do nothing.
 """
 
 import ctypes
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -13,7 +14,6 @@ _PATIENCE_S = 4.5  # Windows ends a process 5 s after its console is closed
 _CTRL_CLOSE, _CTRL_LOGOFF, _CTRL_SHUTDOWN = 2, 5, 6
 _WM_DESTROY, _WM_CLOSE, _WM_ENDSESSION = 0x02, 0x10, 0x16
 _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x01
-WINDOW_TITLE = "swellbench"
 
 
 @contextmanager
@@ -97,7 +97,9 @@ if sys.platform == "win32":
 
         def pump() -> None:
             try:
-                if window := user.CreateWindowExW(0, "STATIC", WINDOW_TITLE, *[0] * 5, *[None] * 4):
+                if window := user.CreateWindowExW(
+                    0, "STATIC", f"swellbench {os.getpid()}", *[0] * 5, *[None] * 4
+                ):
                     _callbacks.append(procedure := _WindowProcedure(handle))
                     user.SetWindowLongPtrW(window, _GWLP_WNDPROC, procedure)
                     windows.append(window)

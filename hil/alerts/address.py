@@ -2,6 +2,7 @@
 
 import logging
 import os
+import warnings
 from typing import Any
 
 from hil.alerts.settings import AlertSettings
@@ -37,7 +38,9 @@ def addresses_of(settings: AlertSettings) -> list[Address]:
     addresses = []
     for number, url in enumerate(urls, 1):
         service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="swellbench", async_mode=False))
-        if not service.add(url):
+        with warnings.catch_warnings(action="ignore"):  # from its plugins, as they load
+            is_known = service.add(url)
+        if not is_known:
             raise InputError(
                 f"alerts: URL {number} in {settings.url_env} is not one that Apprise knows; "
                 "a webhook's begins with json:// or jsons://"

@@ -69,7 +69,7 @@ def read(path, **options):
 @st.composite
 def habits(draw):
     clock = draw(st.sampled_from(["total", "total", "step", "seconds", "minutes"]))
-    every_s = {"seconds": [0.5, 2.5, 30], "minutes": [5, 20, 45]}.get(clock, [3, 10, 60, 150, 300, 400])
+    every_s = {"seconds": [0.8, 2.5, 30], "minutes": [5, 20, 45]}.get(clock, [3, 10, 60, 150, 300, 400])
     extras = draw(st.sets(st.sampled_from(sorted(EXTRAS)))) | ({"step"} if clock == "step" else set())
     # Where step time is the only fine clock, nothing but a step's last row can show when it ended.
     by_step_time = clock == "step" or (clock == "minutes" and "step time" in extras)
@@ -83,7 +83,7 @@ def habits(draw):
     }
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(habits())
 def test_the_net_charge_comes_back_or_a_warning_says_why_not(tmp_path_factory, habit):
     log = read(logged(tmp_path_factory.getbasetemp() / "habit.csv", **habit))

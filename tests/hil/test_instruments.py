@@ -9,6 +9,7 @@ from pytest import approx
 
 from drivers.catalogue import DRIVERS, settings_class
 from drivers.links.pool import Links
+from estimator.measurands import MEASURANDS
 from hil.bench import Bench
 from hil.cli import main
 from hil.config import load_config
@@ -23,14 +24,13 @@ import os, sys, hil.cli, sim_backends
 told = open(os.environ["TOLD"], "w", buffering=1)
 def telling(name, read):
     return lambda self: (value := read(self), print(name, value, file=told))[0]
-for name in ("current_a", "voltage_v", "temperature_c", "expansion_um"):
+for name in ("current_a", "voltage_v", "temperature_c", "expansion_um", "force_n", "pressure_pa"):
     setattr(sim_backends.SimulatedCell, name, telling(name, getattr(sim_backends.SimulatedCell, name)))
 sys.exit(hil.cli.main())
 """
 ROLES = {
     "current_a": "cycler",
     "voltage_v": "cycler",
-    "expansion_um": "gauge",
     "temperature_c": "thermocouple",
 }
 
@@ -59,6 +59,12 @@ def emulating(folder, *options):
         "maccor line line",
         "scpi keyence modbus --serial=socket",
         "logfile none aux",
+        "arbin aux aux",
+        "neware aux none",
+        "maccor aux aux --measures=force",
+        "logfile aux aux --measures=pressure",
+        "keithley line line --measures=force",
+        "scpi daq none --measures=pressure",
     ],
 )
 def test_emulate_check_and_run_give_the_cells_readings(mosquitto, tmp_path, capsys, names):
@@ -77,17 +83,16 @@ def test_emulate_check_and_run_give_the_cells_readings(mosquitto, tmp_path, caps
                 == 0
             )
             subscriber.wait_for_offline()
-    told = defaultdict(list)
+    told, gauge = defaultdict(list), MEASURANDS[names.partition("--measures=")[2] or "thickness"]
     for name, value in map(str.split, (tmp_path / "told").read_text().splitlines()):
         told[name].append(float(value))
     assert (len(subscriber.on("/sample")), subscriber.on("/truth")) == (3, [])
     for sample in subscriber.on("/sample"):
-        for field, role in ROLES.items():
+        assert [kind for kind in MEASURANDS.values() if sample[kind.field] is not None] in ([gauge], [])
+        for field, role in (ROLES | {gauge.field: "gauge"}).items():
             if drivers[role] != "none":
-                assert (
-                    min(abs(sample[field] - value) for value in told[field])
-                    <= RESOLUTION[role][drivers[role]]
-                )
+                digit = RESOLUTION[role][drivers[role]] * (gauge.usual_per_um if role == "gauge" else 1)
+                assert min(abs(sample[field] - value) for value in told[field]) <= digit
 
 
 def test_joining_a_running_test_and_being_killed_sends_only_queries(mosquitto, tmp_path):

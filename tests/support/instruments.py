@@ -26,7 +26,7 @@ RESOLUTION = {
         "scpi": 1e-3,
         "logfile": 1e-6,
     },
-    "gauge": {"keyence": 0.1, "mitutoyo": 1, "daq": 1e-5, "line": 0.1},
+    "gauge": {"keyence": 0.1, "mitutoyo": 1, "daq": 1e-5, "aux": 0.01, "line": 0.1},
     "thermocouple": {"daq": 1e-6, "modbus": 0.1, "aux": 0.01, "line": 0.01},
 }
 WINDOW = Window(min_voltage_v=2.7, max_voltage_v=4.25, max_charge_a=6, max_discharge_a=4)
