@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 
 # One element of a structured array. Kernels take it by reference, which is far cheaper than many arrays.
 Record: TypeAlias = Any
@@ -47,11 +48,26 @@ def summing_kernel(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, **options: object) -> _Function:
+    compiler = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **options)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
+        compiled = compiler(cache=True)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if not numba.config.DISABLE_JIT:
+        compiled.__class__, compiled.inner = _Kernel, compiler(no_cpython_wrapper=True)(function)
+    return compiled
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Other kernels call its `inner` twin, which Python cannot call and which is not stored.
+
+    That saves a fifth of the first start's compiling.
+    """
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self.inner)
 
 
 def bound(function: Any, *boxes: Box) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ FORECAST = layout(line=LINE, value=(), variance=(), covariances=(COUNT,))
 @kernel
 def predict(belief: Record, knot: Record) -> None:
     covariance, decay = belief.covariance, knot.decay
-    carry(knot, belief.means)
+    carry(knot, belief.means[:])
     for changed, cause, factor in couplings(knot):
         for index in range(COUNT):
             covariance[changed, index] += factor * covariance[cause, index]

@@ -51,7 +51,7 @@ def read_states(
     It also feeds the heat model, and keeps `held_box` at the belief.
     """
     cell, scales, tracker, window = cell_box[0], scales_box[0], tracker_box[0], window_box[0]
-    scratch, means, misfit = scratch_box[0], tracker.belief.means, scales.voltage_misfit
+    scratch, means, misfit = scratch_box[0], tracker.belief.means[:], scales.voltage_misfit
     scratch.load = dynamics_box[0].load
     load, held, slopes = scratch.load, scratch.held, scratch.slopes
     beyond = believe(cell, scales, means, load)

@@ -67,6 +67,7 @@ def track(
     """
     cell, scales, dynamics, tracker = cell_box[0], scales_box[0], dynamics_box[0], tracker_box[0]
     belief, sample, gathered = tracker.belief, tracker.sample, tracker.gathered
+    fitted = tracker.fitted[:]  # as a plain array, or all that takes it would be compiled twice
     change_a = dynamics.load.current_a - sample.load.current_a if step_s else 0.0
     _describe_step(sample, dynamics.load, step_s, charge_ah, change_a)
     if charge_is_known:
@@ -77,13 +78,13 @@ def track(
     sample.expansion.value, sample.expansion.variance = expansion_um, 0.0
     extend(gathered.stretch, sample.stretch)
     derive_change(cell, scales, sample)
-    carry(sample, tracker.fitted)
+    carry(sample, fitted)
     predict(belief, sample)
 
     voltage, expansion = tracker.voltage, tracker.expansion
     resting_v = voltage.forecast.line.resting
-    voltage_line(cell, scales, sample, tracker.fitted, voltage.forecast.line)
-    expansion_line(cell, scales, sample, tracker.fitted, expansion.forecast.line)
+    voltage_line(cell, scales, sample, fitted, voltage.forecast.line)
+    expansion_line(cell, scales, sample, fitted, expansion.forecast.line)
     if step_s:
         # Where the voltage moves fast, as at the end of a discharge, so does the model's error.
         _loosen(
@@ -95,8 +96,8 @@ def track(
         )
         swelling_um = scales.swing_um * charge_ah / scales.capacity_ah
         _loosen(belief, expansion.forecast.line, u.EXPANSION_ERROR, 1.5 * min(doubt, 1.0) * swelling_um)
-    expect(belief, tracker.fitted, voltage.forecast)
-    expect(belief, tracker.fitted, expansion.forecast)
+    expect(belief, fitted, voltage.forecast)
+    expect(belief, fitted, expansion.forecast)
     model_v, model_um = voltage.forecast.value, expansion.forecast.value
     voltage_verdict, expansion_verdict = judge(voltage, sample.voltage), judge(expansion, sample.expansion)
     jump_evidence = max(expansion.rising, expansion.falling)
@@ -108,14 +109,14 @@ def track(
         sample.voltage.value = math.nan
     if expansion_verdict == USED:
         if expansion.changed:
-            expect(belief, tracker.fitted, expansion.forecast)
+            expect(belief, fitted, expansion.forecast)
             correct(belief, expansion.forecast, sample.expansion)
         tracker.residual_count = tracker.residual_count * math.exp(-step_s / _RESIDUAL_MEMORY_S) + 1
         residual_um = expansion_um - expansion.forecast.line.value
         tracker.residual_um += (residual_um - tracker.residual_um) / tracker.residual_count
     else:
         sample.expansion.value = math.nan
-    keep_possible(scales, belief.means)
+    keep_possible(scales, belief.means[:])
     sound = voltage_verdict == USED and abs(voltage.latest_surprise) < 3 and jump_evidence < 1
     progress = gathered.stretch.duration_s, gathered.stretch.throughput_ah, sound
     return (model_v, model_um), (voltage_verdict, expansion_verdict), progress
