@@ -4,7 +4,7 @@ from benchmarks.data import FOLDER, MEASURED_RUNS, REFERENCE_RUNS, column, refer
 from benchmarks.scoring import HEADERS, score, thinned, without_gauge
 from benchmarks.tables import print_table
 from estimator import AdaptiveObserver, ExpansionObserver, VoltageObserver, load_cell
-from hil.terminal import with_deviation
+from hil.service.terminal import with_deviation
 
 _SETTLING_S = 600
 

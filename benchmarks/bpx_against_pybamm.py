@@ -11,8 +11,8 @@ from benchmarks.data import FOLDER, rms
 from benchmarks.full_order import pybamm
 from benchmarks.own_cell import calibrated
 from benchmarks.tables import print_table
+from estimator.calibration.fitting.simulation import VOLTAGE, simulate
 from estimator.calibration.runs import Points, Run
-from estimator.calibration.simulation import VOLTAGE, simulate
 from estimator.cells.bpx_file import load_cell
 from estimator.model.balance import inventory_at
 

@@ -5,10 +5,10 @@ import math
 
 from drivers.links.pool import Links
 from estimator import Event
-from hil.bench import build_channel, build_instruments
-from hil.clock import SimulatedClock
 from hil.control.latch import Latch
-from hil.reports import Listener
+from hil.core.clock import SimulatedClock
+from hil.core.messages import Listener
+from hil.service.assembly import build_channel, build_instruments
 
 
 class Transcript(Listener):

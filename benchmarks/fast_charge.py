@@ -16,8 +16,8 @@ from benchmarks.full_order import ANODE, soc_of
 from benchmarks.full_order_cell import FullOrderCell, drivable, run_for
 from benchmarks.tables import print_table
 from estimator import Ageing, VoltageObserver, load_cell
-from hil.bench import Instruments, simulated_instruments
-from hil.config import load_config
+from hil.config.bench import load_config
+from hil.service.assembly import Instruments, simulated_instruments
 
 EXAMPLE = load_config(Path(__file__).parents[1] / "examples" / "fast-charge.toml").channels["cell1"]
 CELLS = {"New": Ageing(), "Aged": Ageing(0.05, 0.12, 0.02, 0.002)}
@@ -37,7 +37,7 @@ def closed_loop(ageing, ambient_c, observer):
     )
     # A config refuses to give this step to an observer that does not know its uncertainty.
     posing = type("Posing", (VoltageObserver,), {"name": "adaptive"})
-    swapped = patch("hil.observers.ObserverSettings.build", lambda _, cell, **__: posing(cell))
+    swapped = patch("hil.config.observer.ObserverSettings.build", lambda _, cell, **__: posing(cell))
     with swapped if observer == "voltage" else nullcontext():
         transcript = asyncio.run(transcript_of(settings, instruments=instruments))
     assert "protocol_ended" in transcript.codes, transcript.events()[-2:]

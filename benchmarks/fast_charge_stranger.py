@@ -21,8 +21,8 @@ from benchmarks.made_strangers import write_run
 from benchmarks.published_cell import ANODE, SOC, THICKNESS, Health, Stranger, Thickness
 from benchmarks.tables import print_table
 from estimator import load_cell
-from hil.bench import Instruments, simulated_instruments
-from hil.config import ChannelSettings
+from hil.config.bench import ChannelSettings
+from hil.service.assembly import Instruments, simulated_instruments
 
 CELL = Stranger(
     "Ai2020", 1, (3.0, 4.2), (0.008, 0.004), (40, 30),

@@ -15,11 +15,11 @@ from benchmarks.rough_bench import FAST_CHARGE, LIMITS, NO_NOISE, Roughness, ran
 from benchmarks.tables import print_table
 from drivers.logs.reader import Log, LogError
 from estimator import Sample, load_cell
+from hil.config.control import LimitSettings
 from hil.control.guard import Guard
-from hil.control.settings import LimitSettings
 from hil.control.swelling import Swelling
-from hil.frozen.watch import FrozenWatch
-from hil.reports import Measurement
+from hil.core.messages import Measurement
+from hil.sampling.frozen import FrozenWatch
 
 LIES = (
     *(f"{role}:frozen" for role in ("cycler", "gauge", "thermocouple")),
@@ -101,7 +101,7 @@ def delays(pool):
 
 
 def one_fault(seed, duration_s=9000):
-    """The fault, the samples past a voltage or current limit, and the kelvin past the temperature's."""
+    """The fault, the samples earlier a voltage or current limit, and the kelvin earlier the temperature's."""
     with TemporaryDirectory() as folder:
         bench, chance = random_bench(seed, Path(folder)), random.Random(-seed)
         tables, fault = bench["tables"], chance.choice(LIES)
@@ -132,8 +132,8 @@ def random_faults(pool):
     headers = [
         "Fault",
         "Runs",
-        "Most samples past a voltage or current limit",
-        "Past the temperature limit, K",
+        "Most samples earlier a voltage or current limit",
+        "RecordedState the temperature limit, K",
     ]
     print_table("One fault in a random protocol", headers, rows)
 

@@ -16,7 +16,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
 from benchmarks.data import FOLDER
-from estimator.calibration.materials import MATERIALS_FILE
+from estimator.calibration.starting.materials import MATERIALS_FILE
 
 _X = np.linspace(0, 1, 1001)
 _MOST_KNOTS, _CLOSE_V = 30, 1e-3

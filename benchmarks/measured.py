@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from benchmarks.data import FOLDER, column, rms, rows_of, samples_of
 from benchmarks.tables import print_table
-from drivers.logs.half_cell import read_half_cell
+from drivers.logs.half_cells.reader import read_half_cell
 from estimator import AdaptiveObserver, load_cell
 from estimator.calibration.result import calibrate
 

@@ -9,7 +9,7 @@ from benchmarks.life import AT_THE_START, PER_CYCLE
 from benchmarks.processes import memory_mb, seconds_and_peak_mb
 from benchmarks.speed import DAY_S
 from benchmarks.tables import print_table
-from hil.errors import InputError
+from hil.core.errors import InputError
 from hil.recording.reader import Run
 from tests.support.brokers import Mosquitto, wait_until
 from tests.support.commands import started, written

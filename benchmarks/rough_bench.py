@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks.closed_loop import transcript_of
 from estimator import load_cell
-from hil.bench import Instruments, simulated_instruments
-from hil.config import ChannelSettings
+from hil.config.bench import ChannelSettings
+from hil.service.assembly import Instruments, simulated_instruments
 from sim_backends import SimulatedCell
 
 DIGITS = {"current_a": 0.001, "voltage_v": 0.001, "temperature_c": 0.1, "expansion_um": 1.0}

@@ -13,7 +13,7 @@ from benchmarks.peers import progpy_filter_us, pybamm_step_us, thevenin_predicti
 from benchmarks.processes import seconds_and_peak_mb
 from benchmarks.simulated import simulated_rows
 from benchmarks.tables import print_table
-from drivers.logs.columns import BDF_HEADERS
+from drivers.logs.text.columns import BDF_HEADERS
 from tests.support.brokers import Mosquitto, wait_until
 from tests.support.commands import started
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.data import FOLDER, column, rms, rows_of, samples_of
 from benchmarks.tables import print_table
-from drivers.logs.half_cell import read_half_cell
+from drivers.logs.half_cells.reader import read_half_cell
 from estimator import AdaptiveObserver
 from estimator.calibration.result import calibrate
 

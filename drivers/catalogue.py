@@ -6,23 +6,11 @@ import sys
 from functools import cache
 from typing import Any
 
-from drivers.instruments import (
-    arbin,
-    auxiliary,
-    daq,
-    keithley,
-    keyence,
-    line,
-    logfile,
-    maccor,
-    mitutoyo,
-    modbus,
-    neware,
-    scpi,
-)
+from drivers.cyclers import arbin, keithley, logfile, maccor, neware, scpi
 from drivers.interfaces import Cycler, Gauge, Thermocouple
 from drivers.links.pool import Links
 from drivers.roles import SIMULATED, CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
+from drivers.sensors import auxiliary, daq, keyence, line, mitutoyo, modbus
 from drivers.settings import Settings, nearest
 
 DRIVERS: dict[Role, dict[str, tuple[type[Settings], type[Any]]]] = {

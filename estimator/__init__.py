@@ -7,7 +7,7 @@ from estimator.model.plant import Ageing, Model, ModelState
 from estimator.observers.adaptive.observer import AdaptiveObserver
 from estimator.observers.base import Observer
 from estimator.observers.messages import Estimate, Event, Health, Sample
-from estimator.observers.paper.observers import ExpansionObserver, Gains, VoltageObserver
+from estimator.observers.paper.expansion import ExpansionObserver, Gains, VoltageObserver
 
 __all__ = [
     "AdaptiveObserver",

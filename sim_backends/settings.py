@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
 
-from drivers.protocols.sequence import Steps
+from drivers.schedules.sequence import Steps
 from drivers.settings import Settings
 from sim_backends.faults import planned
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from scipy.optimize import brentq
 
 from drivers.control import Setpoint, Window
-from drivers.protocols.runner import HeldAtLimitError, Inputs, Runner
-from drivers.protocols.sequence import Steps
+from drivers.schedules.runner import HeldAtLimitError, Inputs, Runner
+from drivers.schedules.sequence import Steps
 from estimator import Cell, Model, ModelState
 
 _OWN_MOST_C_RATE = 5.0

@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from benchmarks.data import FOLDER
 from estimator import load_cell
-from hil.observers import ObserverSettings
+from hil.config.observer import ObserverSettings
 from tests.support.brokers import Mosquitto
 from tests.support.needs import require
 

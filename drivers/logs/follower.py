@@ -5,15 +5,15 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from drivers.logs.columns import GAUGE_QUANTITIES, READINGS, positions_of
-from drivers.logs.layout import direction_of
 from drivers.logs.options import LogError, LogOptions, cannot_open
 from drivers.logs.reader import Row
-from drivers.logs.records import Records
 from drivers.logs.series import Series
-from drivers.logs.settling import unit_needed
-from drivers.logs.table import cell_at
-from drivers.logs.units import unit_in, unit_named
+from drivers.logs.text.columns import GAUGE_QUANTITIES, READINGS, positions_of
+from drivers.logs.text.layout import direction_of
+from drivers.logs.text.records import Records
+from drivers.logs.text.table import cell_at
+from drivers.logs.text.units import unit_in, unit_named
+from drivers.logs.unit_checks import unit_needed
 
 _TAIL_BYTES = 65536
 _HEAD_BYTES = 64

@@ -11,9 +11,9 @@ from itertools import islice
 from statistics import median
 from zoneinfo import ZoneInfo
 
-from drivers.logs import times
 from drivers.logs.options import GaugeFile, LogError
 from drivers.logs.series import Series
+from drivers.logs.text import times
 
 _STARTED = re.compile(
     r"\W*(?:acquisition started on|start of test|start time|started)[\s:,;\"]+(.+?)[\s,;\"]*", re.IGNORECASE

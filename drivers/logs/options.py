@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from drivers.logs.columns import ANODE, GAUGE_QUANTITIES, READINGS
-from drivers.logs.units import unit_named, unit_names
+from drivers.logs.text.columns import ANODE, GAUGE_QUANTITIES, READINGS
+from drivers.logs.text.units import unit_named, unit_names
 
 MOST_UNPACKED_BYTES = 4_000_000_000
 _QUANTITIES = (*READINGS, *GAUGE_QUANTITIES[1:], ANODE, "date", "state")

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from drivers.gauge_units import FIELDS, Measures
-from drivers.logs.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
 from drivers.logs.gauge import JoinedGauge
-from drivers.logs.intervals import Bridge, Intervals
-from drivers.logs.layout import direction_of
 from drivers.logs.options import GaugeFile, LogError, LogOptions
-from drivers.logs.records import Records
 from drivers.logs.series import Series
-from drivers.logs.settling import LEAST_ANODE_V, MOST_ANODE_V
 from drivers.logs.signs import SignEvidence
-from drivers.logs.table import cell_at
-from drivers.logs.unused import unused_columns
+from drivers.logs.text.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
+from drivers.logs.text.layout import direction_of
+from drivers.logs.text.records import Records
+from drivers.logs.text.table import cell_at
+from drivers.logs.text.unused import unused_columns
+from drivers.logs.timing.intervals import Bridge, Intervals
+from drivers.logs.unit_checks import LEAST_ANODE_V, MOST_ANODE_V
 
 __all__ = ["GaugeFile", "Log", "LogError", "LogOptions", "Row"]
 

@@ -8,13 +8,13 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from drivers.logs.layout import Layout
 from drivers.logs.options import LogError, LogOptions, short_name
-from drivers.logs.records import Record, Records
-from drivers.logs.settling import settled
-from drivers.logs.table import Table
-from drivers.logs.timeline import Timeline
-from drivers.logs.units import unit_names
+from drivers.logs.text.layout import Layout
+from drivers.logs.text.records import Record, Records
+from drivers.logs.text.table import Table
+from drivers.logs.text.units import unit_names
+from drivers.logs.timing.timeline import Timeline
+from drivers.logs.unit_checks import settled
 
 SURVEYED_ROWS = 100_000
 

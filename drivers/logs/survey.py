@@ -5,14 +5,14 @@ from contextlib import closing
 from itertools import islice
 from statistics import median
 
-from drivers.logs.columns import ANODE, READINGS, Column
-from drivers.logs.layout import Layout, direction_of
-from drivers.logs.records import Record, Records
-from drivers.logs.rhythm import Rhythm
 from drivers.logs.signs import SignEvidence
-from drivers.logs.stamps import Stamps
-from drivers.logs.table import cell_at
-from drivers.logs.units import factor_of
+from drivers.logs.text.columns import ANODE, READINGS, Column
+from drivers.logs.text.layout import Layout, direction_of
+from drivers.logs.text.records import Record, Records
+from drivers.logs.text.table import cell_at
+from drivers.logs.text.units import factor_of
+from drivers.logs.timing.rhythm import Rhythm
+from drivers.logs.timing.stamps import Stamps
 
 _MOST_KEPT = 2000
 _DATE_SPANS_S = (5, 300)  # the longer is for dates in whole minutes

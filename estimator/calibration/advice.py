@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from estimator.calibration.fit import spans_temperatures
-from estimator.calibration.knobs import ENERGIES
-from estimator.calibration.solver import Solution
+from estimator.calibration.fitting.fit import spans_temperatures
+from estimator.calibration.fitting.parameters import ENERGIES
+from estimator.calibration.fitting.solver import Solution
 from estimator.cells.parameters import KnownErrors
 
 _DETERMINED = 0.5  # the logs must halve a quantity's deviation
@@ -27,7 +27,11 @@ def verdict(known: KnownErrors, swing_um: float, measured: str) -> str:
 
 def undetermined(solution: Solution) -> list[str]:
     unknowns, sds = solution.unknowns, np.sqrt(solution.covariance.diagonal())
-    labels = {name: knob.label for name, knob in {**unknowns.knobs, **ENERGIES}.items() if knob.label}
+    labels = {
+        name: parameter.label
+        for name, parameter in {**unknowns.parameters, **ENERGIES}.items()
+        if parameter.label
+    }
     labels |= {"thermal": "thermal expansion"} if unknowns.points.swing_um else {}
     return [
         label

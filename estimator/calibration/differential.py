@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from estimator.calibration.fitting.simulation import VOLTAGE
 from estimator.calibration.result import Calibration
-from estimator.calibration.simulation import VOLTAGE
 from estimator.calibration.window import resting_v
 from estimator.cells.parameters import Array
 

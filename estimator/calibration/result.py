@@ -8,11 +8,11 @@ from scipy.optimize import isotonic_regression
 from threadpoolctl import threadpool_limits
 
 from estimator.calibration import advice
-from estimator.calibration.fit import Given, fit
-from estimator.calibration.materials import HalfCell, from_half_cell
+from estimator.calibration.fitting.fit import Given, fit
+from estimator.calibration.fitting.simulation import EXPANSION, VOLTAGE, Trace, simulate
+from estimator.calibration.fitting.solver import Solution
 from estimator.calibration.runs import CalibrationError, Points, Run, runs_of, swing_of
-from estimator.calibration.simulation import EXPANSION, VOLTAGE, Trace, simulate
-from estimator.calibration.solver import Solution
+from estimator.calibration.starting.materials import HalfCell, from_half_cell
 from estimator.calibration.uncertainty import fitted_range, known_errors, rms
 from estimator.calibration.window import Window, locked_stoichiometry, window_of
 from estimator.calibration.writing import document_of

@@ -98,7 +98,7 @@ class Points:
                 for name in ("voltage_v", "expansion_um", "anode_v")
             ]
         )
-        # Each point's share of the charge and the time, for a mean that the crowding does not tilt.
+        # Each point's share of the charge and the time, for a mean that the saturation does not tilt.
         self.shares = (
             0.7
             * np.diff(at_points([np.cumsum(own) for own in passed_ah]), prepend=0).clip(0)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import nnls
 
-from estimator.calibration.simulation import ANODE
-from estimator.calibration.solver import Solution
+from estimator.calibration.fitting.simulation import ANODE
+from estimator.calibration.fitting.solver import Solution
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Array, FittedRange, KnownErrors
 
@@ -37,7 +37,9 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
     referenced = unknowns.points.has_reference
     stoichiometries = []
     for side, own in zip(("neg", "pos"), measured, strict=True):
-        along = unknowns.vector({n: np.array([unknowns.knobs[n].sd]) for n in ("size", f"{side}_capacity")})
+        along = unknowns.vector(
+            {n: np.array([unknowns.parameters[n].sd]) for n in ("size", f"{side}_capacity")}
+        )
         unseen = _STOICHIOMETRY_ERRORS[own] * _strain(solution, side)
         stoichiometries.append(np.hypot(np.sqrt(along @ solution.covariance @ along), unseen))
     anode_v, overpotential = _anode_errors(solution)
@@ -55,7 +57,7 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
 
 def _strain(solution: Solution, side: str) -> float:
     """At least 1. A curve that was bent by several deviations is not this cell's, however well it fits."""
-    shapes = [n for n in solution.unknowns.knobs if n.startswith((f"{side}_warp", f"{side}_capacity"))]
+    shapes = [n for n in solution.unknowns.parameters if n.startswith((f"{side}_warp", f"{side}_capacity"))]
     return max(1.0, float(np.sqrt(np.mean([solution.trial.values[name] ** 2 for name in shapes]))))
 
 

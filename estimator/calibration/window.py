@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimator.calibration.fitting.simulation import Trace
 from estimator.calibration.runs import CalibrationError
-from estimator.calibration.simulation import Trace
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Array, Cell
 

@@ -64,10 +64,10 @@ def _slack_v(
 ) -> float:
     """How far inside its nearest bound the cell would be at the horizon."""
     ahead_box[0] = now_box[0]
-    ahead, (horizon_s, least_anode_v, most_rise_v, hottest_k, warmth_k) = ahead_box[0], bounds
+    ahead, (horizon_s, least_anode_v, most_rise_v, hottest_k, temperature_error_k) = ahead_box[0], bounds
     scratch.load, scratch.held = ahead.load, now_held
     load, held = scratch.load, scratch.held
-    warm(cell, load, warmth_k)
+    warm(cell, load, temperature_error_k)
     highest_v = outputs.voltage_v(cell, load, held) + most_rise_v
     most_w = (
         cell.heat_capacity_j_per_k
@@ -78,7 +78,7 @@ def _slack_v(
 
     pass_charge(held, advance(cell, ahead, held, horizon_s, current_a, current_a, math.nan))
     scratch.load = ahead.load
-    warm(cell, load, warmth_k)
+    warm(cell, load, temperature_error_k)
     anode_v = outputs.anode_potential_v(cell, load, held)
     return min(
         anode_v - least_anode_v,

@@ -124,9 +124,9 @@ class Observer(ABC):
             raise ValueError("most_a and horizon_s must not be negative, and the margin must be finite")
         if self._model_time_s != self._latest_s or math.isnan(self._voltage_v):
             return None
-        held, warmth_k = self._believed()
+        held, temperature_error_k = self._believed()
         rise_v = (max_voltage_v or self._cell.max_voltage_v) - self._voltage_v
-        others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K, warmth_k
+        others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K, temperature_error_k
         solve = partial(self._look_ahead, held, self._scratch, self._ahead)
         # The deviation grows with the current, so it is taken at the current that would ignore it.
         # If that leaves very little, a smaller current with its own smaller deviation may leave more.

@@ -5,8 +5,8 @@ import os
 import warnings
 from typing import Any
 
-from hil.alerts.settings import AlertSettings
-from hil.errors import InputError
+from hil.config.alerts import AlertSettings
+from hil.core.errors import InputError
 
 
 class Address:

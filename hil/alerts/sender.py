@@ -11,8 +11,8 @@ from typing import Self
 
 from estimator import Event
 from hil.alerts.address import Address
-from hil.alerts.settings import AlertSettings
-from hil.reports import Listener, Notice
+from hil.config.alerts import AlertSettings
+from hil.core.messages import Listener, Notice
 
 _TOGETHER_S = 1.0  # one fault often raises several events, on several channels
 _RETRY_S = (5.0, 300.0)

@@ -1,7 +1,7 @@
 """Holds a protocol's voltages against its cell file, so that a typo cannot drive a cell far past them."""
 
 from estimator import Cell
-from hil.control.settings import ControlSettings, LimitSettings
+from hil.config.control import ControlSettings, LimitSettings
 
 _ROOM_V = 0.2
 # A file's voltages are at rest. Under load LFP is taken far above its top, and any cell far below its bottom.

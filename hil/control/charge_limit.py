@@ -3,8 +3,8 @@
 import math
 
 from estimator import Cell, Estimate, Event, Observer
-from hil.control.settings import FastChargeSettings, LimitSettings
-from hil.reports import Report
+from hil.config.control import FastChargeSettings, LimitSettings
+from hil.core.messages import Report
 
 # So that noise on a reading does not trip the limit that a charge is steering along.
 _ROOM_V, _ROOM_K = 0.02, 1.0

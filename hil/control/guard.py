@@ -7,10 +7,10 @@ from typing import NamedTuple
 from drivers.roles import Role
 from estimator import Event, Sample
 from estimator.measurands import THICKNESS, Measurand
-from hil.control.settings import LimitSettings
+from hil.config.control import LimitSettings
 from hil.control.swelling import Swelling
-from hil.fields import field_by_role
-from hil.reports import Measurement
+from hil.core.fields import field_by_role
+from hil.core.messages import Measurement
 
 # The key, the reading, its unit, the reading's sign, and whether the limit is an upper one.
 _BOUNDS = (

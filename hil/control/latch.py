@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hil.errors import InputError
+from hil.core.errors import InputError
 
 _FORMAT_VERSION = 2
 

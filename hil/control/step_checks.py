@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from drivers.protocols.steps import Step
+from drivers.schedules.steps import Step
 from estimator import Cell, Event
+from hil.config.control import ControlSettings
 from hil.control.guard import Breach
-from hil.control.settings import ControlSettings
 
 _MOST_CAPACITIES = 1.3
 _RUINOUS_V = 1.0  # above the top voltage

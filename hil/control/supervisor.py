@@ -11,9 +11,9 @@ from drivers.control import REST, Stoppable
 from estimator import Event
 from hil.control.guard import Breach, Guard, breaches_despite_the_probe
 from hil.control.latch import Latch
-from hil.control.pilot import Pilot
+from hil.control.protocol_driver import ProtocolDriver
 from hil.control.switch_off import insist_on_off
-from hil.reports import ControlState, Measurement, Report
+from hil.core.messages import ControlState, Measurement, Report
 
 _REPEAT_ALARM_S = 600.0
 _REPEAT_STOP_S = 5.0
@@ -21,7 +21,7 @@ _ARM = "look at the cell, then start with --arm"
 
 
 class Supervisor:
-    """`stoppable` is the cycler if we may switch it off, and there is a `pilot` if we may drive it."""
+    """`stoppable` is the cycler if we may switch it off. With a `protocol_driver`, we may drive it."""
 
     def __init__(
         self,
@@ -29,12 +29,12 @@ class Supervisor:
         guard: Guard,
         latch: Latch,
         stoppable: Stoppable | None,
-        pilot: Pilot | None,
+        protocol_driver: ProtocolDriver | None,
         *,
         simulated: bool,
     ) -> None:
         self._name, self.guard, self._latch, self._simulated = name, guard, latch, simulated
-        self._stoppable, self.pilot = stoppable, pilot
+        self._stoppable, self.protocol_driver = stoppable, protocol_driver
         self.state = ControlState("monitoring")
         self.failure: str | None = None
         self.ended = asyncio.Event()
@@ -61,17 +61,17 @@ class Supervisor:
         if mark.trip and not latch.armed:
             self.failure = f"a trip is latched ({mark.trip}); {_ARM}"
             self._say("error", "trip_latched", self.failure, mode="tripped", trip=mark.trip)
-            if self.pilot and self._simulated:
+            if self.protocol_driver and self._simulated:
                 self.ended.set()
-        elif self.pilot and self.pilot.runner.step is None:
+        elif self.protocol_driver and self.protocol_driver.runner.step is None:
             self._say("info", "protocol_ended", "this run's protocol has ended already", mode="ended")
             self.ended.set()
-        elif self.pilot and (mark.unfinished or mark.off_owed) and not latch.armed:
+        elif self.protocol_driver and (mark.unfinished or mark.off_owed) and not latch.armed:
             self._say(
                 "warning", "not_armed", f"the last run was cut short, so this one only monitors; {_ARM}"
             )
-        elif self.pilot:
-            await self._take_control(self.pilot)
+        elif self.protocol_driver:
+            await self._take_control(self.protocol_driver)
         else:
             tell(None)
         if latch[self._name].off_owed and not self._driving and self._name not in latch.driven_elsewhere:
@@ -95,39 +95,45 @@ class Supervisor:
         breaches = self.guard.breaches(measurement, cycler_excused=excused)
         while self.guard.events:
             self._tell(self.guard.events.pop(0))
-        if self.pilot and self._driving and not breaches:
-            breaches = self.pilot.strayed(measurement)
+        if self.protocol_driver and self._driving and not breaches:
+            breaches = self.protocol_driver.strayed(measurement)
         for breach in breaches:
             self._trip(breach, measurement.time_s)
 
     async def steer(self, measurement: Measurement, *, wait: bool) -> None:
-        if not (self.pilot and self._driving and self.guard.has_read_all):
+        if not (self.protocol_driver and self._driving and self.guard.has_read_all):
             return
         if self.guard.swelling.first_is_unconfirmed and not self._simulated:
             return  # once current has flowed, a jump could not be blamed on the first reading
         if wait:
-            await self._steer(self.pilot, measurement)
+            await self._steer(self.protocol_driver, measurement)
         elif self._steering is None or self._steering.done():
-            self._steering = asyncio.create_task(self._steer(self.pilot, measurement), name="steering")
+            self._steering = asyncio.create_task(
+                self._steer(self.protocol_driver, measurement), name="steering"
+            )
 
     def progress(self) -> dict[str, object]:
         """A start that only monitors leaves the protocol's place as it was."""
-        protocol = {"protocol": self.pilot.progress()} if self.pilot and self._has_driven else {}
+        protocol = (
+            {"protocol": self.protocol_driver.progress()} if self.protocol_driver and self._has_driven else {}
+        )
         return {**self.guard.swelling.progress(), **protocol}
 
     def take_report(self, report: Report) -> None:
-        if self.pilot:
-            self.pilot.take_report(report)
+        if self.protocol_driver:
+            self.protocol_driver.take_report(report)
         if report.feared_c is not None and not self.ended.is_set():
             for breach in breaches_despite_the_probe(self.guard.limits, report.feared_c):
                 self._trip(breach, report.measurement.time_s)
 
     def command(self, word: str | None) -> None:
         """None stands for a payload that is no command."""
-        mode, pilot = self.state.mode, self.pilot
-        if pilot and (word, mode) in (("pause", "running"), ("resume", "paused")):
-            pilot.paused = word == "pause"
-            self._say("info", "command_done", f"{word}d", mode="paused" if pilot.paused else "running")
+        mode, protocol_driver = self.state.mode, self.protocol_driver
+        if protocol_driver and (word, mode) in (("pause", "running"), ("resume", "paused")):
+            protocol_driver.paused = word == "pause"
+            self._say(
+                "info", "command_done", f"{word}d", mode="paused" if protocol_driver.paused else "running"
+            )
         elif word == "stop" and mode in ("running", "paused", "monitoring"):
             self._say("info", "command_done", "stopping", mode="stopped")
             self._switch_off()
@@ -158,34 +164,36 @@ class Supervisor:
             except asyncio.CancelledError:
                 continue
 
-    async def _take_control(self, pilot: Pilot) -> None:
+    async def _take_control(self, protocol_driver: ProtocolDriver) -> None:
         try:
-            await pilot.cycler.prepare(pilot.runner.window, take_over=self._latch.armed)
+            await protocol_driver.cycler.prepare(protocol_driver.runner.window, take_over=self._latch.armed)
             if not self._simulated:
                 self._latch.change(self._name, unfinished=True, off_owed=True, run=self._latch.run)
                 await asyncio.to_thread(self._latch.save)
             self._driving = self._has_driven = True
-            await pilot.cycler.apply(REST)  # so that the limits see the cell before any current flows
+            await protocol_driver.cycler.apply(
+                REST
+            )  # so that the limits see the cell before any current flows
         except (InstrumentError, OSError) as error:
             what = "the cycler" if isinstance(error, InstrumentError) else "a trip could not be latched"
             self.state = replace(self.state, mode="failed")
             self.fail("control_failed", f"the protocol cannot start: {what}: {error}")
             self.ended.set()
         else:
-            mode = "paused" if pilot.paused else "running"
+            mode = "paused" if protocol_driver.paused else "running"
             self._say("info", "control_started", "the cycler holds the limits", mode=mode, output="on")
-            if pilot.starts_over:
+            if protocol_driver.starts_over:
                 self._say(
                     "warning", "protocol_restarted", "a step that was done has changed, so it begins anew"
                 )
 
-    async def _steer(self, pilot: Pilot, measurement: Measurement) -> None:
+    async def _steer(self, protocol_driver: ProtocolDriver, measurement: Measurement) -> None:
         try:
-            breach = await pilot.steer(measurement, self._tell)
+            breach = await protocol_driver.steer(measurement, self._tell)
         except Exception as error:
             self.fail("control_failed", f"control failed with {type(error).__name__}: {error}")
             return
-        step, number = pilot.runner.step, pilot.runner.position.index + 1
+        step, number = protocol_driver.runner.step, protocol_driver.runner.position.index + 1
         if breach:
             self._trip(breach, measurement.time_s)
         elif step is None:
@@ -194,7 +202,7 @@ class Supervisor:
             self._remember(unfinished=False)
             self.ended.set()
         elif number != self.state.step_number:
-            count = pilot.runner.steps.count()
+            count = protocol_driver.runner.steps.count()
             self.state = replace(self.state, step_count=int(count) if count < math.inf else None)
             self._say(
                 "info", "step_started", f"step {number}: {step.text}", step=step.text, step_number=number

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hil.companion import start_companion
-from hil.dashboard.address import DashboardSettings, url_of
+from hil.config.dashboard import DashboardSettings, url_of
+from hil.config.mqtt import MqttSettings
+from hil.core.companion import start_companion
+from hil.core.errors import InputError
 from hil.dashboard.pace import DashboardPace
-from hil.errors import InputError
-from hil.mqtt.settings import MqttSettings
 
 _NICENESS = 10
 

@@ -4,10 +4,10 @@ import asyncio
 
 import aiomqtt
 
+from hil.config.mqtt import USUAL_PREFIX, Broker
+from hil.core.errors import InputError
 from hil.dashboard.lab import Lab
-from hil.errors import InputError
 from hil.mqtt.client import Client, explained, new_client, new_identifier
-from hil.mqtt.settings import USUAL_PREFIX, Broker
 
 _TIMEOUT_S = 5.0
 _RETRY_S = 1.0

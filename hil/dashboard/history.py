@@ -4,9 +4,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
-from hil.caveats import CONDITIONS, Condition
-from hil.plots.blocks import block_of, recorded_blocks
-from hil.plots.trace import Trace
+from hil.charts.blocks import block_of, recorded_blocks
+from hil.charts.trace import Trace
+from hil.core.caveats import CONDITIONS, Condition
 from hil.recording.reader import Run
 
 _BUCKETS, _RECENT_BUCKETS = 1500, 250

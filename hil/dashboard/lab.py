@@ -5,10 +5,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from hil.dashboard.channel import ChannelView
+from hil.config.mqtt import USUAL_PREFIX
+from hil.dashboard.card import ChannelView
 from hil.dashboard.history import Payload
 from hil.dashboard.payloads import MODELS, parsed
-from hil.mqtt.settings import USUAL_PREFIX
 
 _MOST_BENCHES, _MOST_CHANNELS = 256, 1024
 _LONGEST_TOPIC = 1000

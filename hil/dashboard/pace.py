@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Mapping
 
-from hil.reports import Listener, Report
+from hil.core.messages import Listener, Report
 
 _LAG_S = 1.0
 _LEAST_SAMPLES = 20

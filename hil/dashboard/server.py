@@ -13,12 +13,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic_core import to_json
 
-from hil.dashboard.channel import ChannelView
+from hil.charts.assets import shared_assets
+from hil.config.mqtt import Broker
+from hil.dashboard.card import ChannelView
 from hil.dashboard.feed import keep_feeding
 from hil.dashboard.history import History
 from hil.dashboard.lab import Lab
-from hil.mqtt.settings import Broker
-from hil.plots.assets import shared_assets
 
 _SHOWN_BUCKETS = 700
 _TELL_EVERY_S = 0.1

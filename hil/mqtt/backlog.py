@@ -2,8 +2,8 @@
 
 import asyncio
 
-from hil.errors import InputError
-from hil.mqtt.messages import notice_parcel, report_parcel
+from hil.core.errors import InputError
+from hil.mqtt.encoding import notice_parcel, report_parcel
 from hil.mqtt.outbox import Outbox, Parcel, Stream
 from hil.recording.folder import Recording
 from hil.recording.recorder import Recorder
@@ -29,12 +29,12 @@ def recorded_outbox(recording: Recording, recorder: Recorder, most: float) -> Ou
         return parcels
 
     outbox = Outbox(fetch, most)
-    for name, past in recording.pasts.items():
+    for name, earlier in recording.recorded_states.items():
         streams: dict[Stream, int] = {
-            (name, "samples"): past.last_estimate_seq,
-            (name, "events"): past.last_event_seq,
+            (name, "samples"): earlier.last_estimate_seq,
+            (name, "events"): earlier.last_event_seq,
         }
         for stream, last_seq in streams.items():
-            outbox.delivered[stream] = min(last_seq, past.progress.get(f"delivered_{stream[1]}", -1))
+            outbox.delivered[stream] = min(last_seq, earlier.progress.get(f"delivered_{stream[1]}", -1))
             outbox.owe(stream, range(outbox.delivered[stream] + 1, last_seq + 1))
     return outbox

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import aiomqtt
 
-from hil.errors import InputError, RunError
+from hil.config.mqtt import Broker
+from hil.core.errors import InputError, RunError
 from hil.mqtt.outbox import Message
-from hil.mqtt.settings import Broker
 
 _KEEPALIVE_S = 15
 _LOGIN_REFUSED = (4, 5, 134, 135)  # in MQTT 3 and in MQTT 5

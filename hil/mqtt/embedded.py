@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from hil.companion import start_companion
-from hil.mqtt.settings import Broker
+from hil.config.mqtt import Broker
+from hil.core.companion import start_companion
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 1883

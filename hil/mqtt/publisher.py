@@ -13,13 +13,13 @@ from typing import Self
 import aiomqtt
 
 from estimator import Event
-from hil.errors import InputError
+from hil.config.mqtt import Broker
+from hil.core.errors import InputError
+from hil.core.messages import Listener, Notice, Report
 from hil.mqtt.client import Client, explained, new_client, require_socket_watching
-from hil.mqtt.messages import health_message, notice_parcel, report_parcel
+from hil.mqtt.encoding import health_message, notice_parcel, report_parcel
 from hil.mqtt.outbox import Message, Outbox, Parcel
-from hil.mqtt.settings import Broker
 from hil.mqtt.status import Status
-from hil.reports import Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
 

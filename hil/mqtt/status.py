@@ -5,7 +5,7 @@ import socket
 from importlib.metadata import version
 
 from hil.mqtt.client import new_identifier
-from hil.mqtt.messages import message
+from hil.mqtt.encoding import message
 
 _MOST_TWINS = 100
 

@@ -14,10 +14,10 @@ from typing import Any
 
 from drivers.roles import ROLES, RoleSettings
 from estimator.cells.document import builtin_names, read_document
-from hil.config import ChannelSettings, Config
-from hil.errors import InputError, RunError
+from hil.config.bench import ChannelSettings, Config
+from hil.core.errors import InputError, RunError
 from hil.recording.reader import RecordedChannel, Run, explained
-from hil.recording.resume import Past, pasts_in
+from hil.recording.resume import RecordedState, recorded_states_in
 from hil.recording.schema import FILE_NAME, create, migrate
 
 _USUAL_PARENT = Path("runs")
@@ -30,7 +30,7 @@ class Recording:
     database: sqlite3.Connection
     """To write to."""
     run: Run
-    pasts: dict[str, Past]
+    recorded_states: dict[str, RecordedState]
 
 
 def new_folder(bench: str) -> Path:
@@ -80,8 +80,8 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
             raise InputError(f"cannot record in {folder}: {reason}; {_ANOTHER}") from error
         try:
             with Run(folder) as run:
-                pasts = pasts_in(run)
-                yield Recording(database, run, {name: pasts[name] for name in config.channels})
+                recorded_states = recorded_states_in(run)
+                yield Recording(database, run, {name: recorded_states[name] for name in config.channels})
         finally:
             with suppress(sqlite3.Error):  # one file is safer to copy, and opens from a read-only disk
                 database.execute("PRAGMA busy_timeout = 0")

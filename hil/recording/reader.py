@@ -14,11 +14,11 @@ from drivers.roles import ROLES, measures_of
 from estimator import Cell, CellError, Estimate, Event, Health, Sample
 from estimator.cells.bpx_file import cell_from
 from estimator.measurands import MEASURANDS, Measurand
-from hil.caveats import made_up_readings
-from hil.errors import InputError
-from hil.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.core.caveats import made_up_readings
+from hil.core.errors import InputError
+from hil.core.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.core.messages import Measurement, Notice, Report
 from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION, view_as_current
-from hil.reports import Measurement, Notice, Report
 
 _CHUNK_ROWS = 5000
 _NO_END = 2**62

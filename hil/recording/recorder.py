@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from estimator import Event
-from hil.errors import RunError
-from hil.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
+from hil.core.errors import RunError
+from hil.core.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
+from hil.core.messages import Listener, Measurement, Notice, Report
 from hil.recording.reader import explained
 from hil.recording.schema import COLUMNS, migrate
-from hil.reports import Listener, Measurement, Notice, Report
 
 _WRITE_EVERY_S = 0.2
 _RETRY_S = 2.0

@@ -9,9 +9,9 @@ from typing import Any
 
 from estimator import Event, Observer
 from estimator.observers.snapshot import restore
+from hil.core.messages import Measurement
 from hil.recording.outage import ClockReading, outage_since
 from hil.recording.reader import RecordedChannel, Run
-from hil.reports import Measurement
 
 # With no snapshot that fits, as after an upgrade, the observer learns again from this much of the run.
 _RELEARNING_SAMPLES = 1_000_000
@@ -21,7 +21,7 @@ _MOST_UNTHINNED_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
-class Past:
+class RecordedState:
     """The defaults are those of a new run."""
 
     last: Measurement | None = None
@@ -43,7 +43,7 @@ class Past:
         events = [Event("warning", "clock_jumped", outage.warning)] if outage.warning else []
         return round(self.last.time_s + periods * period_s, 9), events
 
-    def lessons(self, observer: Observer, gap_s: float) -> Iterator[Measurement]:
+    def samples_to_relearn(self, observer: Observer, gap_s: float) -> Iterator[Measurement]:
         """Restores what it can into a new observer, and gives the samples that bring it up to date."""
         if not (self.last and self.recorded):
             return
@@ -62,11 +62,11 @@ class Past:
             yield from recorded.measurements(first, self.last.seq)
 
 
-def pasts_in(run: Run) -> dict[str, Past]:
+def recorded_states_in(run: Run) -> dict[str, RecordedState]:
     channels = run.channels()
     goes_on = any(channel.last_seq("samples") >= 0 for channel in channels.values())
     return {
-        name: Past(
+        name: RecordedState(
             next(recorded.measurements(recorded.last_seq("samples")), None),
             recorded.last_seq("estimates"),
             recorded.last_seq("events"),

@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from drivers.logs.half_cell import read_half_cell
+from drivers.logs.half_cells.reader import read_half_cell
 from drivers.logs.options import LogError
 
 X = np.linspace(0, 1, 201)

@@ -7,7 +7,7 @@ from pytest import approx
 
 from drivers.logs.options import LogOptions
 from drivers.logs.reader import Log
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.commands import refusal, written
 
 HEADER = "Test Time / s,Current / A,Voltage / V"

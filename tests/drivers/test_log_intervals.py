@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from drivers.logs.reader import Log, LogOptions
-from hil.cli import main
+from swellbench.cli import main
 
 # Seconds and amperes. The last is a hold, whose current decays.
 STEPS = [(437, 0), (2513, 2), (611, 0), (905, -3), (12, 6), (1877, 0), (2230, 3), (1490, 3)]

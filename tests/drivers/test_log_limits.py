@@ -10,7 +10,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from drivers.logs import workbook
+from drivers.logs.files import workbook
 from drivers.logs.reader import Log, LogError
 from tests.support.commands import refusal
 

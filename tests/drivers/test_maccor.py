@@ -7,7 +7,7 @@ import pytest
 
 from drivers import InstrumentError
 from drivers.control import REST, RefusedError, Setpoint
-from drivers.instruments.macnet import call
+from drivers.cyclers.macnet import call
 from tests.support.instruments import WINDOW, cycler_on, emulated_cycler
 
 CHARGE = Setpoint(2, 4.2)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from drivers.protocols.runner import Runner
-from drivers.protocols.sequence import Steps
-from hil.config import checked
-from hil.errors import InputError
+from drivers.schedules.runner import Runner
+from drivers.schedules.sequence import Steps
+from hil.config.bench import checked
+from hil.core.errors import InputError
 from tests.support.commands import written
 
 HEADER = "Time / s,Current / A\n"

@@ -16,10 +16,10 @@ from aiosmtpd.handlers import Message
 from estimator import Event
 from hil.alerts.address import addresses_of
 from hil.alerts.sender import Alerts
-from hil.alerts.settings import AlertSettings
-from hil.cli import main
-from hil.events import CODES
-from hil.reports import Notice
+from hil.config.alerts import AlertSettings
+from hil.core.events import CODES
+from hil.core.messages import Notice
+from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import ROOT, refusal, started, written
 from tests.support.control import LONG_CHARGE, SIMULATED, config_text, controlled, until, wired_cell

@@ -10,8 +10,8 @@ from benchmarks.own_cell import CELLS, STARTS, cold_start, measured
 from benchmarks.scoring import score
 from benchmarks.simulated import simulated_run
 from estimator import AdaptiveObserver, load_cell
-from hil.cli import main
-from hil.config import load_config
+from hil.config.bench import load_config
+from swellbench.cli import main
 from tests.support.commands import SIMULATED_CHANNEL, refusal, written
 from tests.support.runs import as_bdf, constant_current
 

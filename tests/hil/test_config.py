@@ -1,6 +1,6 @@
 import pytest
 
-from hil.config import load_config
+from hil.config.bench import load_config
 from tests.support.commands import SIMULATED_CHANNEL, refusal, written
 
 

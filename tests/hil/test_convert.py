@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.commands import refusal, written
 
 

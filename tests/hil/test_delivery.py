@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.outage import through_an_outage
-from hil.cli import main
+from hil.config.mqtt import Broker
 from hil.mqtt import outbox as outbox_module
 from hil.mqtt.outbox import Outbox, Parcel
 from hil.mqtt.publisher import Publisher
-from hil.mqtt.settings import Broker
 from hil.recording.reader import Run
+from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import SIMULATED_CHANNEL, written
 from tests.support.control import until

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from benchmarks.sparse import CASES, thinned
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.commands import refusal, replay_summary, report_text
 
 CONVERTED = [

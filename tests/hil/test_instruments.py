@@ -10,23 +10,23 @@ from pytest import approx
 from drivers.catalogue import DRIVERS, settings_class
 from drivers.links.pool import Links
 from estimator.measurands import MEASURANDS
-from hil.bench import Bench
-from hil.cli import main
-from hil.config import load_config
+from hil.config.bench import load_config
 from hil.control.latch import Latch
+from hil.service.assembly import Bench
 from sim_backends.emulators.bench import emulated
+from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import ROOT, refusal, started, written
 from tests.support.instruments import RESOLUTION, WIRED, SteadyProbes, connected, scripted
 
 TELLTALE_EMULATOR = """
-import os, sys, hil.cli, sim_backends
+import os, sys, swellbench.cli, sim_backends
 told = open(os.environ["TOLD"], "w", buffering=1)
 def telling(name, read):
     return lambda self: (value := read(self), print(name, value, file=told))[0]
 for name in ("current_a", "voltage_v", "temperature_c", "expansion_um", "force_n", "pressure_pa"):
     setattr(sim_backends.SimulatedCell, name, telling(name, getattr(sim_backends.SimulatedCell, name)))
-sys.exit(hil.cli.main())
+sys.exit(swellbench.cli.main())
 """
 ROLES = {
     "current_a": "cycler",

@@ -11,7 +11,7 @@ from benchmarks import load_cell as benchmark
 from drivers.logs.reader import GaugeFile, Log
 from estimator import AdaptiveObserver, Sample, load_cell
 from estimator.cells.document import read_document
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import ROOT, refusal, replay_summary, report_text, written
 from tests.support.control import LIMITS, LONG_CHARGE, SIMULATED, config_text

@@ -8,7 +8,7 @@ from pytest import approx
 
 from drivers.logs.reader import Log
 from estimator import Model
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.commands import refusal, written
 from tests.support.runs import constant_current
 

@@ -4,9 +4,9 @@ import asyncio
 import tomllib
 from pathlib import Path
 
-from hil.cli import main
-from hil.dashboard.channel import ChannelView
+from hil.dashboard.card import ChannelView
 from sim_backends.emulators.bench import emulated
+from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import report_text, swellbench, written
 from tests.support.control import config_text

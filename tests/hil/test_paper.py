@@ -2,7 +2,7 @@ import json
 
 from matplotlib.image import imread
 
-from hil.cli import main
+from swellbench.cli import main
 
 
 def test_table_one_is_reproduced_beside_the_papers_figures_and_plots(capsys, tmp_path, monkeypatch):
@@ -18,7 +18,7 @@ def test_table_one_is_reproduced_beside_the_papers_figures_and_plots(capsys, tmp
         assert max(case["adaptive"].values()) < 2
         assert max(case["adaptive_after_cycle"].values()) < 0.3
 
-    monkeypatch.setattr("hil.commands.paper.table", lambda: table)  # once is enough
+    monkeypatch.setattr("swellbench.commands.paper.table", lambda: table)  # once is enough
     assert main(["paper", "--plot", str(tmp_path / "paper.png")]) == 0
     assert "(11.6)" in capsys.readouterr().out
     assert imread(tmp_path / "paper.png").std() > 0.05

@@ -3,12 +3,12 @@ from functools import partial
 
 import pytest
 
-from hil.errors import RunError
-from hil.mqtt.messages import message
+from hil.config.mqtt import Broker
+from hil.core.errors import RunError
+from hil.mqtt.encoding import message
 from hil.mqtt.outbox import Outbox
 from hil.mqtt.publisher import Publisher
-from hil.mqtt.settings import Broker
-from hil.service import run_channels, until_stopped
+from hil.service.running import run_channels, until_stopped
 from tests.support.brokers import wait_until
 
 

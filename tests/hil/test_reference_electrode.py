@@ -7,7 +7,7 @@ import pytest
 from playwright.async_api import expect
 from pytest import approx
 
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.browser import drawn, opened
 from tests.support.caveats import charge, log_of
 from tests.support.commands import replay_summary, report_text, swellbench, written

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.data import MEASURED_RUNS, samples_of
-from hil.cli import main
+from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import refusal, written
 from tests.support.runs import as_bdf, constant_current

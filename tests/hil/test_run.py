@@ -16,10 +16,10 @@ from tests.support.commands import ROOT, SIMULATED_CHANNEL, started, swellbench,
 from tests.support.needs import posix_only
 
 CRASHING_SERVICE = """
-import sys, estimator, hil.cli
+import sys, estimator, swellbench.cli
 step = estimator.Observer.step
 estimator.Observer.step = lambda self, sample: step(self, sample) if sample.time_s != 20 else 1 / 0
-sys.exit(hil.cli.main())
+sys.exit(swellbench.cli.main())
 """
 
 

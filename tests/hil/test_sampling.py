@@ -15,13 +15,13 @@ from drivers import Cycler, CyclerReading, Gauge, InstrumentError
 from drivers.links.pool import Links
 from drivers.roles import CyclerSettings, GaugeSettings
 from estimator import AdaptiveObserver, VoltageObserver
-from hil.bench import build_instruments
-from hil.channel import Channel
-from hil.clock import RealClock, SimulatedClock
-from hil.config import ChannelSettings
-from hil.estimation import Estimation
-from hil.sampling import Rig, measurements
-from hil.sensor import Sensor
+from hil.config.bench import ChannelSettings
+from hil.core.clock import RealClock, SimulatedClock
+from hil.sampling.sampler import Rig, measurements
+from hil.sampling.sensor import Sensor
+from hil.service.assembly import build_instruments
+from hil.service.channel import Channel
+from hil.service.observer_thread import Estimation
 from sim_backends import SimSettings, SimulatedCell
 from sim_backends.emulators.bench import HAS_PTY, emulated
 from tests.support.instruments import CountingProbes
@@ -116,7 +116,7 @@ async def test_a_gauge_slower_than_the_samples_still_gives_its_readings():
 
 async def test_setting_the_pcs_clock_moves_only_the_wall_time(monkeypatch):
     real, jumps_s = time.time, iter([0, -3600, 86400] + [0] * 100)
-    monkeypatch.setattr("hil.sampling.time.time", lambda: real() + next(jumps_s))
+    monkeypatch.setattr("hil.sampling.sampler.time.time", lambda: real() + next(jumps_s))
     result = await taken(local_rig(RealClock(), PERIOD_S, ScriptedGauge(1, 2, 3)), PERIOD_S, 2 * PERIOD_S)
     assert [measurement.sample.time_s for measurement in result] == [0, PERIOD_S, 2 * PERIOD_S]
     assert result[1].unix_time_s < result[0].unix_time_s

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from hil.errors import InputError
-from hil.toml_file import read_toml
+from hil.config.toml_file import read_toml
+from hil.core.errors import InputError
 from tests.support.commands import written
 
 DOTS = "a." * 40_000 + "a"

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from hil.cli import main
 from hil.mqtt.embedded import embedded_broker
+from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import refusal, started, written
 from tests.support.control import LONG_CHARGE, config_text, controlled, until, wired_cell
@@ -18,7 +18,7 @@ windows_only = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows
 LOG = "t/s,I/A,U/V\n0,1,3.7\n"
 # When a file appears, it does what Windows does: it calls the handlers, and ends the process after that.
 ENDED_BY_WINDOWS = """
-import ctypes, os, sys, threading, time, hil.cli
+import ctypes, os, sys, threading, time, swellbench.cli
 def end():
     while not os.path.exists("end"):
         time.sleep(0.02)
@@ -30,7 +30,7 @@ def end():
         user.SendMessageW(ctypes.c_void_p(user.FindWindowW(None, f"swellbench {os.getpid()}")), 0x16, 1, 0)
     os._exit(9)
 threading.Thread(target=end).start()
-hil.cli.main(sys.argv[2:])
+swellbench.cli.main(sys.argv[2:])
 """
 
 
@@ -49,7 +49,7 @@ async def test_the_output_is_off_before_windows_ends_the_process(ending):
 
 @windows_only
 def test_the_pc_is_kept_awake_for_as_long_as_it_is_asked():
-    from hil.windows import kept_awake
+    from hil.service.windows import kept_awake
 
     def state():
         request = ctypes.windll.kernel32.SetThreadExecutionState

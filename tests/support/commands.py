@@ -46,7 +46,7 @@ def started(*arguments, env=None, program=("-m", "hil"), quiet=False, dashboard=
 
 def refusal(capsys, *arguments):
     """The message for bad input, which must be short, exit with 2 and print no result."""
-    from hil.cli import main
+    from swellbench.cli import main
 
     assert main([str(argument) for argument in arguments]) == 2
     output, errors = capsys.readouterr()
@@ -66,7 +66,7 @@ def dashboard_of(process):
 
 def replay_summary(capsys, *arguments):
     """The lines that `replay` prints, by their names."""
-    from hil.cli import main
+    from swellbench.cli import main
 
     capsys.readouterr()
     assert main(["replay", *map(str, arguments)]) == 0
@@ -75,7 +75,7 @@ def replay_summary(capsys, *arguments):
 
 def report_text(*arguments):
     """The report's words, without its markup, scripts and data."""
-    from hil.cli import main
+    from swellbench.cli import main
 
     assert main(["report", *map(str, arguments), "--out", "report.html"]) == 0
     body = Path("report.html").read_text("utf-8").partition("<body>")[2].partition("<script")[0]

@@ -9,10 +9,10 @@ from contextlib import aclosing, asynccontextmanager
 from benchmarks.closed_loop import Transcript
 from drivers.links.pool import Links
 from estimator import load_cell
-from hil.bench import build_channel, build_instruments
-from hil.clock import RealClock
-from hil.config import ChannelSettings
+from hil.config.bench import ChannelSettings
 from hil.control.latch import Latch
+from hil.core.clock import RealClock
+from hil.service.assembly import build_channel, build_instruments
 from sim_backends import SimSettings, SimulatedCell
 from sim_backends.emulators.bench import emulated
 

@@ -8,10 +8,10 @@ from drivers import InstrumentError
 from drivers.catalogue import DRIVERS
 from drivers.control import Window
 from drivers.links.pool import Links
-from hil.bench import build_instruments
-from hil.clock import RealClock
-from hil.config import ChannelSettings
-from hil.sensor import raw_and_corrected
+from hil.config.bench import ChannelSettings
+from hil.core.clock import RealClock
+from hil.sampling.sensor import raw_and_corrected
+from hil.service.assembly import build_instruments
 from sim_backends.emulators.bench import emulated
 
 WIRED = [(role, driver) for role, drivers in DRIVERS.items() for driver in drivers if driver != "aux"]

@@ -3,8 +3,8 @@
 import csv
 from pathlib import Path
 
-from hil.cli import main
 from hil.recording.reader import Run
+from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import written
 from tests.support.control import SIMULATED, config_text

@@ -8,19 +8,19 @@ from estimator.cells.document import builtin_names
 from estimator.cells.parameters import Cell
 from estimator.model.compiled import Box, bound, boxed, new_record
 from estimator.model.records import ZERO_CELSIUS_K
-from estimator.observers.adaptive import breaks
-from estimator.observers.adaptive.diagnosis import Diagnosis
-from estimator.observers.adaptive.extrapolation import Extrapolation
-from estimator.observers.adaptive.history import History
-from estimator.observers.adaptive.priors import priors
-from estimator.observers.adaptive.probe import Probe
+from estimator.observers.adaptive.checks.diagnosis import Diagnosis
+from estimator.observers.adaptive.checks.extrapolation import Extrapolation
+from estimator.observers.adaptive.checks.innovations import JUMPED, OUTLIER, USED, accept_ungated
+from estimator.observers.adaptive.checks.swap import LIFTED_UM, UNEXPLAINED_V, SwapWatch
+from estimator.observers.adaptive.checks.thermocouple import Probe
 from estimator.observers.adaptive.scales import scales_of
-from estimator.observers.adaptive.schedule import Schedule
+from estimator.observers.adaptive.smoothing import process_noise
+from estimator.observers.adaptive.smoothing.history import History
+from estimator.observers.adaptive.smoothing.knot_schedule import Schedule
+from estimator.observers.adaptive.smoothing.priors import priors
 from estimator.observers.adaptive.states import SCRATCH, Six, anode_error_v, read_states, widened
-from estimator.observers.adaptive.swap import LIFTED_UM, UNEXPLAINED_V, SwapWatch
 from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
-from estimator.observers.adaptive.unknowns import warmth_k
-from estimator.observers.adaptive.watch import JUMPED, OUTLIER, USED, take_on_trust
+from estimator.observers.adaptive.unknowns import temperature_error_k
 from estimator.observers.adaptive.window import new_window, read_health
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import Estimate, Event, Health, Quality
@@ -61,9 +61,9 @@ class AdaptiveObserver(Observer):
         self._current_error_a = current_error_a
         self._probe = Probe(cell, self._report) if checks_probe else None
         self._first_guesses = soc, expansion_zero_um
-        self._meet_the_cell(*self._first_guesses)
+        self._reset(*self._first_guesses)
 
-    def _meet_the_cell(self, soc: float | None = None, expansion_zero_um: float | None = None) -> None:
+    def _reset(self, soc: float | None = None, expansion_zero_um: float | None = None) -> None:
         """Knowing nothing of it but its file."""
         cell = self._cell
         self._scales = scales = scales_of(cell, self._current_error_a)
@@ -84,7 +84,7 @@ class AdaptiveObserver(Observer):
         self._read_states: Callable[[], tuple[Six, Six, float]] = bound(read_states, *boxes)
         self._gauged = expansion_zero_um is not None
         if expansion_zero_um is not None:
-            breaks.given_zero(self._stretch, expansion_zero_um)
+            process_noise.given_zero(self._stretch, expansion_zero_um)
         self._restarting = self._converged = self._after_gap = self._was_known = self._leapt = False
         self._outliers, self._agreed_s, self._started_s = 0, 0.0, 0.0
         self._health, self._health_s = Health(), -math.inf
@@ -95,11 +95,11 @@ class AdaptiveObserver(Observer):
 
     def _begin_again(self) -> None:
         super()._begin_again()
-        self._meet_the_cell(*self._first_guesses)
+        self._reset(*self._first_guesses)
 
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
         if not math.isnan(gap_s):
-            breaks.gap(self._stretch, self._scales, gap_s)
+            process_noise.gap(self._stretch, self._scales, gap_s)
         self._restarting, self._after_gap = True, not math.isnan(gap_s)
         if self._probe:
             self._probe.start_again()
@@ -141,13 +141,13 @@ class AdaptiveObserver(Observer):
         if self._after_gap and self._was_known:
             self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=True)
         self._after_gap = False
-        self._heed_voltage(verdicts[0], voltage_v, model_v)
-        new_zero = self._heed_gauge(verdicts[1], expansion_um, model_um)
+        self._check_voltage(verdicts[0], voltage_v, model_v)
+        new_zero = self._check_gauge_reading(verdicts[1], expansion_um, model_um)
         if self._restarting or self._schedule.knot_due(time_s, self._model_current_a, *progress) or new_zero:
-            if sign := self._swap.sign(float(self._scales.voltage_misfit)):
+            if sign := self._swap.sign(float(self._scales.voltage_error_scale)):
                 message = f"{sign}, so this may be another cell: its state and health are found anew"
                 self._report(Event("warning", "cell_swapped", message))
-                self._meet_the_cell()
+                self._reset()
                 self._find_state(math.nan, voltage_v)
                 return self._update(0.0, 0.0, voltage_v, expansion_um, temperature_missing)
             if self._restarting:
@@ -171,7 +171,7 @@ class AdaptiveObserver(Observer):
 
     def _believed(self) -> tuple[Box, float]:
         *_, tracker, _, scratch, _ = self._boxes
-        return scratch["held"], warmth_k(tracker["belief"]["means"][0])
+        return scratch["held"], temperature_error_k(tracker["belief"]["means"][0])
 
     def _anode_error_v(self, dynamics: Box) -> tuple[float, float]:
         cell, scales, _, *others = self._boxes
@@ -187,7 +187,7 @@ class AdaptiveObserver(Observer):
         probe.thermometers.read_gauge(step_s, charge_ah, expansion_um, *model)
         probe.thermometers.read_voltage(voltage_v, probe.offset_k, *model)
 
-    def _heed_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
+    def _check_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
         if verdict == USED:
             self._outliers, self._agreed_s = 0, self._latest_s
         if verdict != OUTLIER:
@@ -204,27 +204,27 @@ class AdaptiveObserver(Observer):
         )
         if self._was_known and self._leapt:
             self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=False)
-        breaks.lost_state(self._stretch, self._scales, voltage_v - model_v, self._model_current_a)
+        process_noise.lost_state(self._stretch, self._scales, voltage_v - model_v, self._model_current_a)
         self._restarting = True
 
-    def _heed_gauge(self, verdict: int, expansion_um: float, model_um: float) -> bool:
+    def _check_gauge_reading(self, verdict: int, expansion_um: float, model_um: float) -> bool:
         """Returns whether the zero has to be found, at the gauge's first reading or after a jump."""
-        heeded = not self._diagnosis.gauge_mismatched
+        in_use = not self._diagnosis.gauge_mismatched
         measurand, per_um = self._cell.measurand, self._cell.reading_per_um
-        if verdict == OUTLIER and heeded:
+        if verdict == OUTLIER and in_use:
             self._screen.set_aside(
                 measurand.field, per_um * expansion_um, f"{per_um * model_um:.1f} was expected"
             )
-        if verdict == JUMPED and heeded:
+        if verdict == JUMPED and in_use:
             jump = f"{per_um * (expansion_um - model_um):+.0f} {measurand.unit}"
             self._warn("gauge_moved", f"the gauge jumped by {jump}: its zero is moved")
             if self._was_known and abs(expansion_um - model_um) > LIFTED_UM and self.doubted_probe_c is None:
-                self._swap.gauge_moved(float(self._scales.voltage_misfit))
+                self._swap.gauge_moved(float(self._scales.voltage_error_scale))
         if verdict != JUMPED and (self._gauged or math.isnan(expansion_um)):
             return False
         self._gauged = True
-        breaks.moved_zero(self._stretch, self._scales, expansion_um - model_um)
-        take_on_trust(self._tracker.expansion, self._tracker.sample.expansion, expansion_um)
+        process_noise.moved_zero(self._stretch, self._scales, expansion_um - model_um)
+        accept_ungated(self._tracker.expansion, self._tracker.sample.expansion, expansion_um)
         self._tracker.residual_count = 0.0
         return True
 
@@ -233,8 +233,8 @@ class AdaptiveObserver(Observer):
             self._report(Event("warning", code, message))
 
     def _start_again(self, voltage_v: float) -> None:
-        breaks.unseen_current(self._stretch, self._scales, self._model_current_a)
-        take_on_trust(self._tracker.voltage, self._tracker.sample.voltage, voltage_v)
+        process_noise.unseen_current(self._stretch, self._scales, self._model_current_a)
+        accept_ungated(self._tracker.voltage, self._tracker.sample.voltage, voltage_v)
         self._restarting, self._outliers = False, 0
         self._started_s = self._agreed_s = self._latest_s
         self._schedule.restart(self._latest_s, self._model_current_a)

@@ -17,14 +17,14 @@ SCALES = layout(
     swing_um=(),
     flat_positive=(),
     current_error_a=(),  # NaN if nobody has stated it
-    voltage_misfit=(),
-    expansion_misfit=(),
+    voltage_error_scale=(),
+    expansion_error_scale=(),
     gauge_aside=(),
     outside=(),  # the mean of `outside` over the history
     shallow_error=(),  # in stoichiometry
     # From a calibrated cell's file.
     calibrated=(),
-    least_misfits=(2,),
+    least_error_scales=(2,),
     anode_error_v=(),
     anode_overpotential_error=(),
     stoichiometry_errors=(2,),
@@ -53,7 +53,7 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     known = cell.known_errors
     scales.calibrated = known.voltage_v > 0
     residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
-    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
+    scales.least_error_scales = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
     scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
     scales.stoichiometry_errors = known.neg_stoichiometry, known.pos_stoichiometry
     scales.fitted = astuple(cell.fitted_range)
@@ -64,7 +64,7 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
 @kernel
 def unexplained(scales: Record) -> float:
     """The voltage's misfit beyond what the file admits to. It shows that the file is not exact."""
-    return math.sqrt(max(scales.voltage_misfit**2 - scales.least_misfits[0] ** 2, 0.0))
+    return math.sqrt(max(scales.voltage_error_scale**2 - scales.least_error_scales[0] ** 2, 0.0))
 
 
 @kernel

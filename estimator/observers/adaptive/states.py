@@ -9,15 +9,15 @@ from estimator.model.compiled import Box, Record, kernel, layout
 from estimator.model.dynamics import arrhenius, warm
 from estimator.model.records import INVENTORY, LOAD
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.kalman import variance_along
-from estimator.observers.adaptive.sensors import (
-    believe,
+from estimator.observers.adaptive.measurement_model import (
+    apply_unknowns,
     diffusion_error,
     electrode_slopes,
     overpotential_error,
     per_log_kinetics_v,
     staging_error_v,
 )
+from estimator.observers.adaptive.smoothing.kalman import variance_along
 from estimator.observers.adaptive.window import ends_ah, unseen_error
 from estimator.observers.messages import Estimate
 
@@ -51,10 +51,10 @@ def read_states(
     It also feeds the heat model, and keeps `held_box` at the belief.
     """
     cell, scales, tracker, window = cell_box[0], scales_box[0], tracker_box[0], window_box[0]
-    scratch, means, misfit = scratch_box[0], tracker.belief.means[:], scales.voltage_misfit
+    scratch, means, misfit = scratch_box[0], tracker.belief.means[:], scales.voltage_error_scale
     scratch.load = dynamics_box[0].load
     load, held, slopes = scratch.load, scratch.held, scratch.slopes
-    beyond = believe(cell, scales, means, load)
+    beyond = apply_unknowns(cell, scales, means, load)
     scratch.warmer = load
     warm(cell, scratch.warmer, 1.0)
     u.fill_inventory(held_box[0], means)
@@ -110,7 +110,7 @@ def read_states(
 
     # The look-ahead has only the model's own gradients, so it is handed the difference as lithium.
     held.neg_lithium_ah += load.neg.surface_ah - dynamics_box[0].load.neg.surface_ah * _warming(
-        cell, dynamics_box[0].load, u.warmth_k(means)
+        cell, dynamics_box[0].load, u.temperature_error_k(means)
     )
     # What the calibration left open stays, however long the run, so it does not count against converging.
     x_error, y_error = scales.stoichiometry_errors[0] * math.hypot(x, 0.3), scales.stoichiometry_errors[1] / 2
@@ -173,14 +173,14 @@ def _anode_sd(
     # A calibration places the curve's steep parts only so well.
     shift_v = min(abs(per_lithium) * capacity_ah, 20.0) * scales.stoichiometry_errors[0] * _STEEP_PART_SHIFT
     error_v = math.sqrt(
-        (scales.voltage_misfit * curve_v) ** 2
+        (scales.voltage_error_scale * curve_v) ** 2
         + share * (anode_v - resting_v) ** 2
         + scales.anode_error_v**2
         + shift_v**2
     )
     # The particles by the separator fill first, and the model's one particle does not see them saturate.
-    crowding = max(load.neg.surface_ah, 0.0) / capacity_ah / max(1 - x, 0.05)
-    error_v = math.hypot(error_v, load.separator_v * min(crowding, 2.0))
+    saturation = max(load.neg.surface_ah, 0.0) / capacity_ah / max(1 - x, 0.05)
+    error_v = math.hypot(error_v, load.separator_v * min(saturation, 2.0))
     # Much extra resistance may really be a slower or a colder anode, which one current cannot tell apart.
     excess_v = (scratch.held.extra_resistance_ohm - _USUAL_EXTRA * scales.resistance_ohm) * abs(
         load.current_a

@@ -9,11 +9,18 @@ import math
 from estimator.cells.parameters import Array
 from estimator.model.compiled import Box, Record, kernel, layout, new_record
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.kalman import correct, expect, predict
-from estimator.observers.adaptive.knots import KNOT, STRETCH, carry, derive_change, extend
-from estimator.observers.adaptive.sensors import expansion_line, voltage_line
-from estimator.observers.adaptive.smoother import keep_possible
-from estimator.observers.adaptive.watch import JUMP_EVIDENCE, JUMPED, USED, WATCH, begin, judge
+from estimator.observers.adaptive.checks.innovations import (
+    INNOVATION_GATE,
+    JUMP_EVIDENCE,
+    JUMPED,
+    USED,
+    begin,
+    judge,
+)
+from estimator.observers.adaptive.measurement_model import expansion_line, voltage_line
+from estimator.observers.adaptive.smoothing.kalman import correct, expect, predict
+from estimator.observers.adaptive.smoothing.knots import KNOT, STRETCH, carry, derive_change, extend
+from estimator.observers.adaptive.smoothing.smoother import keep_possible
 
 TRACKER = layout(
     belief=u.BELIEF,
@@ -21,8 +28,8 @@ TRACKER = layout(
     fitted=(u.COUNT,),
     sample=KNOT,
     gathered=KNOT,
-    voltage=WATCH,
-    expansion=WATCH,
+    voltage=INNOVATION_GATE,
+    expansion=INNOVATION_GATE,
     # The gauge is noisy, so a knot's reading is the fit plus the mean of its latest residuals.
     residual_um=(),
     residual_count=(),
@@ -117,7 +124,7 @@ def track(
     else:
         sample.expansion.value = math.nan
     keep_possible(scales, belief.means[:])
-    sound = voltage_verdict == USED and abs(voltage.latest_surprise) < 3 and jump_evidence < 1
+    sound = voltage_verdict == USED and abs(voltage.latest_innovation) < 3 and jump_evidence < 1
     progress = gathered.stretch.duration_s, gathered.stretch.throughput_ah, sound
     return (model_v, model_um), (voltage_verdict, expansion_verdict), progress
 

@@ -104,5 +104,5 @@ def pos_surface_ah(unknowns: Array) -> float:
 
 
 @kernel
-def warmth_k(unknowns: Array) -> float:
+def temperature_error_k(unknowns: Array) -> float:
     return min(max(unknowns[THERMOCOUPLE_ERROR] + unknowns[AMBIENT_ERROR], -50.0), 50.0)

@@ -10,10 +10,10 @@ from estimator.model.compiled import Box, Record, boxed, kernel, layout, new_rec
 from estimator.model.dynamics import dot
 from estimator.model.records import INVENTORY, constants_of
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.kalman import variance_along
-from estimator.observers.adaptive.knots import KNOT
+from estimator.observers.adaptive.measurement_model import LINE, voltage_line
 from estimator.observers.adaptive.scales import inexactness
-from estimator.observers.adaptive.sensors import LINE, voltage_line
+from estimator.observers.adaptive.smoothing.kalman import variance_along
+from estimator.observers.adaptive.smoothing.knots import KNOT
 from estimator.observers.messages import Health
 
 # The negative electrode's lithium at each end, where a line's value is taken with every unknown at zero.
@@ -46,7 +46,7 @@ def new_window(cell: Cell) -> Record:
 @kernel
 def unseen_error(scales: Record) -> float:
     """As a fraction."""
-    return math.hypot(UNSEEN_ERROR * scales.voltage_misfit, _UNSEEN_OUTSIDE * scales.outside)
+    return math.hypot(UNSEEN_ERROR * scales.voltage_error_scale, _UNSEEN_OUTSIDE * scales.outside)
 
 
 @kernel

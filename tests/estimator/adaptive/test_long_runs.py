@@ -11,7 +11,7 @@ from pytest import approx
 
 from benchmarks.data import column
 from estimator import AdaptiveObserver, Ageing, Model, Sample
-from hil.fields import CLAMPED_FIELDS
+from hil.core.fields import CLAMPED_FIELDS
 
 AGEING = Ageing(lli=0.1, lam_neg=0.15, lam_pos=0.05, extra_resistance_ohm=0.003)
 DAY_S = 86400

@@ -9,8 +9,8 @@ from pytest import approx
 from benchmarks import rough_bench
 from benchmarks.faults import truths
 from estimator import load_cell
-from hil.cli import main
-from hil.config import load_config
+from hil.config.bench import load_config
+from swellbench.cli import main
 from tests.support.commands import ROOT, refusal, written
 from tests.support.control import LONG_CHARGE, SIMULATED, config_text, controlled
 from tests.support.recordings import messages, run

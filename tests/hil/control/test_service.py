@@ -2,8 +2,8 @@
 
 import pytest
 
-from hil.cli import main
 from hil.mqtt.commands import command_in
+from swellbench.cli import main
 from tests.support.brokers import wait_until
 from tests.support.commands import refusal, started, written
 from tests.support.control import LONG_CHARGE, SIMULATED, config_text, controlled

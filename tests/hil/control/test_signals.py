@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from hil.companion import FATAL_SIGNALS, STOP_SIGNALS, SUSPEND_SIGNALS
 from hil.control.latch import Latch
-from hil.service import until_stopped
+from hil.core.companion import FATAL_SIGNALS, STOP_SIGNALS, SUSPEND_SIGNALS
+from hil.service.running import until_stopped
 from tests.support.commands import ROOT, written
 from tests.support.control import LONG_CHARGE, config_text, controlled, until, wired_cell
 from tests.support.needs import posix_only

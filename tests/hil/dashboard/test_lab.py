@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic_core import to_json
 
+from hil.charts.blocks import block_of
+from hil.charts.trace import Trace
 from hil.dashboard.lab import Lab
 from hil.dashboard.payloads import MODELS
-from hil.plots.blocks import block_of
-from hil.plots.trace import Trace
 
 ROOT = "swellbench/rig"
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from hil.cli import main
 from hil.dashboard.history import History
 from hil.recording import folder, schema
 from hil.recording.reader import Run
+from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import ROOT
 from tests.support.recordings import AGED, recorded, run, table

@@ -10,8 +10,8 @@ from pytest import approx
 
 from benchmarks.kills import seconds_lost
 from estimator import Observer
-from hil.cli import main
 from hil.recording.reader import Run
+from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import ROOT, refusal, started, written
 from tests.support.control import SIMULATED, config_text, controlled

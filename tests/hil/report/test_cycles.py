@@ -3,9 +3,9 @@ import pytest
 from pytest import approx
 
 from estimator import Event
-from hil.plots.blocks import block_of
-from hil.report.cycles import cycles_in
-from hil.report.findings import Findings
+from hil.charts.blocks import block_of
+from swellbench.report.cycles import cycles_in
+from swellbench.report.findings import Findings
 
 HOUR_S = 3600
 

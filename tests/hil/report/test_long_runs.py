@@ -2,9 +2,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.plots import blocks
+from hil.charts import blocks
 from hil.recording.reader import Run
-from hil.report.readers import reading_map
+from swellbench.report.readers import reading_map
 from tests.support.recordings import AGED, run
 
 

@@ -1,0 +1,1 @@
+"""Turns compressed, binary and workbook files into text."""

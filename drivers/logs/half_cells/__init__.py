@@ -1,0 +1,1 @@
+"""Reads an electrode's potential against lithium."""

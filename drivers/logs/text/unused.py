@@ -1,0 +1,30 @@
+"""Names the columns that look useful and are not used, each with the option that would use it."""
+
+import re
+from collections.abc import Collection
+
+from drivers.logs.text.columns import ANODE, GAUGE_QUANTITIES
+from drivers.logs.text.header_words import resemblance
+from drivers.logs.text.table import Table
+from drivers.logs.text.units import key_of, unit_in
+
+_OUR_OWN = re.compile("(expansion|force|pressure)_(model|zero|gain)")  # estimates that `export` writes
+
+
+def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:
+    known = {
+        c.index: c.gauge if q == "expansion_um" else q
+        for q in ("temperature_c", "expansion_um", ANODE)
+        for c in table.candidates.get(q, ())
+    }
+    offers = []
+    for index, header in enumerate(map(str.strip, table.headers)):
+        quantity = ANODE if key_of(header) == "ecev" else known.get(index) or resemblance(header)
+        if not quantity or index in used_indexes or _OUR_OWN.match(header):
+            continue
+        # A position is safe to paste into any shell, and tells twins apart.
+        is_plain = table.headers.count(table.headers[index]) == 1 and not set(header) & set('"$`\\!%\ufffd')
+        option = table.options.advice("column", quantity, f'"{header}"' if is_plain else str(index + 1))
+        needs_scale = quantity in GAUGE_QUANTITIES and not unit_in(header, quantity)
+        offers.append(f"{header!r} ({option}{' --gauge-scale SCALE' * needs_scale})")
+    return offers

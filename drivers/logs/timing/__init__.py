@@ -1,0 +1,1 @@
+"""Repairs a log's time, and judges what happened between its rows."""

@@ -1,0 +1,211 @@
+"""Smooth corrections to a cell's curves. The readings are nearly linear in their weights.
+
+Every weight has a standard normal prior.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.ndimage import uniform_filter1d
+
+from estimator.calibration.fitting.simulation import ANODE, EXPANSION, VOLTAGE, Trace, with_creep
+from estimator.calibration.runs import Points
+from estimator.calibration.starting.materials import Material
+from estimator.calibration.starting.starts import Start
+from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
+from estimator.cells.parameters import Array, Cell, Electrode
+from estimator.model.compiled import boxed
+from estimator.model.records import um_per_ah
+
+Weights = dict[str, Array]
+
+# Without and with a half cell. A cell that lies higher or lower all over is put down to its positive.
+_LEVEL_SDS_V = (0.025, 0.005)
+_GRAPHITE_SD_V, _LFP_SD_V, _OXIDE_SD_V, _HALF_CELL_SD_V = 0.004, 0.003, 0.012, 0.002
+# With logs that never turn, a wide gap would only imitate the relaxation between pulses.
+_ONE_WAY_VOLTAGE_GAP, _ONE_WAY_THICKNESS_GAP = 0.1, 0.6
+# As fractions of the measured swing.
+_USUAL_THERMAL_PER_K, _THERMAL_SD_PER_K = 0.004, 0.006
+_GAIN_SD, _ZERO_SD, _DRIFT_SD_PER_H = 30.0, 1000.0, 0.0005
+_USUAL_GAP = 0.04 * np.exp(-(((GRID - 0.35) / 0.3) ** 2))
+
+
+@cache
+def _smooth(count: int, reach: float, crowded: bool = False) -> Array:
+    """Likely functions of size 1 that are correlated over `reach`. `crowded` gives the ends finer detail."""
+    knots = np.linspace(0, 1, count - 2)
+    knots = 0.3 * knots + 0.35 * (1 - np.cos(np.pi * knots)) if crowded else knots
+    padded = np.r_[[0] * 3, knots, [1] * 3]
+    places = np.convolve(padded[1:-1], np.ones(3) / 3, "valid")
+    covariance = np.exp(-np.abs(places[:, None] - places) / reach)
+    return BSpline.design_matrix(GRID, padded, 3) @ np.linalg.cholesky(covariance)
+
+
+def _at(shapes: Array, stoichiometry: Array) -> Array:
+    position = stoichiometry.clip(0, 1) * (len(GRID) - 1)
+    index = np.minimum(position.astype(int), len(GRID) - 2)
+    return shapes[index] + (position - index)[:, None] * (shapes[index + 1] - shapes[index])
+
+
+def _potential_sd_v(material: Material, negative: bool, flat: bool) -> Array:
+    """Graphite's and LFP's plateaus are the same in every cell. Steep parts and layered oxides differ."""
+    slope = uniform_filter1d(np.abs(np.gradient(material.potential_v, GRID)), 101).clip(0, 20)
+    if negative:
+        usual_v = _GRAPHITE_SD_V + 0.15 * (material.potential_v - 0.1).clip(0)
+    else:
+        usual_v = (_LFP_SD_V if flat else _OXIDE_SD_V) + 0.01 * slope
+    if not material.measured:
+        return usual_v
+    beyond = np.abs(GRID - GRID.clip(*material.measured))
+    return np.minimum(_HALF_CELL_SD_V + 0.003 * slope + usual_v * beyond / 0.02, 2 * usual_v)
+
+
+class Curves:
+    def __init__(self, start: Start, points: Points, *, entropic: bool) -> None:
+        self._start, self._points, cell, swing = start, points, start.cell, points.swing_um
+        gaps = np.column_stack([0.7 * np.ones(len(GRID)), 0.6 * _smooth(8, 0.3)])
+        if points.direction:
+            gaps *= _ONE_WAY_VOLTAGE_GAP
+        # No log takes the positive far past the top of the window.
+        least_y = max(
+            0.0, np.interp(-cell.max_voltage_v - 0.25, -np.minimum.accumulate(start.pos.potential_v), GRID)
+        )
+        in_window = _at(_smooth(36, 0.2, True), (GRID - least_y) / (1 - least_y))
+        self.shapes = {
+            "neg_potential": _potential_sd_v(start.neg, True, False)[:, None] * _smooth(34, 0.15, True),
+            "pos_potential": np.column_stack(
+                [
+                    np.full(len(GRID), _LEVEL_SDS_V[bool(start.pos.measured)]),
+                    _potential_sd_v(start.pos, False, cell.has_flat_positive)[:, None] * in_window,
+                ]
+            ),
+            "smearing_shape": 0.005 * _smooth(20, 0.1),
+            "neg_gap": gaps,
+            "pos_gap": gaps,
+            "neg_entropic": 1e-4 * _smooth(9, 0.2)[:, : 9 * entropic],
+            "pos_entropic": 1.5e-4 * _smooth(9, 0.2)[:, : 9 * entropic],
+        }
+        if swing:
+            # The strain at which each electrode alone would move the gauge by one swing.
+            neg, pos = (
+                swing / (um_per_ah(cell, e) * e.capacity_ah(cell.area_m2)) for e in (cell.neg, cell.pos)
+            )
+            self._neg_unit, self._unit_gain = neg, neg / (np.ptp(cell.neg.volume_strain) or 1)
+            own = 0.5 * self._unit_gain * cell.pos.volume_strain
+            self.shapes |= {
+                "neg_strain": (0.3 if cell.has_flat_positive else 0.1) * neg * _smooth(30, 0.2),
+                "pos_strain": np.column_stack([own, 0.2 * pos * GRID, 0.02 * pos * _smooth(10, 0.4)]),
+                "smearing_strain": 0.015 * neg * _smooth(14, 0.15),
+                "gap_strain": (_ONE_WAY_THICKNESS_GAP if points.direction else 1)
+                * 0.03
+                * neg
+                * _smooth(9, 0.3),
+            }
+        self.sizes = {name: shapes.shape[1] for name, shapes in self.shapes.items()}
+        if swing:
+            self.sizes |= {"gain": 1, "thermal": 1, "zeros": len(points.runs), "drift": 1}
+
+    def gain(self, weights: Weights) -> float:
+        return float(_GAIN_SD * self._unit_gain * weights["gain"][0])
+
+    def changes(self, weights: Weights) -> Weights:
+        """The weights, with each curve's turned into its correction."""
+        return {
+            name: self.shapes[name] @ own if name in self.shapes else own for name, own in weights.items()
+        }
+
+    def applied(self, cell: Cell, changes: Weights) -> Cell:
+        gauged = bool(self._points.swing_um)
+        gain = self.gain(changes) if gauged else 0.0
+
+        def electrode(side: str, given: Electrode, material: Material) -> Electrode:
+            gap_v = given.hysteresis_v * np.exp(changes[f"{side}_gap"])
+            kept_v = material.known_branch * (given.hysteresis_v - gap_v)
+            return replace(
+                given,
+                potential_v=given.potential_v + changes[f"{side}_potential"] + kept_v,
+                hysteresis_v=gap_v,
+                entropic_v_per_k=given.entropic_v_per_k + changes[f"{side}_entropic"],
+                # With no gauge, another cell's swelling would be a confident wrong number.
+                volume_strain=gain * given.volume_strain + changes.get(f"{side}_strain", 0.0),
+            )
+
+        gap, per_k = 0 * GRID, 0.0
+        if gauged:
+            gap = self._neg_unit * _USUAL_GAP + changes["gap_strain"]
+            per_k = _USUAL_THERMAL_PER_K + _THERMAL_SD_PER_K * changes["thermal"][0]
+        return replace(
+            cell,
+            neg=electrode("neg", cell.neg, self._start.neg),
+            pos=electrode("pos", cell.pos, self._start.pos),
+            smearing=replace(
+                cell.smearing,
+                potential_v=cell.smearing.potential_v + changes["smearing_shape"],
+                volume_strain=gain * cell.smearing.volume_strain + changes.get("smearing_strain", 0.0),
+            ),
+            mechanics=replace(cell.mechanics, hysteresis_strain=gap),
+            thermal_expansion_m_per_k=1e-6 * self._points.swing_um * per_k,
+        )
+
+    def zeros_um(self, weights: Weights) -> Array | float:
+        points = self._points
+        if not points.swing_um:
+            return 0.0
+        drift = _DRIFT_SD_PER_H * weights["drift"][0] * points.elapsed_s / 3600
+        return points.swing_um * (_ZERO_SD * weights["zeros"][points.run] + drift)
+
+    def potential_slopes(self, cell: Cell, side: str, places: Array, branch: Array | float) -> Weights:
+        """How an electrode's resting potential on a branch changes with the weights."""
+        gap_v = np.interp(places, GRID, getattr(cell, side).hysteresis_v)
+        moved = gap_v * (branch - getattr(self._start, side).known_branch)
+        return {
+            f"{side}_potential": _at(self.shapes[f"{side}_potential"], places),
+            f"{side}_gap": moved[:, None] * _at(self.shapes[f"{side}_gap"], places),
+        }
+
+    def slopes(self, plain: Cell, cell: Cell, trace: Trace) -> dict[int, Weights]:
+        """For each reading, its change with each weight. `plain` is the cell before any was applied."""
+        sides = {}
+        for side, places in (("neg", trace.x_surface), ("pos", trace.y_surface)):
+            load, name = trace.loads[side], f"{side}_entropic"
+            sides[side] = self.potential_slopes(cell, side, places, load["branch"])
+            sides[side][name] = load["warming_k"][:, None] * _at(self.shapes[name], places)
+        smeared = trace.loads["neg"]["smeared"][:, None]
+        sides["neg"]["smearing_shape"] = smeared * _at(self.shapes["smearing_shape"], trace.x_surface)
+        voltage = sides["pos"] | {name: -columns for name, columns in sides["neg"].items()}
+        expansion = self._expansion_slopes(plain, trace) if self._points.swing_um else {}
+        return {VOLTAGE: voltage, EXPANSION: expansion, ANODE: sides["neg"]}
+
+    def _expansion_slopes(self, plain: Cell, trace: Trace) -> Weights:
+        points, constants, slopes = self._points, trace.constants, {}
+        swelling_um = np.zeros((len(trace.x), 1))
+        for side, average in (("neg", trace.x), ("pos", trace.y)):
+            electrode, capacity_ah = getattr(plain, side), constants[side].capacity_ah
+            # Two shells with the same spread stand in for the whole particle.
+            spread = (
+                np.sqrt(trace.loads[side]["shells_ah"] ** 2 @ constants.particle.shell_volumes) / capacity_ah
+            )
+            shapes = np.column_stack([electrode.volume_strain, self.shapes[f"{side}_strain"]])
+            shells, middle = (
+                (_at(shapes, average - spread) + _at(shapes, average + spread)) / 2,
+                _at(shapes, average),
+            )
+            columns = shells + with_creep(boxed(constants), points.elapsed_s, middle) - middle
+            columns *= um_per_ah(plain, electrode) * capacity_ah
+            swelling_um, slopes[f"{side}_strain"] = swelling_um + columns[:, :1], columns[:, 1:]
+        neg_um = um_per_ah(plain, plain.neg) * constants.neg.capacity_ah
+        branch_um, smeared_um = (
+            neg_um * trace.loads["expansion_branch"],
+            neg_um * trace.loads["neg"]["smeared"],
+        )
+        swelling_um += (smeared_um * np.interp(trace.x, GRID, plain.smearing.volume_strain))[:, None]
+        return slopes | {
+            "gap_strain": branch_um[:, None] * _at(self.shapes["gap_strain"], trace.x),
+            "smearing_strain": smeared_um[:, None] * _at(self.shapes["smearing_strain"], trace.x),
+            "gain": _GAIN_SD * self._unit_gain * np.asarray(swelling_um),
+            "thermal": _THERMAL_SD_PER_K * points.swing_um * trace.loads["neg"]["warming_k"][:, None],
+            "zeros": _ZERO_SD * points.swing_um * np.equal.outer(points.run, np.arange(len(points.runs))),
+            "drift": _DRIFT_SD_PER_H * points.swing_um * points.elapsed_s[:, None] / 3600,
+        }

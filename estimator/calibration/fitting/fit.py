@@ -1,0 +1,104 @@
+"""Finds the best start and balance on a few points, then fits everything on many."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.calibration.fitting import parameters
+from estimator.calibration.fitting.solver import Solution, solve
+from estimator.calibration.fitting.trial import Unknowns
+from estimator.calibration.runs import Points, Run
+from estimator.calibration.starting.materials import Material, built_in
+from estimator.calibration.starting.starts import Start, given_start, likely_positives, sized, usual_start
+from estimator.cells.document import Section
+from estimator.cells.parameters import Array
+
+_FEW_POINTS, _MANY_POINTS = 500, 2000
+_OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations
+_FINALISTS = 2
+_SPANNED_K = 8.0
+# Added to the cost. Such cells are rare, and silicon could merely lend its hysteresis to the flat voltage.
+_SILICON_AGAINST_LFP = 20.0
+_ONE_WAY_DECAY_SD = 0.25
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user has beside the logs."""
+
+    cell: tuple[str, Section] | None
+    neg: Material | None
+    pos: Material | None
+
+
+def spans_temperatures(runs: Sequence[Run]) -> bool:
+    temperatures_c = np.concatenate([run.temperature_c for run in runs])
+    known_c = temperatures_c[~np.isnan(temperatures_c)]
+    return len(known_c) > 0 and np.ptp(np.percentile(known_c, [5, 95])) > _SPANNED_K
+
+
+def fit(
+    runs: Sequence[Run], given: Given, ambient_c: float, on_progress: Callable[[float], None]
+) -> Solution:
+    few, many = (Points(runs, ambient_c, count) for count in (_FEW_POINTS, _MANY_POINTS))
+    spanned = spans_temperatures(runs)
+    rough = parameters.BALANCE | parameters.RATES | (parameters.ENERGIES if spanned else {})
+    every = rough | parameters.DETAILS | (parameters.MECHANICS if many.swing_um else {})
+
+    if many.direction:  # with no turn in the logs, a free hysteresis only imitates other things
+        every |= {
+            name: parameter._replace(sd=_ONE_WAY_DECAY_SD)
+            for name, parameter in every.items()
+            if name.endswith("_decay")
+        }
+    # In one direction, an entropic shift cannot be told from an overpotential.
+    entropic = spanned and not many.direction
+
+    def screened(start: Start, first_ah: Array, balance: tuple[float, float] = (0.0, 0.0)) -> Solution:
+        unknowns = Unknowns(start, first_ah, few, rough | parameters.warps(start), entropic=False)
+        return solve(
+            unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14
+        )
+
+    def refined(solution: Solution, points: Points, steps: int) -> Solution:
+        start, first_ah = solution.unknowns.start, solution.unknowns.first_ah
+        lag = parameters.LAG if start.cell.has_flat_positive else {}
+        unknowns = Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic=entropic)
+        return solve(unknowns, solution.trial.values, steps)
+
+    negatives = [given.neg] if given.neg else built_in("negative")
+    if given.cell:
+        starts = [given_start(*given.cell, given.neg, given.pos)]
+    else:
+        starts = [
+            usual_start(negatives[0], pos, few)
+            for pos in ([given.pos] if given.pos else likely_positives(few))
+        ]
+    field = [min((screened(*sized(start, few)) for start in starts), key=_cost)]
+    on_progress(0.2)
+    if not given.cell:
+        field += [
+            screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]
+        ]
+    on_progress(0.3)
+    finalists = []
+    for first in field:
+        others = [screened(first.unknowns.start, first.unknowns.first_ah, other) for other in _OTHER_BALANCES]
+        leaders = sorted([first, *others], key=_cost)[:_FINALISTS]
+        finalists += [refined(solution, few, 20) for solution in leaders]
+        on_progress(0.3 + 0.25 * len(finalists) / _FINALISTS / len(field))
+    on_progress(0.7)
+
+    def handicapped(solution: Solution) -> float:
+        start = solution.unknowns.start
+        is_rare = start.cell.has_flat_positive and start.neg is not field[0].unknowns.start.neg
+        return solution.cost + _SILICON_AGAINST_LFP * is_rare
+
+    best = refined(min(finalists, key=handicapped), many, 25)
+    on_progress(1.0)
+    return best
+
+
+def _cost(solution: Solution) -> float:
+    return solution.cost

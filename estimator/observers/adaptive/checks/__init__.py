@@ -1,0 +1,1 @@
+"""Whether the readings, the cell and its file are to be believed."""

@@ -1,0 +1,1 @@
+"""The fit of the unknowns to the recent history."""

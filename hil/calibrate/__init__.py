@@ -1,1 +1,0 @@
-"""What the calibrate command shows."""

@@ -1,0 +1,1 @@
+"""A bench's TOML file, with one module for each table."""

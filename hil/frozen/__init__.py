@@ -1,1 +1,0 @@
-"""Finds a sensor that keeps answering with the same reading."""

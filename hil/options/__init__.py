@@ -1,1 +1,0 @@
-"""The command line's options. Nothing here may import what is slow to load."""

@@ -1,0 +1,177 @@
+"""One cell's loop, the same live and replayed: measurements in, reports and notices out."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import aclosing, suppress
+from dataclasses import dataclass, replace
+
+from estimator import Event
+from hil.control.supervisor import Supervisor
+from hil.core.messages import ControlState, Listener, Measurement, Notice
+from hil.recording.resume import RecordedState
+from hil.service.observer_thread import Estimation, Result
+
+_MOST_WAITING = 500
+_MOST_WAITING_IN_REAL_TIME = 100_000
+_MOST_WAITING_UNDER_CONTROL = 5  # an estimate can trip, so a simulated cell must not run far ahead of it
+# These stay in the retained state, for whoever subscribes later.
+_FAULTS = {"recording_failed", "bench_name_clash", "observer_failed", "channel_failed", "control_failed"}
+_MENDS = {"recording_back": "recording_failed"}
+
+
+@dataclass(frozen=True)
+class Live:
+    """What a live channel has, and a replayed one has not."""
+
+    supervisor: Supervisor
+    takes_commands: bool
+    earlier: RecordedState
+    samples_to_relearn: Iterable[Measurement]
+    """That bring the observer up to date."""
+    progress: Callable[[], dict[str, object]]
+    """What a later start needs, to go on from here."""
+
+
+class Channel:
+    """Simulated and replayed time is `paced_by_us`: it waits for what is downstream. Real time cannot."""
+
+    def __init__(
+        self,
+        name: str,
+        description: dict[str, str | float | None],
+        estimation: Estimation,
+        measurements: AsyncGenerator[Measurement, None],
+        live: Live | None = None,
+        *,
+        paced_by_us: bool = True,
+    ) -> None:
+        self.name, self.description, self.live = name, description, live
+        self.supervisor = live.supervisor if live else None
+        earlier = live.earlier if live else RecordedState()
+        self._estimation, self._measurements, self._paced_by_us = estimation, measurements, paced_by_us
+        most_waiting = _MOST_WAITING_UNDER_CONTROL if live and live.supervisor.may_act else _MOST_WAITING
+        self._waiting = asyncio.Queue[Measurement | None](
+            most_waiting if paced_by_us else _MOST_WAITING_IN_REAL_TIME
+        )
+        self.listeners: Sequence[Listener] = ()
+        self._time_s, self._event_seq = earlier.last.time_s if earlier.last else 0.0, earlier.last_event_seq
+        self._state: ControlState | None = None
+        self._faults: dict[str, str] = {}
+        self.opening_events: list[Event] = []
+
+    async def run(
+        self,
+        listeners: Sequence[Listener],
+        stop: asyncio.Event,
+        room_downstream: Callable[[], Awaitable[None]],
+    ) -> None:
+        """Until the measurements or the protocol end, or `stop` is set. All that was measured is reported."""
+        self.listeners, supervisor = listeners, self.supervisor
+        async with asyncio.TaskGroup() as tasks:
+            sampling = tasks.create_task(self._sample(room_downstream), name=f"{self.name} sampling")
+            tasks.create_task(self._estimate(), name=f"{self.name} estimation")
+            ends = [tasks.create_task(end.wait()) for end in (stop, supervisor and supervisor.ended) if end]
+            try:
+                await asyncio.wait([sampling, *ends], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                # A real cell is still sampled while its cycler refuses to switch off.
+                if self._paced_by_us or not (supervisor and supervisor.has_started):
+                    sampling.cancel()
+                if supervisor:
+                    await supervisor.finish()
+            for task in (sampling, *ends):
+                task.cancel()
+            await self._waiting.put(None)
+
+    def tell(self, event: Event | None) -> None:
+        """Of an event, if there is one, and of the supervisor's state if that has changed."""
+        if event:
+            self._notify(event, self._time_s, time.time())
+            self._faults.pop(_MENDS.get(event.code, ""), None)
+            if event.code in _FAULTS:
+                self._faults[event.code] = event.message
+        if self.supervisor:
+            state = replace(self.supervisor.state, fault="; ".join(self._faults.values()) or None)
+            if state != self._state:
+                self._state = state
+                self._notify(state, self._time_s, time.time())
+
+    def _notify(self, content: Event | ControlState, time_s: float, unix_time_s: float) -> None:
+        self._event_seq += isinstance(content, Event)
+        for listener in self.listeners:
+            try:
+                listener.on_notice(Notice(self.name, time_s, unix_time_s, content, self._event_seq))
+            except Exception:  # whoever tells may be in the middle of switching an output off
+                logging.getLogger(__name__).exception("%s: an event was lost: %s", self.name, content)
+
+    async def _sample(self, room_downstream: Callable[[], Awaitable[None]]) -> None:
+        supervisor = self.supervisor
+        async with aclosing(self._measurements) as measurements:
+            for event in self.opening_events:
+                self.tell(event)
+            if supervisor:
+                await supervisor.start(self.tell)
+                if supervisor.ended.is_set():
+                    return
+            async for measurement in measurements:
+                self._time_s = measurement.time_s
+                for event in measurement.events:
+                    self._notify(event, measurement.time_s, measurement.unix_time_s)
+                if supervisor:
+                    supervisor.watch(measurement)
+                    for listener in self.listeners:
+                        listener.on_measurement(self.name, measurement)
+                if self._paced_by_us:
+                    await self._waiting.put(measurement)
+                else:
+                    with suppress(asyncio.QueueFull):
+                        self._waiting.put_nowait(measurement)
+                if supervisor:
+                    await supervisor.steer(measurement, wait=self._paced_by_us)
+                if self._paced_by_us:
+                    if supervisor and supervisor.ended.is_set():
+                        return
+                    await room_downstream()
+
+    async def _estimate(self) -> None:
+        # The observer has a thread of its own, so that its slow work never delays a reading.
+        thread, waiting = ThreadPoolExecutor(1, f"{self.name} observer"), self._waiting
+        try:
+            if self.live and self.live.earlier.last:
+                await self._report(
+                    thread,
+                    self._estimation.learn,
+                    self.live.samples_to_relearn,
+                    self.live.earlier.last_estimate_seq,
+                )
+            while True:
+                batch = [await waiting.get()]
+                batch += (waiting.get_nowait() for _ in range(min(waiting.qsize(), _MOST_WAITING)))
+                results = await self._report(thread, self._estimation.observe, list(filter(None, batch)))
+                if self.supervisor and results:
+                    self.supervisor.take_report(results[-1][0])
+                if batch[-1] is None:
+                    return
+        finally:
+            thread.shutdown(wait=False)
+
+    async def _report(
+        self, thread: ThreadPoolExecutor, work: Callable[..., list[Result]], *arguments: object
+    ) -> list[Result]:
+        had_failed = self._estimation.failure
+        results = await asyncio.get_running_loop().run_in_executor(thread, work, *arguments)
+        if (error := self._estimation.failure) and not had_failed:
+            if not self.supervisor:
+                raise error
+            self.supervisor.fail(
+                "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
+            )
+        for report, events in results:
+            for listener in self.listeners:
+                listener.on_report(report)
+            for event in events:
+                self._notify(event, report.measurement.time_s, report.measurement.unix_time_s)
+        return results

@@ -1,0 +1,91 @@
+"""The work of a channel's observer thread."""
+
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+
+from estimator import Estimate, Event, Health, Observer
+from estimator.observers.snapshot import snapshot_of
+from hil.control.charge_limit import ChargeLimit, PlatingWatch
+from hil.core.messages import Measurement, Report
+
+_HEALTH_EVERY_S = 60.0
+_SNAPSHOT_EVERY_SAMPLES = 3000
+
+Result = tuple[Report, list[Event]]
+
+
+class Estimation:
+    """After a `failure` it reports that nothing is known, so that the readings still get through."""
+
+    def __init__(
+        self,
+        channel: str,
+        observer: Observer,
+        charge_limit: ChargeLimit | None = None,
+        *,
+        recorded: bool = False,
+    ) -> None:
+        self._channel, self._observer, self._charge_limit = channel, observer, charge_limit
+        self._plating = PlatingWatch()
+        self._health, self._health_due_s = Health(), -math.inf
+        self._mismatched = False
+        # Channels take their snapshots at different samples.
+        self._snapshot_phase = zlib.crc32(channel.encode()) % _SNAPSHOT_EVERY_SAMPLES if recorded else None
+        self.failure: Exception | None = None
+
+    def learn(self, samples_to_relearn: Iterable[Measurement], reported_seq: int) -> list[Result]:
+        """From a recording. Gives the results of the samples that an earlier start had not got to."""
+        results = []
+        try:
+            for measurement in samples_to_relearn:
+                if measurement.seq > reported_seq:
+                    results.append(self._result(measurement))
+                else:
+                    self._plating.events(self._step(measurement))
+                    self._observer.take_events()
+        except Exception as error:
+            self.failure = error
+        return results
+
+    def observe(self, batch: Sequence[Measurement]) -> list[Result]:
+        results: list[Result] = []
+        try:
+            for measurement in () if self.failure else batch:
+                results.append(self._result(measurement))
+        except Exception as error:
+            self.failure = error
+        for measurement in batch[len(results) :]:
+            results.append((self._report(measurement, Estimate("degraded"), Health()), []))
+        return results
+
+    def _step(self, measurement: Measurement) -> Estimate:
+        if measurement.resumed:
+            self._observer.mark_gap()
+        if measurement.bridge:
+            self._observer.bridge(*measurement.bridge)
+        estimate = self._observer.step(measurement.sample)
+        if self._mismatched != (estimate.quality == "mismatch"):
+            # Health is published with its quality, so a subscriber must get it again.
+            self._mismatched, self._health_due_s = not self._mismatched, -math.inf
+        return estimate
+
+    def _result(self, measurement: Measurement) -> Result:
+        observer, estimate = self._observer, self._step(measurement)
+        report = self._report(measurement, estimate, observer.health)
+        if estimate.quality != "mismatch":
+            report.doubted_probe_c, report.feared_c = observer.doubted_probe_c, observer.feared_c
+        if self._charge_limit:
+            report.charge_limit_a = self._charge_limit(observer, estimate)
+        if measurement.seq % _SNAPSHOT_EVERY_SAMPLES == self._snapshot_phase:
+            report.snapshot = snapshot_of(observer)
+        return report, observer.take_events() + self._plating.events(estimate)
+
+    def _report(self, measurement: Measurement, estimate: Estimate, health: Health) -> Report:
+        is_new = measurement.time_s >= self._health_due_s or (
+            health is not self._health and health != self._health
+        )
+        if is_new:
+            self._health, self._health_due_s = health, measurement.time_s + _HEALTH_EVERY_S
+        set_aside = self._observer.readings_set_aside
+        return Report(self._channel, measurement, estimate, self._health, set_aside, None, is_new)

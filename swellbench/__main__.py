@@ -1,0 +1,5 @@
+import sys
+
+from swellbench.cli import main
+
+sys.exit(main())

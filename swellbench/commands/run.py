@@ -1,0 +1,113 @@
+"""`swellbench run`"""
+
+import asyncio
+import os
+import shlex
+import subprocess
+from argparse import Namespace
+from contextlib import ExitStack, aclosing, suppress
+from functools import partial
+from pathlib import Path
+
+from drivers.links.pool import Links
+from estimator import Event
+from hil.alerts.address import addresses_of
+from hil.alerts.sender import Alerts
+from hil.config.bench import DEFAULT_BENCH, load_config
+from hil.config.mqtt import Broker, MqttSettings
+from hil.control.latch import Latch
+from hil.core.errors import InputError
+from hil.dashboard.beside_run import dashboard_beside_run
+from hil.dashboard.pace import DashboardPace
+from hil.mqtt.embedded import embedded_broker
+from hil.recording.folder import is_recording_in, new_folder, recording_in
+from hil.service import terminal
+from hil.service.assembly import Bench
+from hil.service.channel import Channel
+from hil.service.running import run_recorded, tell_all, until_stopped
+from hil.service.windows import kept_awake
+
+
+def main(arguments: Namespace) -> None:
+    config = load_config(arguments.config or DEFAULT_BENCH)
+    if arguments.speed is not None and not config.simulated:
+        raise InputError("--speed is only for a bench whose instruments are all simulated")
+    if unknown := set(arguments.new_baseline) - set(config.channels):
+        raise InputError(f"--new-baseline: {min(unknown)!r} is not one of {', '.join(config.channels)}")
+    named_broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
+    speed, links = arguments.speed or config.bench.speed, Links()
+    alerts = config.alerts and Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
+    pace = DashboardPace() if speed > 1 and not arguments.no_dashboard else None
+    with ExitStack() as stack:
+        stack.enter_context(terminal.logging_to_console())
+        with terminal.loading_model():
+            # The broker and the dashboard start while the model loads.
+            embedded = None if named_broker else stack.enter_context(embedded_broker())
+            show = (
+                None
+                if arguments.no_dashboard
+                else stack.enter_context(dashboard_beside_run(config.dashboard, pace))
+            )
+            bench = Bench(config, links, speed)
+            folder = arguments.out or new_folder(config.bench.name)
+            recording = stack.enter_context(recording_in(folder, config))
+            latch = _latch(arguments, folder)
+            channels = bench.channels(
+                latch, recording.recorded_states, arguments.duration, arguments.new_baseline
+            )
+        broker = embedded() if embedded else named_broker
+        assert broker
+        print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
+        goes_on = any(earlier.run_goes_on for earlier in recording.recorded_states.values())
+        print(f"{'Continuing the run' if goes_on else 'Recording'} in {folder}", flush=True)
+        if show:
+            mqtt = config.mqtt if named_broker else MqttSettings()
+            url = (arguments.broker or mqtt.broker) or str(broker)
+            print(show(mqtt.model_copy(update={"broker": url}), config.root, folder), flush=True)
+        listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
+        if alerts:
+            listeners.append(stack.enter_context(alerts))
+        if not config.simulated:
+            stack.enter_context(kept_awake())
+
+        async def work(stop: asyncio.Event) -> None:
+            if alerts:
+                alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), channels)
+            async with aclosing(links):
+                await run_recorded(config, speed, broker, recording, channels, listeners, stop, pace)
+
+        may_act = any(channel.supervisor and channel.supervisor.may_act for channel in channels)
+        until_stopped(work, (lambda: any(_in_control(c, latch) for c in channels)) if may_act else None)
+
+
+def _tell_from_afar(loop: asyncio.AbstractEventLoop, channels: list[Channel], event: Event) -> None:
+    with suppress(RuntimeError):  # the loop has ended
+        loop.call_soon_threadsafe(tell_all, channels, event)
+
+
+def _in_control(channel: Channel, latch: Latch) -> bool:
+    """Whether its output is ours to switch off, or is about to be."""
+    supervisor = channel.supervisor
+    assert supervisor
+    is_starting = supervisor.protocol_driver is not None and not supervisor.has_started
+    is_owed = latch[channel.name].off_owed and channel.name not in latch.driven_elsewhere
+    return is_starting or is_owed or supervisor.state.output in ("on", "unknown")
+
+
+def _latch(arguments: Namespace, folder: Path) -> Latch:
+    """The same command must find it again, so with no --out it counts on the config's side."""
+    paths = [
+        folder / "latch.json",
+        *([arguments.config.with_suffix(".latch.json")] if arguments.config else []),
+    ]
+    paths = paths if arguments.out else paths[::-1]
+    return Latch(paths, arm=arguments.arm, run=folder, is_running=is_recording_in)
+
+
+def _subscribe_command(broker: Broker, root: str) -> str:
+    words = ["mosquitto_sub", "-h", broker.host, "-p", str(broker.port), "-v", "-t", f"{root}/#"]
+    if broker.username:
+        words += ["-u", broker.username, "-P", "PASSWORD"]
+    if broker.tls:
+        words += ["--cafile", "CA_FILE"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

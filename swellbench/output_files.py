@@ -1,0 +1,68 @@
+"""Writes a result without harming what is already there."""
+
+import itertools
+import math
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from hil.core.errors import InputError, RunError
+
+_PICTURE_TYPES = (".png", ".pdf", ".svg")
+
+
+def check_picture_type(path: Path) -> Path:
+    if path.suffix.lower() not in _PICTURE_TYPES:
+        raise InputError(f"--plot: the file's name must end in one of {', '.join(_PICTURE_TYPES)}")
+    return path
+
+
+@contextmanager
+def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
+    """Gives a path to write to, which takes the place of `path` only if all goes well."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if path.exists() and any(path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input; write to another file")
+    if path.exists() and not path.is_file():
+        yield path  # a pipe or a device
+        return
+    target = path.resolve()
+    draft = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
+    try:
+        draft.touch()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    try:
+        yield draft
+        _move(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _move(draft: Path, target: Path) -> None:
+    try:
+        draft.replace(target)
+    except PermissionError as error:  # Windows does not replace a file that Excel has open
+        names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(1))
+        other = draft.rename(next(name for name in names if not name.exists()))
+        raise RunError(
+            f"{target} is open in another program, or read-only, so the result is in {other.name} beside it"
+        ) from error
+
+
+def print_summary(lines: Mapping[str, str]) -> None:
+    """Only a terminal gets its lines wrapped."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    for name, value in lines.items():
+        print(textwrap.fill(value, max(width, 60), initial_indent=f"{name:20}", subsequent_indent=" " * 20))
+
+
+def csv_cells(values: Sequence[float | None]) -> str:
+    """What is unknown is left empty."""
+    known = tuple([math.nan if value is None else value for value in values] if None in values else values)
+    return (("%.8g," * len(known)) % known)[:-1].replace("nan", "")  # twice as fast as one at a time

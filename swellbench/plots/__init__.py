@@ -1,0 +1,1 @@
+"""The plots that battery researchers read, as Matplotlib figures."""

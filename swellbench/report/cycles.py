@@ -1,0 +1,106 @@
+"""Splits a channel's history into cycles, each a charge and the discharge after it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from estimator import Event
+from estimator.cells.parameters import Array
+from swellbench.report.bins import BIN_S, Bins
+
+# A turn of the current counts once it has undone this much of the capacity, so a braking pulse is none.
+_LEAST_TURN = 0.05
+_SAME_VOLTAGE = 0.03  # of the cycle's range
+_SAME_SOC = 0.02
+
+
+@dataclass
+class Cycle:
+    """NaN where a figure cannot be known. It is `closed` if its discharge ends as the one before it did."""
+
+    start_s: float
+    least_soc: float
+    most_soc: float
+    charge_ah: float
+    discharge_ah: float
+    lowest_anode_v: float
+    lowest_anode_v_sd: float
+    closed: bool
+    notes: list[str]
+    efficiency: float = math.nan
+    reversible_um: float = math.nan
+    irreversible_um: float = math.nan
+
+
+def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]]) -> list[Cycle]:
+    if not (bins := binned.columns()):
+        return []
+    times_s, thickness_um = bins["time_s"], bins["thickness_um"]
+    turns = _turns(bins["least_ah"], bins["most_ah"], _LEAST_TURN * binned.capacity_ah)
+    # By each bin's end, how many there have been.
+    moves, doubts = (
+        np.searchsorted(sorted(at_s for at_s, event in events if event.code == code), times_s + BIN_S)
+        for code in ("gauge_moved", "reading_set_aside")
+    )
+    tops, gauged = [*turns[1::2], len(times_s) - 1], not np.isnan(thickness_um).all()
+    cycles, reference_um, thinnest_um, end_v = [], math.nan, math.nan, math.nan
+    for start, (top, next_top), end in zip(turns[::2], pairwise(tops), turns[2::2], strict=False):
+        span, after = slice(start, end + 1), slice(top, next_top + 1)
+        start_v, end_v = end_v, np.fmin.reduce(bins["least_v"][top : end + 1])
+        range_v = np.fmax.reduce(bins["most_v"][span]) - end_v
+        mismatched, has_gap = bins["mismatch"][span].any(), bins["gap"][start + 1 : end + 1].any()
+        same_soc = mismatched or not abs(bins["least_soc"][end] - bins["least_soc"][start]) > _SAME_SOC
+        closed = bool(top < end and abs(end_v - start_v) <= _SAME_VOLTAGE * range_v and same_soc)
+        read_s = [times_s[start], *times_s[span][~np.isnan(thickness_um[span])], times_s[end]]
+        unread = np.diff(read_s).max() > binned.gap_s + BIN_S + bins["bridged_s"][span].max()
+        moved = moves[start] != moves[end]
+        notes = {
+            "discharge only" if start == top else "charge only" if top == end else "not closed": not closed,
+            "gap: charge uncounted": has_gap,
+            "gauge missing": gauged and unread,
+            "gauge moved": moved,
+            "readings set aside": doubts[start] != doubts[end],
+            "model did not fit": mismatched,
+        }
+        lowest = start + np.nan_to_num(bins["anode_v"][span], nan=np.inf).argmin()
+        cycle = Cycle(
+            times_s[start],
+            np.fmin.reduce(bins["least_soc"][span]),
+            np.fmax.reduce(bins["most_soc"][span]),
+            bins["most_ah"][top] - bins["least_ah"][start] if start < top else math.nan,
+            bins["most_ah"][top] - bins["least_ah"][end] if top < end else math.nan,
+            bins["anode_v"][lowest],
+            bins["anode_sd_v"][lowest],
+            closed,
+            [note for note, applies in notes.items() if applies],
+        )
+        cycles.append(cycle)
+        if closed and not has_gap:
+            cycle.efficiency = cycle.discharge_ah / cycle.charge_ah
+        if moved or (closed and math.isnan(reference_um)):
+            reference_um = math.nan if moved else thinnest_um
+        # The cell is thinnest somewhere before its next top, but not across a move of the gauge.
+        thinnest_um = math.nan if unread else np.fmin.reduce(thickness_um[after][moves[after] == moves[end]])
+        if top < end and not moved:
+            cycle.reversible_um = np.fmax.reduce(thickness_um[span]) - thinnest_um
+            cycle.irreversible_um = thinnest_um - reference_um if closed else math.nan
+    return cycles
+
+
+def _turns(least_ah: Array, most_ah: Array, least_turn_ah: float) -> list[int]:
+    """Bottom, top, bottom and so on. Where the first charge or the last discharge is missing, one repeats."""
+    lows, highs = least_ah.tolist(), most_ah.tolist()
+    turns: list[int] = []
+    bottom = top = direction = 0
+    for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        bottom, top = index if low < lows[bottom] else bottom, index if high > highs[top] else top
+        if direction <= 0 and index > bottom and high - lows[bottom] > least_turn_ah:
+            turns.append(bottom)
+            direction, top = 1, index
+        elif direction >= 0 and index > top and highs[top] - low > least_turn_ah:
+            turns += [top] if direction else [top, top]
+            direction, bottom = -1, index
+    return turns + {1: [top, top], -1: [bottom], 0: []}[direction]

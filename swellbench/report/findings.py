@@ -1,0 +1,112 @@
+"""What a report says about one channel, gathered in one pass over its samples."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.cells.parameters import Array
+from estimator.measurands import THICKNESS, Measurand
+from hil.charts.blocks import QUALITIES, Block, bridged_s, has_health, is_mismatch
+from hil.charts.trace import Trace
+from hil.core.fields import SAMPLE_FIELDS
+from swellbench.report.bins import Bins
+
+_LEARNING_CAPACITIES = 2  # of throughput, which is one full cycle
+
+
+@dataclass
+class Residual:
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    largest: float = 0.0
+
+    def add(self, errors: Array) -> None:
+        errors = errors[~np.isnan(errors)]
+        self.count += len(errors)
+        self.total += errors.sum()
+        self.squares += np.square(errors).sum()
+        self.largest = np.abs(errors).max(initial=self.largest)
+
+
+class Findings:
+    def __init__(
+        self, capacity_ah: float, gap_s: float, buckets: int, measurand: Measurand = THICKNESS
+    ) -> None:
+        self.measurand = measurand
+        self.gap_s, self._capacity_ah = gap_s, capacity_ah
+        self.trace, self.bins = Trace(buckets), Bins(capacity_ah, gap_s, measurand.field)
+        self.count, self.first_s, self.last_s = 0, math.nan, math.nan
+        self.qualities = Counter[str]()
+        self.residuals = {(name, q): Residual() for name in ("voltage", "expansion") for q in QUALITIES}
+        self.learned: dict[str, float] = {}
+        """The first row after a cycle's worth of throughput in which the model fits."""
+        self.latest: dict[str, float] = {}
+        """The last row that has a health."""
+        self.lowest_anode: dict[str, float] = {}
+        self._throughput_ah = 0.0
+        self._read_s: dict[str, float] = {}
+        self._gaps: dict[tuple[float, float], list[str]] = {}
+
+    def add(self, block: Block) -> None:
+        times_s, quality = block["time_s"], block["quality"]
+        if not self.count:
+            self.first_s = self.last_s = times_s[0]
+        self.trace.extend(block, self.gap_s)
+        self.bins.add(block)
+        for place, name in enumerate(QUALITIES):
+            if (chosen := quality == place).any():
+                self.qualities[name] += int(chosen.sum())
+                for reading, field in (("voltage", "voltage_v"), ("expansion", self.measurand.field)):
+                    errors = block[field][chosen] - block[field.replace("_", "_model_")][chosen]
+                    self.residuals[reading, name].add(errors)
+        self._note_states(block)
+        self._note_gaps(block)
+        self.count, self.last_s = self.count + len(times_s), times_s[-1]
+
+    def last_quality(self) -> str:
+        """That of the latest health."""
+        return QUALITIES[int(self.latest["quality"])] if self.latest else ""
+
+    def voltage_rms_v(self) -> float:
+        residuals = [self.residuals["voltage", quality] for quality in QUALITIES]
+        return math.sqrt(sum(r.squares for r in residuals) / max(1, sum(r.count for r in residuals)))
+
+    def gaps(self) -> list[tuple[float, float, list[str]]]:
+        """From, to, and the readings that are missing in between."""
+        gaps = {ends: list(names) for ends, names in self._gaps.items()}
+        for name, read_s in self._read_s.items():
+            if self.last_s - read_s > self.gap_s:
+                gaps.setdefault((read_s, self.last_s), []).append(name)
+        return sorted((*ends, names) for ends, names in gaps.items())
+
+    def _note_states(self, block: Block) -> None:
+        def row(index: int | np.intp) -> dict[str, float]:
+            return {name: float(column[index]) for name, column in block.items()}
+
+        steps_s = np.minimum(np.diff(block["time_s"], prepend=self.last_s), self.gap_s + bridged_s(block))
+        throughput_ah = self._throughput_ah + np.nancumsum(np.abs(block["current_a"]) * steps_s / 3600)
+        learned = (throughput_ah >= _LEARNING_CAPACITIES * self._capacity_ah) & ~is_mismatch(block)
+        self._throughput_ah = throughput_ah[-1]
+        if not self.learned and learned.any():
+            self.learned = row(learned.argmax())
+        if len(with_health := np.flatnonzero(has_health(block))):
+            self.latest = row(with_health[-1])
+        anode_v = np.nan_to_num(block["anode_potential_v"], nan=np.inf)
+        if anode_v.min() < self.lowest_anode.get("anode_potential_v", np.inf):
+            self.lowest_anode = row(anode_v.argmin())
+
+    def _note_gaps(self, block: Block) -> None:
+        for name in SAMPLE_FIELDS:
+            if (known := ~np.isnan(block[name])).any():
+                to_s = block["time_s"][known]
+                from_s = np.append(self._read_s.get(name, self.first_s), to_s[:-1])
+                # One lost reading in a sparse log is no gap.
+                gaps = (to_s - from_s > self.gap_s + 2 * bridged_s(block)[known]) | (
+                    block["resumed"][known] == 1
+                )
+                for ends in zip(from_s[gaps].tolist(), to_s[gaps].tolist(), strict=True):
+                    self._gaps.setdefault(ends, []).append(name)
+                self._read_s[name] = to_s[-1]
