@@ -25,6 +25,10 @@ class Measurand:
         """Such as force_model_n, for "model"."""
         return self.field.replace("_", f"_{what}_")
 
+    def __reduce__(self) -> str:
+        """There is one of each, also after pickling."""
+        return self.name.upper()
+
     @property
     def symbol(self) -> str:
         return self.unit.replace("um", "µm")

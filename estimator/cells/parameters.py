@@ -1,6 +1,7 @@
 """The parameters of a new cell, in SI units unless a name says otherwise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -178,7 +179,7 @@ class Cell:
             f"{measurand.name}; calibrate it on a log of {measurand.name}"
         )
 
-    @property
+    @cached_property
     def has_flat_positive(self) -> bool:
         """As LFP has. The shape of the cell's voltage is then the negative electrode's."""
         return is_flat(self.pos.potential_v)
@@ -190,7 +191,7 @@ class Cell:
     def locked_ah(self, lam_pos: float) -> float:
         return self.locked_stoichiometry * self.pos.capacity_ah(self.area_m2) * (1 - lam_pos)
 
-    @property
+    @cached_property
     def swells(self) -> bool:
         """Whether its file has expansion data."""
         return bool(np.ptp(self.neg.volume_strain) or np.ptp(self.pos.volume_strain))

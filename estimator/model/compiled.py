@@ -27,6 +27,9 @@ SOURCE_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(_PACKAGE.rgl
 _CACHE_FOLDER = str(Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__", f"kernels-{SOURCE_DIGEST}"))
 
 
+_ENTRY_POINTS: dict[object, Any] = {}
+
+
 def is_compiled() -> bool:
     """Whether an earlier start has left its kernels on the disk."""
     return any(Path(_CACHE_FOLDER).rglob("*.nbc"))
@@ -71,15 +74,16 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
 
 def bound(function: Any, *boxes: Box) -> Callable[..., Any]:
-    """A kernel with its first arguments given. Its others must keep their types from call to call.
+    """A kernel with its first arguments given. Every call of it must have arguments of the same types.
 
     numba's look at the types of a few boxes takes as long as a small kernel, so that is done only once.
     """
-    compiled = function if numba.config.DISABLE_JIT else None
+    compiled = function if numba.config.DISABLE_JIT else _ENTRY_POINTS.get(function)
 
     def call(*others: object) -> Any:
         nonlocal compiled
-        compiled = compiled or function.compile(tuple(map(numba.typeof, (*boxes, *others))))
+        if not compiled:
+            compiled = _ENTRY_POINTS[function] = function.compile(tuple(map(numba.typeof, (*boxes, *others))))
         return compiled(*boxes, *others)
 
     return call

@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from estimator.cells.parameters import Cell
+from estimator.cells.parameters import Array, Cell
 from estimator.measurands import MEASURANDS, THICKNESS
 from estimator.model.balance import inventory_at
 from estimator.model.compiled import Box, bound, boxed, kernel, new_record
@@ -16,6 +17,7 @@ from estimator.model.look_ahead import SCRATCH, largest_current_a
 from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
 from estimator.observers.messages import Estimate, Event, Health, Sample
 from estimator.observers.screening import Screen
+from estimator.observers.snapshot import snapshot_of, unpickled
 
 _MOST_UNREAD_EVENTS = 1000
 _MOST_HALVINGS = 5
@@ -30,6 +32,16 @@ class Observer(ABC):
     """
 
     name: ClassVar[str]
+    _made_with: Callable[[], "Observer"]
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        observer = super().__new__(cls)
+        observer._made_with = partial(cls, *arguments, **options)
+        return observer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds all that it has learned, and opens only in the same version of swellbench."""
+        return unpickled, (self._made_with, snapshot_of(self), self._events)
 
     def __init__(self, cell: Cell, *, ambient_c: float = 25.0, gap_s: float = 180.0) -> None:
         if not -60 <= ambient_c <= 150:
@@ -242,6 +254,13 @@ class Observer(ABC):
     @abstractmethod
     def _believed(self) -> tuple[Box, float]:
         """The inventory, and by how many kelvin the electrodes are warmer than the dynamics say."""
+
+    def _follow(self, readings: Array, results: Array, qualities: Array) -> tuple[int, Estimate | None]:
+        """A quicker way than `step` through plain rows, if there is one. The first is the latest sample.
+
+        Returns how many rows of `results` it has filled, and the estimate of one more if it took that too.
+        """
+        return 0, None
 
     def _believed_k(self, step_s: float, measured_k: float) -> float:
         return measured_k

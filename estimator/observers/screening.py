@@ -4,7 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from estimator.cells.parameters import Cell
+import numpy as np
+from numpy.typing import NDArray
+
+from estimator.cells.parameters import Array, Cell
 from estimator.observers.messages import Event, Sample
 
 MOST_C_RATE = 50
@@ -49,6 +52,40 @@ class Screen:
             self._steady(self._within("temperature_c", sample.temperature_c, *_TEMPERATURE_C)),
             self._within(self._field, getattr(sample, self._field), -self._most, self._most) / self._per_um,
         )
+
+    def plain_rows(self, readings: Array) -> NDArray[np.bool_]:
+        """Of rows of time and four readings: those that pass as they are, if the row before each did."""
+        time_s, current_a, voltage_v, temperature_c, expansion_um = readings.T
+        whole = (
+            (np.abs(current_a) <= self._most_current_a)
+            & (voltage_v >= _VOLTAGE_V[0])
+            & (voltage_v <= _VOLTAGE_V[1])
+        )
+        has_temperature = (temperature_c >= _TEMPERATURE_C[0]) & (temperature_c <= _TEMPERATURE_C[1])
+        allowed_k = _TEMPERATURE_JUMP_K + _TEMPERATURE_SLEW_K_PER_S * np.diff(time_s)
+        steady = (
+            has_temperature[1:] & has_temperature[:-1] & (np.abs(np.diff(temperature_c)) < 0.99 * allowed_k)
+        )
+        jump_c_rate = np.abs(np.diff(current_a)) / self._capacity_ah
+        plain = (
+            whole[1:]
+            & whole[:-1]
+            & (steady | np.isnan(temperature_c[1:]))
+            & (jump_c_rate < 0.99 * _CURRENT_JUMP_C_RATE)
+        )
+        return np.r_[False, plain & ~(np.abs(expansion_um[1:]) > 0.99 * self._most / self._per_um)]
+
+    @property
+    def has_doubts(self) -> bool:
+        return self._current_doubted or bool(self._jumps)
+
+    def pass_over(self, readings: Array) -> None:
+        """Plain rows, which it need not see one by one."""
+        self._time_s, self._current_a, self._voltage_v = readings[-1, :3].tolist()
+        self.first_was_wild = False
+        if len(measured := readings[~np.isnan(readings[:, 3])]):
+            self._temperatures += len(measured)
+            self._temperature_s, self._temperature_c = measured[-1, [0, 3]].tolist()
 
     def set_aside(self, field: str, value: float, reason: str) -> None:
         self.total += 1

@@ -5,16 +5,19 @@ It holds numbers and text alone, so loading one runs nothing.
 
 import base64
 import json
+import pickle
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from estimator.model.compiled import SOURCE_DIGEST, boxed
-from estimator.observers.base import Observer
-from estimator.observers.messages import Estimate, Health
+from estimator.observers.messages import Estimate, Event, Health
+
+if TYPE_CHECKING:
+    from estimator.observers.base import Observer
 
 # What is given, what is scratch, and what only points at state that has another name.
 _SKIPPED = {
@@ -31,7 +34,7 @@ _SKIPPED = {
 _MOST_BYTES = 10_000_000
 
 
-def snapshot_of(observer: Observer) -> bytes:
+def snapshot_of(observer: "Observer") -> bytes:
     state: dict[str, Any] = {"estimator": SOURCE_DIGEST}
     for path, owner, name in _places(observer, observer.name):
         match value := getattr(owner, name):
@@ -46,7 +49,7 @@ def snapshot_of(observer: Observer) -> bytes:
     return zlib.compress(json.dumps(state, default=np.generic.item).encode(), 1)
 
 
-def restore(observer: Observer, snapshot: bytes) -> bool:
+def restore(observer: "Observer", snapshot: bytes) -> bool:
     """Into a new observer of the same cell and settings. False, with nothing changed, if it does not fit."""
     places = list(_places(observer, observer.name))
     try:
@@ -66,6 +69,13 @@ def restore(observer: Observer, snapshot: bytes) -> bool:
             case _:
                 setattr(owner, name, state[path])
     return True
+
+
+def unpickled(make: Callable[[], "Observer"], snapshot: bytes, events: list[Event]) -> "Observer":
+    if not restore(observer := make(), snapshot):
+        raise pickle.UnpicklingError("this observer was pickled by another version of swellbench")
+    observer._events = events
+    return observer
 
 
 def _places(owner: object, prefix: str) -> Iterator[tuple[str, object, str]]:

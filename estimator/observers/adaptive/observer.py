@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from estimator.cells.document import builtin_names
-from estimator.cells.parameters import Cell
+from estimator.cells.parameters import Array, Cell
 from estimator.model.compiled import Box, bound, boxed, new_record
 from estimator.model.records import ZERO_CELSIUS_K
 from estimator.observers.adaptive.checks.diagnosis import Diagnosis
@@ -13,20 +16,21 @@ from estimator.observers.adaptive.checks.extrapolation import Extrapolation
 from estimator.observers.adaptive.checks.innovations import JUMPED, OUTLIER, USED, accept_ungated
 from estimator.observers.adaptive.checks.swap import LIFTED_UM, UNEXPLAINED_V, SwapWatch
 from estimator.observers.adaptive.checks.thermocouple import Probe
+from estimator.observers.adaptive.routine import CONVERGED_SD, DIVERGED_SD, ROUTINE, follow
 from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.smoothing import process_noise
 from estimator.observers.adaptive.smoothing.history import History
 from estimator.observers.adaptive.smoothing.knot_schedule import Schedule
 from estimator.observers.adaptive.smoothing.priors import priors
 from estimator.observers.adaptive.states import SCRATCH, Six, anode_error_v, read_states, widened
-from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker, track
+from estimator.observers.adaptive.tracker import Tracked, close_knot, go_on_from, new_tracker, track
 from estimator.observers.adaptive.unknowns import temperature_error_k
 from estimator.observers.adaptive.window import new_window, read_health
 from estimator.observers.base import Observer, check_first_guesses
-from estimator.observers.messages import Estimate, Event, Health, Quality
+from estimator.observers.messages import QUALITIES, Estimate, Event, Health, Quality
 
 _HEALTH_EVERY_S = 60.0
-_CONVERGED_SD, _DIVERGED_SD = 0.02, 0.03
+_KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
 # A voltage that stays this long where the model cannot put it is believed, and the state is not.
 _LOST_AFTER_S = 60.0
 _LOST_AFTER_READINGS = 4
@@ -82,6 +86,8 @@ class AdaptiveObserver(Observer):
         boxes += boxed(self._window), boxed(new_record(SCRATCH)), boxed(self._held)
         self._boxes = boxes
         self._read_states: Callable[[], tuple[Six, Six, float]] = bound(read_states, *boxes)
+        self._routine = new_record(ROUTINE)
+        self._follow_routine = bound(follow, *boxes, boxed(self._schedule.record), boxed(self._routine))
         self._gauged = expansion_zero_um is not None
         if expansion_zero_um is not None:
             process_noise.given_zero(self._stretch, expansion_zero_um)
@@ -128,22 +134,72 @@ class AdaptiveObserver(Observer):
         expansion_um: float,
         temperature_missing: bool,
     ) -> Estimate:
-        time_s, gauged, first = self._latest_s, self._gauged, not self._history
         # A reading is judged only where there is something to judge it against.
         judged_v = math.nan if self._restarting else voltage_v
-        judged_um = math.nan if self._restarting or not gauged else expansion_um
-        (model_v, model_um), verdicts, progress = self._track(
-            step_s, charge_ah, judged_v, judged_um, temperature_missing, self._charge_is_known
-        )
+        judged_um = math.nan if self._restarting or not self._gauged else expansion_um
+        charge_doubt = _KNOWN_CHARGE if self._charge_is_known else 1.0
+        tracked = self._track(step_s, charge_ah, judged_v, judged_um, temperature_missing, charge_doubt)
         if self._probe:
             self._check_probe(self._probe, step_s, charge_ah, voltage_v, expansion_um)
+        return self._decide(tracked, charge_ah, voltage_v, expansion_um, temperature_missing)
+
+    def _follow(self, readings: Array, results: Array, qualities: Array) -> tuple[int, Estimate | None]:
+        if self._probe or self._restarting or self._after_gap or self._outliers:
+            return 0, None
+        routine = self._routine
+        boxed(routine)[0] = (
+            self._health_s + _HEALTH_EVERY_S,
+            self._gauged,
+            self._converged,
+            0,
+            self._swap.capacities,
+            0,
+        )
+        done, tracked = self._follow_routine(readings, results)
+        if done:
+            self._swap.capacities, self._converged = float(routine.capacities), bool(routine.converged)
+            self._was_known = (
+                self._was_known or bool(routine.was_converged)
+            ) and not self._diagnosis.mismatched
+            self._agreed_s = float(readings[done, 0])
+            missing = np.isnan(readings[1 : done + 1, 3] + readings[1 : done + 1, 4])
+            places = [
+                [QUALITIES.index(self._quality(m, converged=c)) for c in (False, True)] for m in (False, True)
+            ]
+            qualities[:done] = np.array(places)[missing.astype(int), results[:done, 14].astype(int)]
+        taken = readings[1 : done + 2]
+        self._screen.pass_over(taken)
+        latest = taken[-1].tolist()
+        self._latest_s, self._model_current_a, self._voltage_v = latest[:3]
+        self._model_time_s, self._charge_is_known = self._latest_s, False
+        if done < len(readings) - 1:
+            return done, self._decide(
+                tracked, float(routine.charge_ah), latest[2], latest[4], math.isnan(latest[3])
+            )
+        values: list[Any] = [
+            None if math.isnan(value) else value for value in results[done - 1, :14].tolist()
+        ]
+        self._latest = Estimate(QUALITIES[int(qualities[done - 1])], *values)
+        return done, None
+
+    def _decide(
+        self,
+        tracked: Tracked,
+        charge_ah: float,
+        voltage_v: float,
+        expansion_um: float,
+        temperature_missing: bool,
+    ) -> Estimate:
+        """What a sample that has been tracked calls for: a new start, a new zero, a fit, or nothing."""
+        time_s, gauged, first = self._latest_s, self._gauged, not self._history
+        (model_v, model_um), verdicts, progress = tracked
         self._swap.charge_passed(charge_ah)
         if self._after_gap and self._was_known:
             self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=True)
         self._after_gap = False
         self._check_voltage(verdicts[0], voltage_v, model_v)
         new_zero = self._check_gauge_reading(verdicts[1], expansion_um, model_um)
-        if self._restarting or self._schedule.knot_due(time_s, self._model_current_a, *progress) or new_zero:
+        if self._restarting or self._schedule.knot_due(time_s, self._model_current_a, progress) or new_zero:
             if sign := self._swap.sign(float(self._scales.voltage_error_scale)):
                 message = f"{sign}, so this may be another cell: its state and health are found anew"
                 self._report(Event("warning", "cell_swapped", message))
@@ -158,11 +214,13 @@ class AdaptiveObserver(Observer):
             self._refresh_health()
 
         values, deviations, doubt = self._read_states()
-        self._converged = doubt < (_DIVERGED_SD if self._converged else _CONVERGED_SD)
+        self._converged = doubt < (DIVERGED_SD if self._converged else CONVERGED_SD)
         self._was_known = (self._was_known or self._converged) and not self._diagnosis.mismatched
         missing = temperature_missing or math.isnan(voltage_v + expansion_um) or OUTLIER in verdicts
         forecasts = None if first else model_v, model_um if gauged and not first else None
-        self._latest = Estimate(self._quality(missing), *values, *forecasts, *deviations)
+        self._latest = Estimate(
+            self._quality(missing, converged=self._converged), *values, *forecasts, *deviations
+        )
         return self._latest
 
     def _stale(self, age_s: float) -> Estimate:
@@ -267,9 +325,9 @@ class AdaptiveObserver(Observer):
         )
         self._health_s = self._latest_s
 
-    def _quality(self, reading_missing: bool) -> Quality:
+    def _quality(self, reading_missing: bool, *, converged: bool = False) -> Quality:
         if self._diagnosis.mismatched:
             return "mismatch"
         if reading_missing or self._diagnosis.gauge_mismatched:
             return "degraded"
-        return "ok" if self._converged else "converging"
+        return "ok" if converged else "converging"

@@ -36,10 +36,13 @@ TRACKER = layout(
     range_a=(),  # the cycler's range in use, as far as the recent currents show it
 )
 
+# The forecasts of voltage and expansion; the verdict on each reading; and the gathered knot's duration and
+# throughput, with whether this sample would be a sound end for it.
+Tracked = tuple[tuple[float, float], tuple[int, int], tuple[float, float, bool]]
+
 _RESIDUAL_MEMORY_S = 60.0
 # Current and voltage are never read at quite the same moment.
 _SKEW = 0.15
-_KNOWN_CHARGE = 0.1  # what is left of the deviation, where the log shows when the current changed
 _CORNER_REACH = 0.02  # of the capacity
 _MOST_LOOSENING_SDS = 3.0
 _BIAS_OF_RANGE = 0.003
@@ -65,20 +68,15 @@ def track(
     voltage_v: float,
     expansion_um: float,
     temperature_missing: bool,
-    charge_is_known: bool,
-) -> tuple[tuple[float, float], tuple[int, int], tuple[float, float, bool]]:
-    """Take in a sample.
-
-    Returns the forecasts of voltage and expansion, the verdict on each reading, the gathered knot's duration
-    and throughput, and whether this sample would be a sound end for it.
-    """
+    charge_doubt: float,
+) -> Tracked:
+    """Take in a sample. `charge_doubt` is 1 if the current may have changed at any moment of the step."""
     cell, scales, dynamics, tracker = cell_box[0], scales_box[0], dynamics_box[0], tracker_box[0]
     belief, sample, gathered = tracker.belief, tracker.sample, tracker.gathered
     fitted = tracker.fitted[:]  # as a plain array, or all that takes it would be compiled twice
     change_a = dynamics.load.current_a - sample.load.current_a if step_s else 0.0
     _describe_step(sample, dynamics.load, step_s, charge_ah, change_a)
-    if charge_is_known:
-        sample.stretch.charge_variance *= _KNOWN_CHARGE**2
+    sample.stretch.charge_variance *= charge_doubt**2
     sample.stretch.bias_ah = _bias_sd_a(scales, tracker, dynamics.load.current_a, step_s) * step_s / 3600
     sample.temperature_missing = temperature_missing
     sample.voltage.value, sample.voltage.variance = voltage_v, (_SKEW * change_a * scales.resistance_ohm) ** 2

@@ -16,23 +16,23 @@ class SwapWatch:
 
     def __init__(self, capacity_ah: float) -> None:
         self._capacity_ah = capacity_ah
-        self._capacities = 0.0
+        self.capacities = 0.0
         self._gauge_moved_at = self._voltage_moved_at = -math.inf
         self._misfit_before = math.inf
         self._resting_voltage_jumped = False
 
     def charge_passed(self, charge_ah: float) -> None:
-        self._capacities += abs(charge_ah) / self._capacity_ah
+        self.capacities += abs(charge_ah) / self._capacity_ah
 
     def gauge_moved(self, misfit: float) -> None:
         if not self._is_recent(self._gauge_moved_at):
             self._misfit_before = misfit
-        self._gauge_moved_at = self._capacities
+        self._gauge_moved_at = self.capacities
 
     def voltage_moved(self, by_v: float, current_a: float, *, unwatched: bool) -> None:
         """It has stayed this far from the model's. An `unwatched` cell may have been cycled."""
         if abs(by_v) > UNEXPLAINED_V:
-            self._voltage_moved_at = self._capacities
+            self._voltage_moved_at = self.capacities
             self._resting_voltage_jumped = (
                 not unwatched and abs(current_a) < _RESTING_C_RATE * self._capacity_ah
             )
@@ -50,4 +50,4 @@ class SwapWatch:
         return None
 
     def _is_recent(self, capacities: float) -> bool:
-        return self._capacities - capacities < _TOGETHER_CAPACITIES
+        return self.capacities - capacities < _TOGETHER_CAPACITIES

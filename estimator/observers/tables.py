@@ -1,0 +1,84 @@
+"""Runs an observer over a table of samples. It gives the very numbers that `step` would, row by row."""
+
+import math
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from estimator.cells.parameters import Array
+from estimator.measurands import THICKNESS, Measurand
+from estimator.observers.base import Observer
+from estimator.observers.messages import QUALITIES, Estimate, Event, Health, Sample
+
+NUMBERS = tuple(item.name for item in fields(Estimate))[1:]
+_numbers_of = attrgetter(*NUMBERS)
+
+
+@dataclass
+class Observed:
+    numbers: Array
+    """A row for each sample and a column for each of NUMBERS, with NaN for what is unknown."""
+    qualities: Array
+    """As places in QUALITIES."""
+    healths: list[tuple[int, Health]] = field(default_factory=list)
+    """Each holds from its row on."""
+    events: list[tuple[int, Event]] = field(default_factory=list)
+
+
+def observe(observer: Observer, readings: Array, intervals: Array, measurand: Measurand) -> Observed:
+    """`readings` has the columns time, current, voltage, temperature and the gauge's reading.
+
+    `intervals` says what came before each row: 1 for a gap, then the two arguments of `bridge`, or NaN.
+    """
+    count, cell, screen = len(readings), observer._cell, observer._screen
+    observed = Observed(np.full((count, len(NUMBERS)), np.nan), np.empty(count))
+    in_um, is_used = readings.copy(), measurand is cell.measurand
+    in_um[:, 4] /= cell.reading_per_um
+    plain = screen.plain_rows(in_um) & (intervals[:, 0] != 1) & np.isnan(intervals[:, 1])
+    plain[1:] &= (np.diff(readings[:, 0]) >= 0) & (np.diff(readings[:, 0]) <= observer._gap_s)
+    plain[np.isnan(readings[:, 4]).argmin()] = False  # `step` looks at the kind of the first reading
+    in_um[:, 4] = in_um[:, 4] if is_used and cell.swells else np.nan
+    ends = np.r_[np.flatnonzero(~plain), count]
+    row, health = 0, None
+    while row < count:
+        done, estimate = 0, None
+        if plain[row] and observer._model_time_s == readings[row - 1, 0] and not screen.has_doubts:
+            end = ends[ends.searchsorted(row)]
+            done, estimate = _follow(observer, in_um[row - 1 : end], observed, row)
+        row += done
+        if done and not estimate:
+            continue
+        estimate = estimate or _step(observer, readings[row].tolist(), intervals[row].tolist(), measurand)
+        observed.numbers[row], observed.qualities[row] = (
+            _numbers_of(estimate),
+            QUALITIES.index(estimate.quality),
+        )
+        if (latest := observer._health_in_um()) is not health and latest != health:
+            health = latest
+            observed.healths.append((row, observer.health))
+        observed.events += ((row, event) for event in observer.take_events())
+        row += 1
+    return observed
+
+
+def _follow(observer: Observer, readings: Array, observed: Observed, row: int) -> tuple[int, Estimate | None]:
+    cell, results = observer._cell, observed.numbers[row:]
+    done, estimate = observer._follow(readings, results, observed.qualities[row:])
+    results[:done, 14:] = np.nan
+    if cell.measurand is not THICKNESS:
+        results[:done, NUMBERS.index(cell.measurand.field_of("model"))] = (
+            cell.reading_per_um * results[:done, 7]
+        )
+        results[:done, 7] = np.nan
+    return done, estimate and observer._in_gauge_unit(estimate)
+
+
+def _step(observer: Observer, readings: list[float], interval: list[float], measurand: Measurand) -> Estimate:
+    (is_gap, bridged_s, mean_a), known = interval, list[Any](None if math.isnan(x) else x for x in readings)
+    if is_gap == 1:
+        observer.mark_gap()
+    if bridged_s > 0:
+        observer.bridge(bridged_s, None if math.isnan(mean_a) else mean_a)
+    return observer.step(Sample(*known[:4], **{measurand.field: known[4]}))
