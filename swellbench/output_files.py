@@ -1,7 +1,6 @@
 """Writes a result without harming what is already there."""
 
 import itertools
-import math
 import os
 import shutil
 import sys
@@ -17,29 +16,42 @@ _PICTURE_TYPES = (".png", ".pdf", ".svg")
 
 def check_picture_type(path: Path) -> Path:
     if path.suffix.lower() not in _PICTURE_TYPES:
-        raise InputError(f"--plot: the file's name must end in one of {', '.join(_PICTURE_TYPES)}")
+        raise InputError(f"{path}: a picture's name must end in one of {', '.join(_PICTURE_TYPES)}")
     return path
 
 
-@contextmanager
-def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
-    """Gives a path to write to, which takes the place of `path` only if all goes well."""
+def check_writable(path: Path, *inputs: Path) -> None:
+    """So that long work is not done in vain."""
+    if draft := _new_draft(path, inputs):
+        draft.unlink()
+
+
+def _new_draft(path: Path, inputs: Sequence[Path]) -> Path | None:
+    """None for a pipe or a device."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file")
-    if path.exists() and any(path.samefile(source) for source in inputs):
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is an input; write to another file")
     if path.exists() and not path.is_file():
-        yield path  # a pipe or a device
-        return
+        return None
     target = path.resolve()
     draft = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
     try:
         draft.touch()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
+    return draft
+
+
+@contextmanager
+def replacing(path: Path, *inputs: Path) -> Iterator[Path]:
+    """Gives a path to write to, which takes the place of `path` only if all goes well."""
+    if not (draft := _new_draft(path, inputs)):
+        yield path
+        return
     try:
         yield draft
-        _move(draft, target)
+        _move(draft, path.resolve())
     finally:
         draft.unlink(missing_ok=True)
 
@@ -58,11 +70,7 @@ def _move(draft: Path, target: Path) -> None:
 def print_summary(lines: Mapping[str, str]) -> None:
     """Only a terminal gets its lines wrapped."""
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
-    for name, value in lines.items():
+    encoding = sys.stdout.encoding or "utf-8"
+    for name, text in lines.items():
+        value = text.encode(encoding, "replace").decode(encoding)  # a Windows code page lacks some characters
         print(textwrap.fill(value, max(width, 60), initial_indent=f"{name:20}", subsequent_indent=" " * 20))
-
-
-def csv_cells(values: Sequence[float | None]) -> str:
-    """What is unknown is left empty."""
-    known = tuple([math.nan if value is None else value for value in values] if None in values else values)
-    return (("%.8g," * len(known)) % known)[:-1].replace("nan", "")  # twice as fast as one at a time

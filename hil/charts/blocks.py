@@ -1,23 +1,20 @@
 """A stretch of a channel's samples as columns, with NaN for what is unknown."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
-from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from estimator.cells.parameters import Array
 from estimator.measurands import MEASURANDS
-from estimator.observers.messages import Quality
+from estimator.observers.messages import QUALITIES
 from hil.core.fields import SAMPLE_FIELDS, table_fields
-from hil.recording.reader import RecordedChannel, Run
+from hil.recording.reader import RecordedChannel
 
 Block = dict[str, Array]
 
-QUALITIES: tuple[str, ...] = get_args(Quality)
 STATES = ("soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v")
 AGEING: tuple[str, ...] = ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm", "neg_kinetics")
 AGEING += ("expansion_gain", *(measurand.field_of("zero") for measurand in MEASURANDS.values()))
@@ -29,7 +26,7 @@ _SMOOTH = (*STATES[:-1], *(f"{name}_sd" for name in STATES[:-1]))
 _HEALTH = (*AGEING, *(f"{name}_sd" for name in AGEING))
 _TRUE = tuple(f"true_{name}" for name in (*STATES, *AGEING))
 _OF_LOGS = ("reference_anode_v", "bridged_s", "mean_current_a")
-_COLUMNS = (*_MEASURED, *_OF_LOGS, *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
+BLOCK_COLUMNS = (*_MEASURED, *_OF_LOGS, *_SHARP, *_SMOOTH, *_HEALTH, *_TRUE)
 _QUALITY_SQL = f"CASE quality {' '.join(f'WHEN {name!r} THEN {n}' for n, name in enumerate(QUALITIES))} END"
 _ROWS = 10_000
 _MOST_SMOOTH_ROWS = 100_000
@@ -39,7 +36,11 @@ _LONGEST_STRIDE = 50
 def block_of(rows: Sequence[Mapping[str, Any]]) -> Block:
     """From published fields, with `true_` before the truth's. `quality` becomes a place in QUALITIES."""
     block = dict(
-        zip(_COLUMNS, _columns((list(map(row.get, _COLUMNS)) for row in rows), len(_COLUMNS)), strict=True)
+        zip(
+            BLOCK_COLUMNS,
+            _columns((list(map(row.get, BLOCK_COLUMNS)) for row in rows), len(BLOCK_COLUMNS)),
+            strict=True,
+        )
     )
     places = {name: float(place) for place, name in enumerate(QUALITIES)}
     return block | {"quality": np.array([places.get(row.get("quality", ""), np.nan) for row in rows])}
@@ -59,15 +60,15 @@ def is_mismatch(block: Block) -> Any:
     return block["quality"] == QUALITIES.index("mismatch")
 
 
-def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any]] = map) -> Iterator[Block]:
-    """`mapped` may share the reading out among processes."""
+def recorded_blocks(channel: RecordedChannel) -> Iterator[Block]:
     end, health = channel.last_seq("samples") + 1, np.full((len(_HEALTH) + 1, 1), np.nan)
     health[0] = -1
     # Another kind of gauge has only empty columns, which would take a tenth of the time.
-    own = table_fields(_COLUMNS, channel.measurand)
-    skipped = [name for name in _COLUMNS if name not in own and not name.startswith("true_")]
-    read = partial(_read, channel.run.folder, channel.id, end, skipped)
-    for stride, (seqs, *measured), sharp, smooth, true, healths in mapped(read, range(0, end, _ROWS)):
+    own = table_fields(BLOCK_COLUMNS, channel.measurand)
+    skipped = [name for name in BLOCK_COLUMNS if name not in own and not name.startswith("true_")]
+    for first in range(0, end, _ROWS):
+        stride, (measured, sharp, smooth, true, healths) = _read(channel, end, skipped, first)
+        seqs, measured = measured[0], measured[1:]
         block, health = dict(zip(_MEASURED, measured, strict=True)), np.hstack([health[:, -1:], healths])
         block.update(dict.fromkeys(_OF_LOGS, np.full(len(seqs), np.nan)))
         for names, found, holds in (
@@ -81,27 +82,24 @@ def recorded_blocks(channel: RecordedChannel, mapped: Callable[..., Iterable[Any
             yield block
 
 
-def _read(
-    folder: Path, channel: int, end: int, skipped: list[str], first: int
-) -> tuple[int, *tuple[Array, ...]]:
+def _read(channel: RecordedChannel, end: int, skipped: list[str], first: int) -> tuple[int, list[Array]]:
     """SQLite hands values over slowly, so a long run's smooth ones are read in strides, but for its end."""
     stride = 1 if end - first <= 2 * _ROWS else min(math.ceil(end / _MOST_SMOOTH_ROWS), _LONGEST_STRIDE)
     found = []
-    with Run(folder) as run:
-        for table, names, every in (
-            ("samples", _MEASURED, 1),
-            ("estimates", (*_SHARP, _QUALITY_SQL), 1),
-            ("estimates", _SMOOTH, stride),
-            ("truths", (*STATES, *AGEING), stride),
-            ("healths", _HEALTH, 1),
-        ):
-            wanted = [name for name in names if name not in skipped]
-            sql = f"SELECT seq, {', '.join(wanted)} FROM {table} WHERE channel = ? AND seq >= ? AND seq < ?"
-            sql += f" AND (seq - {first}) % {every} = 0" * (every > 1)
-            rows = run.query(f"{sql} ORDER BY seq", channel, first, min(first + _ROWS, end))
-            found.append(np.full((len(names) + 1, len(rows)), np.nan))
-            found[-1][[0, *(1 + names.index(name) for name in wanted)]] = _columns(rows, len(wanted) + 1)
-    return stride, *found
+    for table, names, every in (
+        ("samples", _MEASURED, 1),
+        ("estimates", (*_SHARP, _QUALITY_SQL), 1),
+        ("estimates", _SMOOTH, stride),
+        ("truths", (*STATES, *AGEING), stride),
+        ("healths", _HEALTH, 1),
+    ):
+        wanted = [name for name in names if name not in skipped]
+        sql = f"SELECT seq, {', '.join(wanted)} FROM {table} WHERE channel = ? AND seq >= ? AND seq < ?"
+        sql += f" AND (seq - {first}) % {every} = 0" * (every > 1)
+        rows = channel.run.query(f"{sql} ORDER BY seq", channel.id, first, min(first + _ROWS, end))
+        found.append(np.full((len(names) + 1, len(rows)), np.nan))
+        found[-1][[0, *(1 + names.index(name) for name in wanted)]] = _columns(rows, len(wanted) + 1)
+    return stride, found
 
 
 def _at(seqs: Array, found: Array, holds: float) -> Array:

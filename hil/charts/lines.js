@@ -3,7 +3,7 @@
 
 const line = (field, name, colour, style = {}) => ({ field, name, colour, ...style });
 const measured = (field, width) => line(field, "measured", "blue", { width });
-const predicted = (field) => line(field, "predicted", "orange", { width: 1.5 });
+const predicted = (field) => line(field, "predicted", "orange", { width: 1.5, dash: "dash" });
 const electrode = (side) => [line(`${side}_average`, "average", "blue"), line(`${side}_surface`, "surface", "orange")];
 // A chart with no data is hidden, so only the one for the gauge that is there shows.
 const forEachGauge = (chart) => [
@@ -70,14 +70,6 @@ const CHART_GROUPS = {
       title: `${title} residual`,
       axis: `Residual / ${symbol}`,
       lines: [line(`${name}_residual_${unit}`, "measured − predicted", "blue", { width: 1 })],
-    })),
-  ],
-  cycles: [
-    { title: "Discharge by cycle", axis: "Capacity / Ah", lines: [line("discharge_ah", "measured", "blue")] },
-    ...forEachGauge((title, _, unit, symbol) => ({
-      title: `${title} by cycle`,
-      axis: `${title} / ${symbol}`,
-      lines: [line(`reversible_${unit}`, "reversible", "blue"), line(`irreversible_${unit}`, "irreversible", "orange")],
     })),
   ],
 };

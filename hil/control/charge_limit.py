@@ -10,7 +10,7 @@ from hil.core.messages import Report
 _ROOM_V, _ROOM_K = 0.02, 1.0
 _HORIZON_PERIODS = 2
 _USUAL_MOST_C_RATE, _USUAL_SAFE_C_RATE, _USUAL_MARGIN_V = 3.0, 0.2, 0.02
-PLATING_RISK_V, _CLEAR_ABOVE_V = 0.01, 0.03
+PLATING_RISK_V, PLATING_CLEAR_V = 0.01, 0.03
 
 
 def ceiling_v(cell: Cell, limits: LimitSettings) -> float:
@@ -71,7 +71,7 @@ class PlatingWatch:
 
     def events(self, estimate: Estimate) -> list[Event]:
         anode_v, sd_v = estimate.anode_potential_v, estimate.anode_potential_v_sd
-        if anode_v is None or (anode_v < _CLEAR_ABOVE_V if self._warned else anode_v >= PLATING_RISK_V):
+        if anode_v is None or (anode_v < PLATING_CLEAR_V if self._warned else anode_v >= PLATING_RISK_V):
             return []
         self._warned = not self._warned
         shown = f"the anode is at {1000 * anode_v:.0f}{f' +/- {1000 * sd_v:.0f}' if sd_v else ''} mV"

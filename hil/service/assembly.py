@@ -31,7 +31,7 @@ from hil.recording.resume import RecordedState
 from hil.sampling.frozen import FrozenWatch
 from hil.sampling.sampler import Rig, measurements
 from hil.sampling.sensor import Sensor
-from hil.service.channel import Channel, Live
+from hil.service.channel import Channel, Continuity
 from hil.service.observer_thread import Estimation
 from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
 from sim_backends.emulators.device import Probes
@@ -141,8 +141,8 @@ class Bench:
                     name, settings, instruments, clock, latch, period_s, duration_s, recorded_states.get(name)
                 )
             )
-            if name in new_baselines and (supervisor := channels[-1].supervisor):
-                supervisor.guard.forget_baseline()
+            if name in new_baselines:
+                channels[-1].supervisor.guard.forget_baseline()
             if warning := made_up_readings(settings.drivers):
                 channels[-1].opening_events.append(Event("warning", "simulated_readings", warning))
             if warning := self._warnings[name]:
@@ -193,9 +193,8 @@ def build_channel(
             recorded=bool(earlier.recorded),
         ),
         FrozenWatch(cell, measurand).over(measurements(rig, period_s, duration_s, earlier)),
-        Live(
-            supervisor,
-            takes_commands=bool(settings.protocol and settings.protocol.mqtt_commands),
+        supervisor,
+        Continuity(
             earlier=earlier,
             samples_to_relearn=earlier.samples_to_relearn(observer, settings.observer.gap_s),
             progress=lambda: (
@@ -204,7 +203,8 @@ def build_channel(
                 | ({"sim": simulated.progress()} if simulated else {})
             ),
         ),
-        paced_by_us=clock.waits_for_us,
+        takes_commands=bool(settings.protocol and settings.protocol.mqtt_commands),
+        time_is_simulated=clock.waits_for_us,
     )
 
 

@@ -1,4 +1,4 @@
-"""One cell's loop, the same live and replayed: measurements in, reports and notices out."""
+"""One cell's live loop: measurements in, reports and notices out."""
 
 import asyncio
 import logging
@@ -23,11 +23,9 @@ _MENDS = {"recording_back": "recording_failed"}
 
 
 @dataclass(frozen=True)
-class Live:
-    """What a live channel has, and a replayed one has not."""
+class Continuity:
+    """What links one start of a run to the next."""
 
-    supervisor: Supervisor
-    takes_commands: bool
     earlier: RecordedState
     samples_to_relearn: Iterable[Measurement]
     """That bring the observer up to date."""
@@ -36,7 +34,7 @@ class Live:
 
 
 class Channel:
-    """Simulated and replayed time is `paced_by_us`: it waits for what is downstream. Real time cannot."""
+    """Simulated time waits for what is downstream. Real time cannot."""
 
     def __init__(
         self,
@@ -44,17 +42,18 @@ class Channel:
         description: dict[str, str | float | None],
         estimation: Estimation,
         measurements: AsyncGenerator[Measurement, None],
-        live: Live | None = None,
+        supervisor: Supervisor,
+        continuity: Continuity,
         *,
-        paced_by_us: bool = True,
+        takes_commands: bool,
+        time_is_simulated: bool,
     ) -> None:
-        self.name, self.description, self.live = name, description, live
-        self.supervisor = live.supervisor if live else None
-        earlier = live.earlier if live else RecordedState()
-        self._estimation, self._measurements, self._paced_by_us = estimation, measurements, paced_by_us
-        most_waiting = _MOST_WAITING_UNDER_CONTROL if live and live.supervisor.may_act else _MOST_WAITING
+        self.name, self.description, self.takes_commands = name, description, takes_commands
+        self.supervisor, self.continuity, earlier = supervisor, continuity, continuity.earlier
+        self._estimation, self._measurements, self._time_waits = estimation, measurements, time_is_simulated
+        most_waiting = _MOST_WAITING_UNDER_CONTROL if supervisor.may_act else _MOST_WAITING
         self._waiting = asyncio.Queue[Measurement | None](
-            most_waiting if paced_by_us else _MOST_WAITING_IN_REAL_TIME
+            most_waiting if time_is_simulated else _MOST_WAITING_IN_REAL_TIME
         )
         self.listeners: Sequence[Listener] = ()
         self._time_s, self._event_seq = earlier.last.time_s if earlier.last else 0.0, earlier.last_event_seq
@@ -73,15 +72,14 @@ class Channel:
         async with asyncio.TaskGroup() as tasks:
             sampling = tasks.create_task(self._sample(room_downstream), name=f"{self.name} sampling")
             tasks.create_task(self._estimate(), name=f"{self.name} estimation")
-            ends = [tasks.create_task(end.wait()) for end in (stop, supervisor and supervisor.ended) if end]
+            ends = [tasks.create_task(end.wait()) for end in (stop, supervisor.ended)]
             try:
                 await asyncio.wait([sampling, *ends], return_when=asyncio.FIRST_COMPLETED)
             finally:
                 # A real cell is still sampled while its cycler refuses to switch off.
-                if self._paced_by_us or not (supervisor and supervisor.has_started):
+                if self._time_waits or not supervisor.has_started:
                     sampling.cancel()
-                if supervisor:
-                    await supervisor.finish()
+                await supervisor.finish()
             for task in (sampling, *ends):
                 task.cancel()
             await self._waiting.put(None)
@@ -93,11 +91,10 @@ class Channel:
             self._faults.pop(_MENDS.get(event.code, ""), None)
             if event.code in _FAULTS:
                 self._faults[event.code] = event.message
-        if self.supervisor:
-            state = replace(self.supervisor.state, fault="; ".join(self._faults.values()) or None)
-            if state != self._state:
-                self._state = state
-                self._notify(state, self._time_s, time.time())
+        state = replace(self.supervisor.state, fault="; ".join(self._faults.values()) or None)
+        if state != self._state:
+            self._state = state
+            self._notify(state, self._time_s, time.time())
 
     def _notify(self, content: Event | ControlState, time_s: float, unix_time_s: float) -> None:
         self._event_seq += isinstance(content, Event)
@@ -112,27 +109,24 @@ class Channel:
         async with aclosing(self._measurements) as measurements:
             for event in self.opening_events:
                 self.tell(event)
-            if supervisor:
-                await supervisor.start(self.tell)
-                if supervisor.ended.is_set():
-                    return
+            await supervisor.start(self.tell)
+            if supervisor.ended.is_set():
+                return
             async for measurement in measurements:
                 self._time_s = measurement.time_s
                 for event in measurement.events:
                     self._notify(event, measurement.time_s, measurement.unix_time_s)
-                if supervisor:
-                    supervisor.watch(measurement)
-                    for listener in self.listeners:
-                        listener.on_measurement(self.name, measurement)
-                if self._paced_by_us:
+                supervisor.watch(measurement)
+                for listener in self.listeners:
+                    listener.on_measurement(self.name, measurement)
+                if self._time_waits:
                     await self._waiting.put(measurement)
                 else:
                     with suppress(asyncio.QueueFull):
                         self._waiting.put_nowait(measurement)
-                if supervisor:
-                    await supervisor.steer(measurement, wait=self._paced_by_us)
-                if self._paced_by_us:
-                    if supervisor and supervisor.ended.is_set():
+                await supervisor.steer(measurement, wait=self._time_waits)
+                if self._time_waits:
+                    if supervisor.ended.is_set():
                         return
                     await room_downstream()
 
@@ -140,18 +134,18 @@ class Channel:
         # The observer has a thread of its own, so that its slow work never delays a reading.
         thread, waiting = ThreadPoolExecutor(1, f"{self.name} observer"), self._waiting
         try:
-            if self.live and self.live.earlier.last:
+            if self.continuity.earlier.last:
                 await self._report(
                     thread,
                     self._estimation.learn,
-                    self.live.samples_to_relearn,
-                    self.live.earlier.last_estimate_seq,
+                    self.continuity.samples_to_relearn,
+                    self.continuity.earlier.last_estimate_seq,
                 )
             while True:
                 batch = [await waiting.get()]
                 batch += (waiting.get_nowait() for _ in range(min(waiting.qsize(), _MOST_WAITING)))
                 results = await self._report(thread, self._estimation.observe, list(filter(None, batch)))
-                if self.supervisor and results:
+                if results:
                     self.supervisor.take_report(results[-1][0])
                 if batch[-1] is None:
                     return
@@ -164,8 +158,6 @@ class Channel:
         had_failed = self._estimation.failure
         results = await asyncio.get_running_loop().run_in_executor(thread, work, *arguments)
         if (error := self._estimation.failure) and not had_failed:
-            if not self.supervisor:
-                raise error
             self.supervisor.fail(
                 "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
             )

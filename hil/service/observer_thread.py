@@ -9,7 +9,7 @@ from estimator.observers.snapshot import snapshot_of
 from hil.control.charge_limit import ChargeLimit, PlatingWatch
 from hil.core.messages import Measurement, Report
 
-_HEALTH_EVERY_S = 60.0
+HEALTH_EVERY_S = 60.0
 _SNAPSHOT_EVERY_SAMPLES = 3000
 
 Result = tuple[Report, list[Event]]
@@ -86,6 +86,6 @@ class Estimation:
             health is not self._health and health != self._health
         )
         if is_new:
-            self._health, self._health_due_s = health, measurement.time_s + _HEALTH_EVERY_S
+            self._health, self._health_due_s = health, measurement.time_s + HEALTH_EVERY_S
         set_aside = self._observer.readings_set_aside
         return Report(self._channel, measurement, estimate, self._health, set_aside, None, is_new)

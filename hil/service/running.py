@@ -1,4 +1,4 @@
-"""Runs channels to their end, with a publisher if there is a broker, and stops cleanly on a signal."""
+"""Runs channels to their end, with their recorder and publisher, and stops cleanly on a signal."""
 
 import asyncio
 import gc
@@ -65,7 +65,7 @@ async def run_recorded(
     pace: DashboardPace | None = None,
 ) -> None:
     def progress() -> dict[str, dict[str, object]]:
-        states = {channel.name: channel.live.progress() for channel in channels if channel.live}
+        states = {channel.name: channel.continuity.progress() for channel in channels}
         for (name, kind), seq in outbox.delivered.items():
             states[name][f"delivered_{kind}"] = seq
         return states
@@ -90,19 +90,16 @@ async def run_recorded(
 async def run_channels(
     channels: Sequence[Channel],
     listeners: Sequence[Listener],
-    publisher: Publisher | None,
+    publisher: Publisher,
     stop: asyncio.Event,
     room: Callable[[], Awaitable[None]] | None = None,
 ) -> None:
     """One channel's fault leaves the others running, and is raised once they have all ended."""
-    if publisher is None:
-        await _run_all(channels, listeners, stop, _always_room)
-        return
     publisher.alarm, publisher.hurry = partial(tell_all, channels), stop
     for channel in channels:
         channel.listeners = [*listeners, publisher]
         publisher.retain(description_message(channel.name, publisher.instance, channel.description))
-        if channel.live and channel.live.takes_commands:
+        if channel.takes_commands:
             publisher.subscribe(f"{channel.name}/command", partial(_obey, channel))
     async with publisher:
         await _run_all(channels, [*listeners, publisher], stop, room or publisher.room)
@@ -124,8 +121,7 @@ async def _run_all(
             await channel.run(listeners, stop, room)
         except* Exception as errors:
             error = errors.exceptions[0]
-            if channel.supervisor:
-                channel.supervisor.fail("channel_failed", f"{type(error).__name__}: {error}")
+            channel.supervisor.fail("channel_failed", f"{type(error).__name__}: {error}")
             crashes.append(error)
 
     crashes: list[Exception] = []
@@ -134,9 +130,7 @@ async def _run_all(
             tasks.create_task(run(channel), name=channel.name)
     if crashes:
         raise crashes[0]
-    failures = [
-        f"{c.name}: {c.supervisor.failure}" for c in channels if c.supervisor and c.supervisor.failure
-    ]
+    failures = [f"{c.name}: {c.supervisor.failure}" for c in channels if c.supervisor.failure]
     if failures:
         raise RunError(failures[0] + (f" (and {len(failures) - 1} more channels)" if failures[1:] else ""))
 
@@ -144,12 +138,8 @@ async def _run_all(
 def _obey(channel: Channel, payload: bytes, retained: bool) -> None:
     if retained:
         channel.tell(Event("warning", "command_refused", "a retained command may be old, so it is ignored"))
-    elif channel.supervisor and payload:  # an empty one only clears what was retained
+    elif payload:  # an empty one only clears what was retained
         channel.supervisor.command(command_in(payload))
-
-
-async def _always_room() -> None:
-    pass
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import logging
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler, QueueListener
@@ -11,7 +10,6 @@ from queue import SimpleQueue
 
 from rich.console import Console
 from rich.live import Live
-from rich.progress import Progress
 from rich.text import Text
 
 from estimator import Event
@@ -58,17 +56,16 @@ def logging_to_console() -> Iterator[None]:
         writer.stop()
 
 
-@contextmanager
-def loading_model() -> Iterator[None]:
+def say_if_compiling() -> None:
     if not is_compiled():
         console.print("Compiling the model. This happens once, and takes up to a minute.")
+
+
+@contextmanager
+def loading_model() -> Iterator[None]:
+    say_if_compiling()
     with console.status("Loading the model"):
         yield
-
-
-def progress_bars() -> Progress:
-    """Shown only on a terminal, and gone when they end."""
-    return Progress(console=console, transient=True, disable=not console.is_terminal)
 
 
 class EventLog(Listener):
@@ -76,23 +73,6 @@ class EventLog(Listener):
         if isinstance(event := notice.content, Event):
             level = logging.getLevelNamesMapping()[event.level.upper()]
             _log.log(level, "%s at %.0f s: %s", notice.channel, notice.time_s, event.message)
-
-
-class FirstEventLog(EventLog):
-    """Shows the first event of each kind, and counts the others."""
-
-    def __init__(self) -> None:
-        self._counts = Counter[str]()
-
-    def on_notice(self, notice: Notice) -> None:
-        if isinstance(event := notice.content, Event):
-            self._counts[event.code] += 1
-            if self._counts[event.code] == 1:
-                super().on_notice(notice)
-
-    def lines(self) -> dict[str, str]:
-        repeated = ", ".join(f"{code} {count} times" for code, count in self._counts.items() if count > 1)
-        return {"Repeated events": f"{repeated}. The first of each is shown above"} if repeated else {}
 
 
 class _StatusLog(Listener):

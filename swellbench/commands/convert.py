@@ -4,47 +4,51 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
-from drivers.logs.reader import Log, LogError
-from drivers.logs.text.columns import ANODE, ANODE_HEADER, BDF_HEADERS, NET_CHARGE_HEADER, READINGS
-from estimator.measurands import MEASURANDS
-from hil.core.errors import InputError
-from swellbench.options.logs import describe, open_logs
+import numpy as np
+
+from drivers.logs.reader import Log
+from drivers.logs.text.columns import NET_CHARGE_HEADER
+from swellbench.offline.logs import as_bdf, blocks_of, describe, opened_log
+from swellbench.offline.progress import progress_bar
+from swellbench.offline.tables import table_writer, warn_of_the_suffix
+from swellbench.options.requests import choices_of
 from swellbench.output_files import print_summary, replacing
 
 
 def main(arguments: Namespace) -> None:
     with (
-        open_logs([arguments.log], arguments)[0] as log,
+        opened_log(arguments.log, choices_of(arguments, 1)[0]) as log,
         replacing(arguments.out, arguments.log, *arguments.gauge) as draft,
     ):
-        try:
-            lines = _write(log, draft, with_charge=False)
-            if not log.intervals.rows_say_it_all and draft.is_file():
-                _write(log, draft, with_charge=True)
-                lines["Net charge"] += (
-                    f". The rows alone do not show all of it, so {NET_CHARGE_HEADER!r} is written too"
-                )
-        except LogError as error:
-            raise InputError(error) from error
+        lines = _write(log, draft, arguments.out, with_charge=False)
+        if not log.intervals.rows_say_it_all and draft.is_file():
+            _write(log, draft, arguments.out, with_charge=True)
+            lines["Net charge"] += (
+                f". The rows alone do not show all of it, so {NET_CHARGE_HEADER!r} is written too"
+            )
+    warn_of_the_suffix(arguments.out)
     print_summary(lines | describe(log))
 
 
-def _write(log: Log, path: Path, *, with_charge: bool) -> dict[str, str]:
+def _write(log: Log, draft: Path, name: Path, *, with_charge: bool) -> dict[str, str]:
     """Gives the summary lines."""
-    present = [index for index, quantity in enumerate((*READINGS, ANODE)) if quantity in log.columns]
-    known = *BDF_HEADERS[:-1], MEASURANDS[log.measures].header, ANODE_HEADER
-    headers = [known[index] for index in present] + [NET_CHARGE_HEADER] * with_charge
     rows, first_s, last_s, least_a, most_a = 0, math.inf, 0.0, math.inf, -math.inf
-    with path.open("w", encoding="utf-8") as file:
-        file.write(",".join(headers) + "\n")
-        for row in log.full_rows():
-            time_s, current_a = row[:2]
-            # 15 digits drop the dust that a change of unit leaves.
-            line = ",".join(["" if row[i] is None else f"{row[i]:.15g}" for i in present])
-            file.write(f"{line},{log.intervals.net_as / 3600:.12e}\n" if with_charge else f"{line}\n")
-            rows, first_s, last_s = rows + 1, min(first_s, time_s), time_s
-            if current_a is not None:
-                least_a, most_a = min(least_a, current_a), max(most_a, current_a)
+    with table_writer(draft, name) as write, progress_bar("Converting") as show:
+        for block in blocks_of(log):
+            write(
+                {
+                    h: values
+                    for h, values in as_bdf(log, block).items()
+                    if with_charge or h != NET_CHARGE_HEADER
+                }
+            )
+            times_s, currents_a = block["time_s"], block["current_a"]
+            rows, first_s, last_s = rows + len(times_s), min(first_s, times_s[0]), times_s[-1]
+            least_a, most_a = (
+                np.fmin.reduce(currents_a, initial=least_a),
+                np.fmax.reduce(currents_a, initial=most_a),
+            )
+            show(log.fraction_read)
     dropped = sum(count for repair, count in log.repairs.items() if repair.startswith("rows dropped"))
     flows = least_a <= most_a and (least_a or most_a)
     return {

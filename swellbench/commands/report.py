@@ -3,25 +3,53 @@
 from argparse import Namespace
 from contextlib import ExitStack
 
+import numpy as np
+
 from hil.recording.reader import Run, is_run
-from swellbench.offline.source import changes_the_estimates, opened_source
-from swellbench.options.logs import given_log_options
-from swellbench.output_files import replacing
-from swellbench.report.page import MOST_BUCKETS, rendered
-from swellbench.report.subjects import recorded_subject, replayed_subject
+from swellbench.analysis.cycle_table import cycle_table
+from swellbench.analysis.subjects import MOST_BUCKETS, analyses_of, with_distinct_titles
+from swellbench.offline.tables import table_writer, warn_of_the_suffix
+from swellbench.options.requests import requests_of
+from swellbench.output_files import check_writable, replacing
+from swellbench.report.page import rendered
 
 
 def main(arguments: Namespace) -> None:
+    paths, inputs, names = arguments.logs, list(arguments.gauge), []
+    for path in paths:
+        names.append(path.resolve().name)
+        if is_run(path):
+            with Run(path) as run:
+                inputs += run.files()
+                names[-1] = f"{run.bench} · {run.folder.resolve().name}"
+        elif path.exists():
+            inputs.append(path)
+    for out in filter(None, (arguments.out, arguments.cycles)):
+        check_writable(out, *inputs)
+    analyses = with_distinct_titles(
+        [
+            analysis
+            for path, request in zip(paths, requests_of(arguments, len(paths)), strict=True)
+            for analysis in analyses_of(path, request, MOST_BUCKETS // len(paths))
+        ]
+    )
     with ExitStack() as stack:
-        if is_run(arguments.log) and not (changes_the_estimates(arguments) or given_log_options(arguments)):
-            run = stack.enter_context(Run(arguments.log))
-            draft = stack.enter_context(replacing(arguments.out, *run.files()))
-            channels = [run.channel(arguments.channel)] if arguments.channel else run.channels().values()
-            subjects = [recorded_subject(channel, MOST_BUCKETS // len(channels)) for channel in channels]
-            names = [run.bench, *[subjects[0].name] * (len(subjects) == 1), run.folder.resolve().name]
-        else:
-            source = stack.enter_context(opened_source(arguments))
-            draft = stack.enter_context(replacing(arguments.out, *source.files))
-            subjects, names = [replayed_subject(source, MOST_BUCKETS)], [arguments.log.resolve().name]
-        draft.write_text(rendered(" · ".join(names), subjects), "utf-8", "replace")
-    print(f"Wrote {arguments.out}")
+        title = ", ".join(names) if len(names) < 4 else f"{names[0]} and {len(names) - 1} more"
+        stack.enter_context(replacing(arguments.out)).write_text(
+            rendered(title, analyses), "utf-8", "replace"
+        )
+        if arguments.cycles:
+            tables = [cycle_table(analysis) for analysis in analyses]
+            headers = dict.fromkeys(header for table in tables for header in table)
+            draft = stack.enter_context(replacing(arguments.cycles))
+            write = stack.enter_context(table_writer(draft, arguments.cycles, exact_columns=0, quoted=True))
+            for analysis, table in zip(analyses, tables, strict=True):
+                # A spreadsheet would run a name that begins like a formula.
+                source = "'" * analysis.title.startswith(tuple("=+-@\t\r")) + analysis.title
+                empty = np.full(len(table["cycle"]), np.nan)
+                write(
+                    {"source": np.full(len(empty), source, object)}
+                    | {h: table.get(h, empty) for h in headers}
+                )
+            warn_of_the_suffix(arguments.cycles)
+    print(f"Wrote {' and '.join(map(str, filter(None, (arguments.out, arguments.cycles))))}")

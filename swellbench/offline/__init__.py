@@ -1,1 +1,1 @@
-"""What a replay adds to a channel: a log as its source, and a file and a summary as its results."""
+"""Finished data, in blocks of rows: a log, a run or a table goes through an observer, and into a table."""

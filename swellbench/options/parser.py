@@ -16,6 +16,9 @@ _BROKER_HELP = (
 )
 
 _CHANNEL_HELP = "which one, of a run that has several"
+_SOURCE_HELP = "a cycler's export, any table, or a run's folder"
+_CELL_HELP = "a BPX file or a built-in name (default: the run's, or umich-5ah)"
+_TABLE_HELP = "as .csv, .csv.gz or .parquet"
 
 _Command = Callable[[str, str, str], argparse.ArgumentParser]
 
@@ -53,12 +56,8 @@ def _add_roles(command: argparse.ArgumentParser, *defaults: str | None) -> None:
     )
 
 
-def _add_source(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "log", type=Path, metavar="LOG", help="a cycler's export, any table, or a run's folder"
-    )
+def _add_replay_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--channel", metavar="NAME", help=_CHANNEL_HELP)
-    command.add_argument("--cell", help="a BPX file or a built-in name (default: the run's, or umich-5ah)")
     command.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     command.add_argument(
         "--soc", type=finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
@@ -179,24 +178,41 @@ def _add_bench_commands(command: _Command) -> None:
 
 def _add_file_commands(command: _Command) -> None:
     replay = command("replay", "run an observer over a recorded log", "cycle.csv --out estimates.csv")
-    _add_source(replay)
-    replay.add_argument("--out", type=Path, metavar="FILE.csv", help="write the estimates here")
+    replay.add_argument("log", type=Path, metavar="LOG", help=_SOURCE_HELP)
+    replay.add_argument("--cell", help=_CELL_HELP)
+    _add_replay_options(replay)
+    replay.add_argument("--out", type=Path, metavar="FILE", help=f"write the estimates here, {_TABLE_HELP}")
     replay.add_argument("--broker", metavar="URL", help=f"publish every row to {_BROKER_HELP}")
 
-    report = command("report", "write one page about a run or a log", "runs/rig3 --out rig3.html")
+    report = command("report", "write one page about runs or logs", "runs/rig3 --out rig3.html")
     report.add_argument("--out", type=Path, required=True, metavar="FILE.html", help="write it here")
-    _add_source(report)
+    report.add_argument(
+        "logs", nargs="+", type=Path, metavar="LOG", help=f"{_SOURCE_HELP}; several are compared"
+    )
+    report.add_argument(
+        "--cycles", type=Path, metavar="FILE", help=f"write the cycle table here, {_TABLE_HELP}"
+    )
+    report.add_argument(
+        "--cell", action="append", default=[], help=f"{_CELL_HELP}; give it once, or once for each log"
+    )
+    _add_replay_options(report)
 
     export = command(
-        "export", "write a recorded channel as BDF CSV, with its estimates", "runs/rig3 --out cell1.csv"
+        "export", "write a recorded channel as a BDF table, with its estimates", "runs/rig3 --out cell1.csv"
     )
     export.add_argument("run", type=Path, metavar="RUN_DIR")
-    export.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="write it here")
+    export.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help=f"write it here, {_TABLE_HELP}"
+    )
     export.add_argument("--channel", metavar="NAME", help=_CHANNEL_HELP)
 
-    convert = command("convert", "write a log as BDF CSV, as replay reads it", "export.txt --out cycle.csv")
+    convert = command(
+        "convert", "write a log as a BDF table, as replay reads it", "export.txt --out cycle.csv"
+    )
     convert.add_argument("log", type=Path, metavar="LOG", help="a cycler's export, or any table")
-    convert.add_argument("--out", type=Path, required=True, metavar="FILE.csv", help="write it here")
+    convert.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help=f"write it here, {_TABLE_HELP}"
+    )
     add_log_options(convert)
 
     calibrate = command("calibrate", "fit a cell file to measured logs", "cycle.csv --out my-cell.json")
@@ -234,6 +250,9 @@ def _add_file_commands(command: _Command) -> None:
         help="°C, where a log has no temperature",
     )
     add_log_options(calibrate)
+
+    samples = command("samples", "write the tutorial's two simulated logs", "tutorial")
+    samples.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="default: here")
 
     paper = command("paper", "rerun the paper's experiments", "--plot paper.png")
     paper.add_argument("--json", action="store_true", help="print {case: {observer: {state: RMSPE in %%}}}")

@@ -1,6 +1,5 @@
 """The fit beside the logs, and the electrodes that it found."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ _READINGS = {
 _MEASURED: dict[str, Any] = {"color": "silver", "linewidth": 2.5, "label": "measured"}
 
 
-def draw(calibration: Calibration, path: Path) -> None:
+def draw(calibration: Calibration) -> Figure:
     points = calibration.points
     readings = [VOLTAGE] + [EXPANSION] * calibration.cell.swells + [ANODE] * points.has_reference
     runs = sorted(np.argsort(np.bincount(points.run))[-_MOST_RUNS:])
@@ -38,7 +37,7 @@ def draw(calibration: Calibration, path: Path) -> None:
     _draw_differential(differential, calibration)
     for axes in figure.axes:
         axes.grid(alpha=0.3)
-    figure.savefig(path, dpi=110)
+    return figure
 
 
 def _draw_logs(figure: SubFigure, calibration: Calibration, readings: list[int], runs: list[int]) -> None:

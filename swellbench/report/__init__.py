@@ -1,1 +1,1 @@
-"""One self-contained page about a run or a log."""
+"""Lays an analysis out as one HTML page."""

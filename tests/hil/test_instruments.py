@@ -113,7 +113,9 @@ def test_emulated_sensors_can_lie(tmp_path, capsys):
 
 def test_check_names_each_cause_and_lists_the_ports(tmp_path, capsys):
     with emulating(tmp_path, "--cycler=maccor", "--fault=thermocouple:open") as config:
-        text = re.sub(r'port = "[^"]*"', f"port = '{tmp_path / 'ttyNone'}'", config.read_text(), count=1)
+        text = re.sub(
+            r'port = "[^"]*"', f"port = '{(tmp_path / 'ttyNone').as_posix()}'", config.read_text(), count=1
+        )
         text = re.sub(r"port = \d+", f"port = {free_port()}", text)
         assert main(["check", str(written(config, text)), "--broker", f"mqtt://127.0.0.1:{free_port()}"]) == 1
     output, errors = capsys.readouterr()

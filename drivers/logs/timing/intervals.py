@@ -12,7 +12,7 @@ from drivers.logs.timing.evidence import SHORT_S, Evidence, Point
 from drivers.logs.timing.stamps import INSTANT_S, current_steps
 
 USUAL_GAP_S = 180.0
-_LONG_S = 30.0
+LONG_S = 30.0
 _TOLERATED_ERROR = 0.005
 
 
@@ -55,7 +55,7 @@ class Intervals:
         bridge, mean_a = None, (start_a + end_a) / 2
         is_gap = duration_s > (self._gap_s or math.inf)
         if not is_gap and (
-            duration_s > _LONG_S or (duration_s > self._shortest_s and current_steps(start_a, end_a))
+            duration_s > LONG_S or (duration_s > self._shortest_s and current_steps(start_a, end_a))
         ):
             evidence = Evidence(points, point, self._layout, self._counter, self._rhythm)
             if not self._gap_s and duration_s > USUAL_GAP_S:

@@ -11,6 +11,7 @@ from drivers.logs.text.records import Record
 from drivers.logs.text.table import Table
 
 INSTANT_S = 0.001
+STEP_FRACTION = 0.02
 _LEAST_BURST, _MOST_SHARING = 4, 20_000
 _COARSE_SHARE = 0.2
 
@@ -61,7 +62,7 @@ class Stamps:
 
 
 def current_steps(before_a: float | None, after_a: float | None) -> bool:
-    return abs((after_a or 0) - (before_a or 0)) > 0.02 * max(abs(before_a or 0), abs(after_a or 0))
+    return abs((after_a or 0) - (before_a or 0)) > STEP_FRACTION * max(abs(before_a or 0), abs(after_a or 0))
 
 
 def told_apart(

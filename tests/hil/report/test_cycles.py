@@ -4,8 +4,8 @@ from pytest import approx
 
 from estimator import Event
 from hil.charts.blocks import block_of
-from swellbench.report.cycles import cycles_in
-from swellbench.report.findings import Findings
+from swellbench.analysis.cycles import cycles_in
+from swellbench.analysis.findings import Findings
 
 HOUR_S = 3600
 
@@ -36,7 +36,7 @@ CYCLE = (4, HOUR_S), (0, 120), (-3.96, HOUR_S), (0, 120)
 
 
 def cycles_of(block, rows=1000):
-    return cycles_in(findings_of(block, rows).bins, [])
+    return cycles_in(findings_of(block, rows).bins, [], 5)
 
 
 @pytest.mark.parametrize("rows", [997, 10**6])

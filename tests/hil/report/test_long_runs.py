@@ -1,10 +1,10 @@
 from pathlib import Path
 
 import numpy as np
+from swellbench.report.readers import reading_map
 
 from hil.charts import blocks
 from hil.recording.reader import Run
-from swellbench.report.readers import reading_map
 from tests.support.recordings import AGED, run
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from estimator import Event
 from estimator.cells.parameters import Array
-from swellbench.report.bins import BIN_S, Bins
+from swellbench.analysis.bins import BIN_S, Bins
 
 # A turn of the current counts once it has undone this much of the capacity, so a braking pulse is none.
 _LEAST_TURN = 0.05
 _SAME_VOLTAGE = 0.03  # of the cycle's range
 _SAME_SOC = 0.02
+_CYCLED_V = 0.5  # a log whose voltage moves less shows no capacity
 
 
 @dataclass
@@ -30,16 +31,30 @@ class Cycle:
     lowest_anode_v_sd: float
     closed: bool
     notes: list[str]
+    bins: tuple[int, int, int]
+    """Where it starts, where it turns to discharge, and where it ends."""
     efficiency: float = math.nan
     reversible_um: float = math.nan
     irreversible_um: float = math.nan
 
 
-def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]]) -> list[Cycle]:
+def shown_capacity_ah(binned: Bins) -> float:
+    """The longest charge or discharge, for a cell that its file does not describe."""
+    if (
+        not (bins := binned.columns())
+        or not np.fmax.reduce(bins["most_v"]) - np.fmin.reduce(bins["least_v"]) > _CYCLED_V
+    ):
+        return binned.capacity_ah
+    least_turn_ah = _LEAST_TURN * min(binned.capacity_ah, np.ptp(bins["most_ah"]))
+    turns = _turns(bins["least_ah"], bins["most_ah"], least_turn_ah)
+    return float(np.abs(np.diff(bins["most_ah"][turns])).max(initial=0)) or binned.capacity_ah
+
+
+def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: float) -> list[Cycle]:
     if not (bins := binned.columns()):
         return []
     times_s, thickness_um = bins["time_s"], bins["thickness_um"]
-    turns = _turns(bins["least_ah"], bins["most_ah"], _LEAST_TURN * binned.capacity_ah)
+    turns = _turns(bins["least_ah"], bins["most_ah"], _LEAST_TURN * capacity_ah)
     # By each bin's end, how many there have been.
     moves, doubts = (
         np.searchsorted(sorted(at_s for at_s, event in events if event.code == code), times_s + BIN_S)
@@ -76,6 +91,7 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]]) -> list[Cycle
             bins["anode_sd_v"][lowest],
             closed,
             [note for note, applies in notes.items() if applies],
+            (start, top, end),
         )
         cycles.append(cycle)
         if closed and not has_gap:

@@ -50,9 +50,14 @@ class Bins:
         is_lowest = anode_v == np.repeat(part["anode_v"], np.diff(starts, append=len(anode_v)))
         sds_v = np.where(is_lowest, block["anode_potential_v_sd"][known], np.nan)
         part["anode_sd_v"] = np.fmax.reduceat(sds_v, starts)
-        counts = np.add.reduceat(~np.isnan(thickness_um), starts, dtype=float)
-        sums_um = np.add.reduceat(np.nan_to_num(thickness_um), starts)
-        part["thickness_um"] = sums_um / np.where(counts, counts, np.nan)
+        for name, values in (
+            ("thickness_um", thickness_um),
+            ("charge_ah", charge_ah),
+            ("current_a", currents_a),
+            ("voltage_v", block["voltage_v"][known]),
+        ):
+            counts = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+            part[name] = np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
         part["gap"] = np.maximum.reduceat(gaps, starts)
         part["bridged_s"] = np.maximum.reduceat(vouched_s, starts)
         part["mismatch"] = np.maximum.reduceat(is_mismatch(block)[known], starts)
@@ -60,7 +65,9 @@ class Bins:
 
     def columns(self) -> Block:
         names = self._parts[0] if self._parts else ()
-        return {name: np.concatenate([part[name] for part in self._parts]) for name in names}
+        if len(self._parts) > 1:
+            self._parts = [{name: np.concatenate([part[name] for part in self._parts]) for name in names}]
+        return self._parts[0] if self._parts else {}
 
 
 def _despiked(times_s: Array, values: Array) -> Array:

@@ -8,12 +8,19 @@ import numpy as np
 
 from estimator.cells.parameters import Array
 from estimator.measurands import THICKNESS, Measurand
-from hil.charts.blocks import QUALITIES, Block, bridged_s, has_health, is_mismatch
+from estimator.observers.messages import QUALITIES
+from hil.charts.blocks import Block, bridged_s, has_health, is_mismatch
 from hil.charts.trace import Trace
 from hil.core.fields import SAMPLE_FIELDS
-from swellbench.report.bins import Bins
+from swellbench.analysis.bins import Bins
 
 _LEARNING_CAPACITIES = 2  # of throughput, which is one full cycle
+_HEALTH_EVERY_S = 600.0
+HEALTH_COLUMNS = tuple(
+    name + suffix
+    for name in ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm")
+    for suffix in ("", "_sd")
+)
 
 
 @dataclass
@@ -35,7 +42,7 @@ class Findings:
     def __init__(
         self, capacity_ah: float, gap_s: float, buckets: int, measurand: Measurand = THICKNESS
     ) -> None:
-        self.measurand = measurand
+        self.measurand, self.buckets = measurand, buckets
         self.gap_s, self._capacity_ah = gap_s, capacity_ah
         self.trace, self.bins = Trace(buckets), Bins(capacity_ah, gap_s, measurand.field)
         self.count, self.first_s, self.last_s = 0, math.nan, math.nan
@@ -45,6 +52,7 @@ class Findings:
         """The first row after a cycle's worth of throughput in which the model fits."""
         self.latest: dict[str, float] = {}
         """The last row that has a health."""
+        self._healths: list[Array] = []
         self.lowest_anode: dict[str, float] = {}
         self._throughput_ah = 0.0
         self._read_s: dict[str, float] = {}
@@ -65,6 +73,14 @@ class Findings:
         self._note_states(block)
         self._note_gaps(block)
         self.count, self.last_s = self.count + len(times_s), times_s[-1]
+
+    def health_at(self, times_s: Array) -> Block:
+        """HEALTH_COLUMNS, within ten minutes after each time. NaN where the model did not fit."""
+        if not self._healths:
+            return dict.fromkeys(HEALTH_COLUMNS, np.full(len(times_s), np.nan))
+        known = np.hstack(self._healths)
+        places = known[0].searchsorted(times_s).clip(max=known.shape[1] - 1)
+        return dict(zip(HEALTH_COLUMNS, known[1:, places], strict=True))
 
     def last_quality(self) -> str:
         """That of the latest health."""
@@ -94,6 +110,11 @@ class Findings:
             self.learned = row(learned.argmax())
         if len(with_health := np.flatnonzero(has_health(block))):
             self.latest = row(with_health[-1])
+            slots = block["time_s"][with_health] // _HEALTH_EVERY_S
+            kept = with_health[np.diff(slots, append=np.inf) > 0]
+            health = np.array([block[name][kept] for name in ("time_s", *HEALTH_COLUMNS)])
+            health[1:, is_mismatch(block)[kept]] = np.nan
+            self._healths.append(health)
         anode_v = np.nan_to_num(block["anode_potential_v"], nan=np.inf)
         if anode_v.min() < self.lowest_anode.get("anode_potential_v", np.inf):
             self.lowest_anode = row(anode_v.argmin())

@@ -1,0 +1,1 @@
+"""What a finished test shows: its cycles, its ageing and its differential curves."""

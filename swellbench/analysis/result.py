@@ -1,0 +1,109 @@
+"""What one test shows, and how far to trust it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from estimator import Cell, Event
+from estimator.model.balance import inventory_at
+from hil.core import caveats
+from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
+from swellbench.analysis.findings import Findings
+
+_CYCLES_PER_LOST_STATE = 50  # a rarer one is listed with the events, and does not taint a whole life
+_MOST_VOLTAGE_RMS_V = 0.03
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis:
+    """A test that has been replayed. Get one from `analyse`, and give it to `cycles` or `plot`.
+
+    `title` and `doubts()` are public; the rest may change.
+    """
+
+    title: str
+    cell: Cell
+    set_up: dict[str, str]
+    findings: Findings
+    events: list[tuple[float, Event]]
+    log_doubts: list[str] = field(default_factory=list)
+    anode_errors: dict[str, str] = field(default_factory=dict)
+    """Against a reference electrode."""
+    run: str = ""
+    simulated: bool = False
+    made_up_readings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.title}: {self.findings.count} samples, {len(self.cycles)} cycles>"
+
+    def doubts(self) -> list[str]:
+        """Every reason not to trust the data or the estimates, each as a sentence."""
+        return self.grave_doubts + self.cautions
+
+    def titled(self, title: str) -> "Analysis":
+        return replace(self, title=title)
+
+    @property
+    def is_mostly_mismatch(self) -> bool:
+        return caveats.is_mostly_mismatch(self.findings.qualities)
+
+    @property
+    def why_no_health(self) -> str | None:
+        return caveats.why_no_health(self.findings.qualities, self.findings.last_quality(), self.cell.name)
+
+    @property
+    def health(self) -> dict[str, float]:
+        """At the end. Empty if it is no result."""
+        return {} if self.why_no_health else self.findings.latest
+
+    @cached_property
+    def capacity_ah(self) -> float:
+        """What C-rates and turns of the current are judged by."""
+        return (
+            shown_capacity_ah(self.findings.bins)
+            if self.is_mostly_mismatch
+            else self.cell.nominal_capacity_ah
+        )
+
+    @property
+    def new_capacity_ah(self) -> float:
+        return float(inventory_at(self.cell, 1).neg_lithium_ah - inventory_at(self.cell, 0).neg_lithium_ah)
+
+    @cached_property
+    def cycles(self) -> list[Cycle]:
+        return cycles_in(self.findings.bins, self.events, self.capacity_ah)
+
+    @property
+    def trips(self) -> list[str]:
+        return [f"A limit tripped: {event.message}" for _, event in self.events if event.code == "trip"]
+
+    @property
+    def signs_of_misfit(self) -> list[str]:
+        findings, signs = self.findings, []
+        if self.why_no_health:
+            share = findings.qualities["mismatch"] / findings.count
+            signs.append(f"the model did not fit in {100 * share:.3g} % of the samples")
+        if (rms_v := findings.voltage_rms_v()) > _MOST_VOLTAGE_RMS_V:
+            signs.append(f"the predicted voltage is {1000 * rms_v:.0f} mV RMS off")
+        if _CYCLES_PER_LOST_STATE * sum(event.code == "state_lost" for _, event in self.events) > len(
+            self.cycles
+        ):
+            signs.append("the observer lost the cell's state")
+        return signs
+
+    @property
+    def grave_doubts(self) -> list[str]:
+        doubts = [f"{warning}." for warning in self.made_up_readings]
+        if signs := ", and ".join(self.signs_of_misfit):
+            doubts.append(
+                f"Do not trust the estimates: {signs}. The events say when, and give the likely cause."
+            )
+        return doubts + [f"Health is withheld. {self.why_no_health}"] * bool(self.why_no_health)
+
+    @property
+    def passed_mismatch(self) -> list[str]:
+        return [] if self.why_no_health else caveats.passed_mismatch(self.findings.qualities)
+
+    @property
+    def cautions(self) -> list[str]:
+        conditions = caveats.condition_cautions(self.events, self.findings.last_s)
+        return [*self.passed_mismatch, *conditions, *(f"In the log: {doubt}." for doubt in self.log_doubts)]

@@ -1,0 +1,145 @@
+"""Analyses a test: the channels of a run as they were recorded, or a table as it is replayed."""
+
+import json
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from drivers.roles import ROLES, SIMULATED
+from estimator import Cell, Event
+from estimator.cells.document import builtin_names
+from hil.charts.blocks import recorded_blocks
+from hil.config.observer import ObserverSettings
+from hil.core.events import OBSERVER_CODES
+from hil.recording.reader import RecordedChannel, Run, is_run
+from swellbench.analysis.findings import Findings
+from swellbench.analysis.result import Analysis
+from swellbench.offline.logs import Table, path_of
+from swellbench.offline.progress import progress_bar
+from swellbench.offline.reference import AnodeComparison
+from swellbench.offline.replay import replay
+from swellbench.offline.sources import Request, Source, opened_source
+
+MOST_BUCKETS = 6000  # of the time plots of all channels together, which keeps a report under 15 MB
+
+
+def analyses_of(
+    table: Table, request: Request, buckets: int = MOST_BUCKETS, *, only_one: bool = False
+) -> list[Analysis]:
+    """One for a log, or one for each channel of a run."""
+    if not ((path := path_of(table)) and is_run(path)):
+        with opened_source(table, request) as source:
+            return [_replayed(source, buckets)]
+    with Run(path) as run:
+        is_one = only_one or request.channel is not None
+        channels = [run.channel(request.channel)] if is_one else list(run.channels().values())
+        if not request.changes_a_run:
+            return [_recorded(channel, buckets // len(channels)) for channel in channels]
+    analyses = []
+    for channel in channels:
+        with opened_source(path, replace(request, channel=channel.name)) as source:
+            analyses.append(_replayed(source, buckets // len(channels)))
+    return analyses
+
+
+def with_distinct_titles(analyses: Sequence[Analysis]) -> list[Analysis]:
+    counts = Counter(analysis.title for analysis in analyses)
+    return [
+        analysis.titled(f"{analysis.title} ({analysis.run or number})")
+        if counts[analysis.title] > 1
+        else analysis
+        for number, analysis in enumerate(analyses, 1)
+    ]
+
+
+def _recorded(channel: RecordedChannel, buckets: int) -> Analysis:
+    observer, cell = ObserverSettings.model_validate(channel.settings.get("observer", {})), channel.cell()
+    findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets, channel.measurand)
+    samples = channel.last_seq("samples") + 1
+    with progress_bar("Reading") as show:
+        for block in recorded_blocks(channel):
+            findings.add(block)
+            show(findings.count / samples)
+    return _with_the_bench(Analysis(channel.name, cell, _model(cell, observer), findings, []), channel, ())
+
+
+def _replayed(source: Source, buckets: int) -> Analysis:
+    findings = Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets, source.measurand)
+    anode, events = AnodeComparison(source.cell.nominal_capacity_ah), []
+    for part in replay(source):
+        findings.add(part.block)
+        anode.add(part.block)
+        events += part.timed_events()
+    files = ", ".join(path.name for path in source.files) or source.title
+    set_up = {"Replayed": "the run's readings" if source.recorded else files}
+    set_up |= _model(source.cell, source.observer) | source.summary()
+    title, log_doubts = (source.name, []) if source.recorded else (source.title, source.doubts())
+    analysis = Analysis(title, source.cell, set_up, findings, events, log_doubts, anode.lines())
+    return _with_the_bench(analysis, source.recorded, OBSERVER_CODES) if source.recorded else analysis
+
+
+def _model(cell: Cell, observer: ObserverSettings) -> dict[str, str]:
+    built_in = ". It is built in, and fits no other type of cell" if cell.name in builtin_names() else ""
+    return {
+        "Cell file": f"{cell.name}, {cell.nominal_capacity_ah:.3g} Ah{built_in}",
+        "Observer": observer.name,
+    }
+
+
+def _with_the_bench(
+    analysis: Analysis, channel: RecordedChannel, without_events: Collection[str]
+) -> Analysis:
+    drivers = {role: channel.settings.get(role, {}).get("driver", "none") for role in ROLES}
+    set_up = {"Instruments": ", ".join(map(" ".join, drivers.items()))} | _starts(channel)
+    if last := channel.last("samples", "unix_time_s"):
+        set_up["Last sample"] = _date(last[0])
+    events = [
+        (notice.time_s, notice.content)
+        for notice in channel.events()
+        if isinstance(notice.content, Event) and notice.content.code not in without_events
+    ]
+    simulated = set(drivers.values()) <= {SIMULATED, "none"}
+    return replace(
+        analysis,
+        set_up=analysis.set_up | set_up,
+        events=sorted(events + analysis.events, key=lambda timed: timed[0]),
+        run=channel.run.folder.resolve().name,
+        simulated=simulated,
+        made_up_readings=channel.made_up_readings(),
+    )
+
+
+def _starts(channel: RecordedChannel) -> dict[str, str]:
+    """The protocol and the limits, again wherever a later start changed them. No address leaves the lab."""
+    lines, dates = {}, []
+    known: dict[str, str] = {}
+    for unix_time_s, config in channel.run.query("SELECT unix_time_s, config FROM starts ORDER BY rowid"):
+        if (table := json.loads(config)["channels"].get(channel.name)) is None:
+            continue
+        dates.append(_date(unix_time_s))
+        control = table.get("control", {})
+        present = {
+            "Protocol": _steps(control)
+            if control.get("enabled")
+            else "the cycler's own, which swellbench only monitored",
+            "Limits": ", ".join(f"{key} = {value}" for key, value in table.get("limits", {}).items())
+            or "none",
+        }
+        for name, text in present.items():
+            if text != known.get(name):
+                lines[f"{name} from start {len(dates)}" if known else name] = text
+        known = present
+    again = f", and {len(dates) - 1} more times, the last on {dates[-1]}" if len(dates) > 2 else ""
+    return lines | {"Started": dates[0] + again if again else ", and again on ".join(dates)}
+
+
+def _steps(table: dict[str, Any]) -> str:
+    steps = "; ".join(step if isinstance(step, str) else _steps(step) for step in table["steps"])
+    repeat = table.get("repeat", 1)
+    return steps if repeat == 1 else f"({steps}) {'repeated' if repeat == 'forever' else f'× {repeat}'}"
+
+
+def _date(unix_time_s: float) -> str:
+    return f"{datetime.fromtimestamp(unix_time_s, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -1,0 +1,244 @@
+"""The functions that a notebook calls. The commands run the same code."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+
+from drivers.logs.text.columns import NET_CHARGE_HEADER
+from estimator import Cell
+from hil.core.errors import InputError
+from hil.recording.reader import Run
+from swellbench.analysis.cycle_table import cycle_table
+from swellbench.analysis.result import Analysis
+from swellbench.analysis.subjects import analyses_of, with_distinct_titles
+from swellbench.offline.calibration import Calibration, Start, calibrated
+from swellbench.offline.exporting import exported_blocks
+from swellbench.offline.logs import LogChoices, as_bdf, blocks_of, opened_log
+from swellbench.offline.progress import progress_bar
+from swellbench.offline.replay import replay
+from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source
+from swellbench.offline.summary import Summary
+from swellbench.output_files import check_picture_type, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Analysis", "Calibration", "InputError"]
+
+FilePath: TypeAlias = str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | FilePath
+AnyCell: TypeAlias = Calibration | Cell | FilePath | None
+_SPELLING = "{option}s={{{name!r}: {value!r}}}"
+
+
+class DataWarning(UserWarning):
+    """Something in the data was repaired or is in doubt, or the estimates are not to be trusted."""
+
+
+class LogKeywords(TypedDict, total=False):
+    """How to read a log, as the options of `swellbench convert`."""
+
+    columns: Mapping[str, str]
+    units: Mapping[str, str]
+    positive: Literal["charge", "discharge"]
+    gauge: FilePath
+    gauge_offset_s: float
+    gauge_scale: float
+    gap_s: float
+
+
+class ReplayKeywords(LogKeywords, total=False):
+    """How to replay it, as the options of `swellbench replay`."""
+
+    channel: str
+    soc: float
+    expansion_zero_um: float
+    ambient_c: float
+    current_error_a: float
+
+
+def read_log(path: Table, **options: Unpack[LogKeywords]) -> pd.DataFrame:
+    """Read a cycler's export, as `swellbench convert` does.
+
+    Name a column that is not found with `columns={"current": "Strom"}`, and its unit with
+    `units={"current": "mA"}`. `gauge` is a gauge's own file, which is joined by date or by `gauge_offset_s`.
+
+    Repairs and doubts come as a `DataWarning`. They are also in `attrs`, under `repairs`, `doubts`,
+    `notes`, `columns_used` and `columns_not_used`. A log that cannot be read raises `InputError`.
+    """
+    with opened_log(path, _choices(options, LogKeywords)) as log, progress_bar("Reading") as show:
+        blocks = []
+        for block in blocks_of(log):
+            blocks.append(as_bdf(log, block))
+            show(log.fraction_read)
+        table = _frame(blocks).drop(columns=[NET_CHARGE_HEADER] * log.intervals.rows_say_it_all)
+        table.attrs = {
+            "repairs": dict(log.repairs),
+            "doubts": log.doubts,
+            "notes": log.notes,
+            "columns_used": [column.header for column in log.columns.values()],
+            "columns_not_used": log.unused,
+        }
+    repairs = "; ".join(f"{count} {repair}" for repair, count in log.repairs.items())
+    _warn([f"repaired: {repairs}"] * bool(repairs) + log.doubts + [n for n in log.notes if "reversed" in n])
+    return table
+
+
+def read_run(folder: FilePath, channel: str | None = None) -> pd.DataFrame:
+    """Read a recorded run, with its estimates, as `swellbench export` does. It may still be running.
+
+    `channel` is needed if the run has several.
+    """
+    with Run(Path(folder)) as run:
+        recorded = run.channel(channel)
+        _warn(recorded.made_up_readings())
+        return _frame(exported_blocks(recorded))
+
+
+def estimate(
+    table: Table, cell: AnyCell = None, observer: str | None = None, **options: Unpack[ReplayKeywords]
+) -> pd.DataFrame:
+    """Estimate the cell's state and health at each row, as `swellbench replay` does.
+
+    `cell` is a `Calibration`, a cell file or a built-in name, by default "umich-5ah". `observer` is
+    "adaptive" by default, or else "expansion" or "voltage". A run's folder has its own defaults for both.
+
+    Each `_sd` column is one standard deviation. Do not use a row whose `quality` is "mismatch": a
+    `DataWarning` says if the final health is affected. The events are in `attrs["events"]`.
+    """
+    with opened_source(table, _request(cell, observer, options)) as source:
+        summary, blocks, events = Summary(source), [], []
+        for part in replay(source):
+            summary.add(part)
+            blocks.append(part.table(source.measurand))
+            events += [
+                {"time_s": float(part.block["log_time_s"][row]), **asdict(e)} for row, e in part.events
+            ]
+        if not blocks:
+            raise InputError(f"{source.title} has no samples")
+        estimates = _frame(blocks)
+        estimates.attrs = {"events": events, "summary": summary.lines() | source.summary()}
+        _warn([*source.doubts(), *filter(None, [summary.why_no_health()]), *summary.cautions()])
+    if isinstance(table, pd.DataFrame) and len(table) == len(estimates):
+        estimates.index = table.index
+    return estimates
+
+
+def calibrate(
+    tables: Table | Sequence[Table],
+    *,
+    cell: FilePath | None = None,
+    negative_electrode: FilePath | Sequence[FilePath] = (),
+    positive_electrode: FilePath | Sequence[FilePath] = (),
+    min_voltage_v: float | None = None,
+    max_voltage_v: float | None = None,
+    ambient_c: float = 25.0,
+    **options: Unpack[LogKeywords],
+) -> Calibration:
+    """Fit a cell to one or more logs of it, as `swellbench calibrate` does. This takes about half a minute.
+
+    `cell` is a cell file to start from. Each electrode may have one or two files of its potential against
+    lithium. The two voltages are those at rest at SOC 0 and 1, by default the extremes that the logs reach.
+    """
+    choices = _choices(options, LogKeywords)
+    if not (logs := [(table, choices) for table in _listed(tables)]):
+        raise InputError("calibrate needs at least one table")
+    half_cells = ([Path(path) for path in _listed(side)] for side in (negative_electrode, positive_electrode))
+    start = Start(
+        os.fspath(cell) if cell else None,
+        next(half_cells),
+        next(half_cells),
+        (min_voltage_v, max_voltage_v),
+        ambient_c,
+    )
+    calibration = calibrated(logs, start)
+    _warn(calibration.warnings)
+    return calibration
+
+
+def analyse(
+    table: Table, cell: AnyCell = None, *, title: str | None = None, **options: Unpack[ReplayKeywords]
+) -> Analysis:
+    """Replay a table once, so that `cycles` and `plot` need not each do so. `title` names it in a legend.
+
+    A run's folder keeps the estimates that it recorded, unless a cell or an option is given.
+    """
+    (analysis,) = analyses_of(table, _request(cell, None, options), only_one=True)
+    _warn(analysis.doubts())
+    return analysis.titled(title or analysis.title)
+
+
+def cycles(table: Table | Analysis, cell: AnyCell = None, **options: Unpack[ReplayKeywords]) -> pd.DataFrame:
+    """The report's table of cycles, with the estimated health at the end of each. What is unknown is NaN."""
+    return pd.DataFrame(
+        cycle_table(table if isinstance(table, Analysis) else analyse(table, cell, **options))
+    )
+
+
+def plot(
+    kind: str,
+    tables: Table | Analysis | Sequence[Table | Analysis],
+    cell: AnyCell = None,
+    *,
+    path: FilePath | None = None,
+    **options: Unpack[ReplayKeywords],
+) -> "Figure":
+    """One of the report's plots, of one table or of several on the same axes. A `path` also saves it.
+
+    `kind` is "voltage" or "expansion" against charge; "differential_voltage", "incremental_capacity" or
+    "differential_expansion"; "electrodes"; or "capacity", "losses" or "swelling" against the cycle number.
+    """
+    from swellbench.plots.catalogue import PLOTS  # matplotlib is slow to import
+
+    if kind not in PLOTS:
+        raise InputError(f"no plot is called {kind!r}; there are {', '.join(PLOTS)}")
+    analyses = [t if isinstance(t, Analysis) else analyse(t, cell, **options) for t in _listed(tables)]
+    if not (figure := PLOTS[kind].draw(with_distinct_titles(analyses))):
+        raise InputError(f"there is no {kind} plot, as it needs {PLOTS[kind].needs}")
+    if path is not None:
+        with replacing(check_picture_type(Path(path))) as draft:
+            figure.savefig(draft, dpi=200)
+    return figure
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, list | tuple) else [items]
+
+
+def _choices(options: Mapping[str, Any], keywords: type) -> LogChoices:
+    for key in sorted(options.keys() - keywords.__annotations__.keys()):
+        raise TypeError(f"there is no option {key!r}; there are {', '.join(keywords.__annotations__)}")
+    return LogChoices(
+        **{k: v for k, v in options.items() if k in LogKeywords.__annotations__}, spelling=_SPELLING
+    )
+
+
+def _request(cell: AnyCell, observer: str | None, options: Mapping[str, Any]) -> Request:
+    choices, given = _choices(options, ReplayKeywords), {"name": observer, **options}
+    keys = {
+        key: value if key == "name" else float(value)
+        for key in OBSERVER_OPTIONS
+        if (value := given.get(key)) is not None
+    }
+    found = cell.cell if isinstance(cell, Calibration) else cell
+    return Request(
+        os.fspath(found) if isinstance(found, os.PathLike) else found, keys, options.get("channel"), choices
+    )
+
+
+def _frame(blocks: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    parts = list(blocks)
+    return pd.DataFrame(
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, copy=False
+    )
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, DataWarning, stacklevel=3)

@@ -1,0 +1,75 @@
+"""Publishes a replay, row by row, as a live channel would. Only this needs an event loop."""
+
+import asyncio
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from estimator import Sample
+from hil.config.mqtt import Broker, MqttSettings
+from hil.core.errors import RunError
+from hil.core.fields import SAMPLE_FIELDS
+from hil.core.messages import Measurement, Notice, Report
+from hil.mqtt.encoding import description_message
+from hil.mqtt.outbox import Outbox
+from hil.mqtt.publisher import Publisher
+from hil.service.observer_thread import HEALTH_EVERY_S
+from hil.service.running import until_stopped
+from hil.service.terminal import logging_to_console
+from swellbench.offline.replay import Replayed
+from swellbench.offline.sources import Source
+
+
+def publish(source: Source, parts: Iterable[Replayed], broker: Broker) -> None:
+    publisher = Publisher(broker, f"{MqttSettings().prefix}/replay", Outbox(), required=True)
+    description = {
+        "cell": source.cell.name,
+        "observer": source.observer.name,
+        "cycler": "replay",
+        "gauge": "replay" if source.has_gauge else None,
+        "thermocouple": "replay" if source.has_thermocouple else None,
+        "gauge_measures": source.measurand.name if source.has_gauge else None,
+        "period_s": None,
+    }
+
+    async def work(stop: asyncio.Event) -> None:
+        publisher.hurry = stop
+        publisher.retain(description_message(source.name, publisher.instance, description))
+        async with publisher:
+            for item in _messages(source.name, parts):
+                publisher.on_report(item) if isinstance(item, Report) else publisher.on_notice(item)
+                await publisher.room()
+                await asyncio.sleep(0)
+                if stop.is_set():
+                    return
+
+    with logging_to_console():
+        if until_stopped(work):
+            raise RunError("interrupted; no file was written")
+
+
+def _messages(channel: str, parts: Iterable[Replayed]) -> Iterator[Report | Notice]:
+    seq = event_seq = 0
+    health_due_s, published = -math.inf, None
+    for part in parts:
+        block, healths, events = part.block, dict(part.healths), part.events[::-1]
+        health = healths[0]
+        for row, time_s in enumerate(block["time_s"].tolist()):
+            readings: list[Any] = [float(block[name][row]) for name in ("log_time_s", *SAMPLE_FIELDS)]
+            # A run's rows keep their own numbers and dates.
+            own = (
+                (int(block["seq"][row]), float(block["unix_time_s"][row]))
+                if "seq" in block
+                else (seq, time.time())
+            )
+            measurement = Measurement(own[0], time_s, own[1], Sample(*readings))
+            estimate, health = part.estimate(row), healths.get(row, health)
+            news = health, estimate.quality == "mismatch"
+            if is_new := time_s >= health_due_s or news != published:
+                health_due_s, published = time_s + HEALTH_EVERY_S, news
+            yield Report(channel, measurement, estimate, health, part.readings_set_aside, None, is_new)
+            while events and events[-1][0] == row:
+                yield Notice(channel, time_s, own[1], events.pop()[1], event_seq)
+                event_seq += 1
+            seq += 1

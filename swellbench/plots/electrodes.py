@@ -1,0 +1,55 @@
+"""The part of each electrode's curve that the cell uses, new beside now.
+
+Lost material shortens an electrode's curve. Lost lithium moves the two windows along their curves.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from estimator import Cell
+from estimator.cells.parameters import STOICHIOMETRY_GRID
+from estimator.model.balance import inventory_at
+from swellbench.analysis.result import Analysis
+from swellbench.plots.style import colours, label_of, new_figure, with_legend
+
+_BAR_SPACING = 0.06  # of a panel's height
+
+
+def electrodes(analyses: Sequence[Analysis]) -> Figure | None:
+    if not (known := [analysis for analysis in analyses if analysis.health]):
+        return None
+    cells = {analysis.cell.name: analysis.cell for analysis in known}
+    states: list[tuple[str, Cell, Sequence[float], Any]] = [
+        (f"new {label_of(name)}" if len(cells) > 1 else "new", cell, (), "darkgrey")
+        for name, cell in cells.items()
+    ]
+    for analysis, colour in zip(known, colours(len(known)), strict=True):
+        lost = [analysis.health[name] for name in ("lli", "lam_neg", "lam_pos")]
+        states.append((label_of(analysis.title) if len(analyses) > 1 else "now", analysis.cell, lost, colour))
+    figure, panels = new_figure("Estimated electrode windows", 2)
+    room = min(0.4, _BAR_SPACING * (len(states) + 0.5))
+    for axes, side, name in zip(panels, ("neg", "pos"), ("negative", "positive"), strict=True):
+        used_v = []
+        for place, (label, cell, losses, colour) in enumerate(states, 1):
+            ends = [inventory_at(cell, soc, *losses) for soc in (0, 1)]
+            window_ah = sorted(getattr(held, f"{side}_lithium_ah") for held in ends)
+            curve = (
+                STOICHIOMETRY_GRID * getattr(ends[0], f"{side}_capacity_ah"),
+                getattr(cell, side).potential_v,
+            )
+            inside_ah = np.linspace(window_ah[0], window_ah[1], 400)
+            used_v.append(np.interp(inside_ah, *curve))
+            axes.plot(*curve, color=colour, linewidth=0.7)
+            axes.plot(inside_ah, used_v[-1], color=colour, linewidth=2.2, label=label)
+            bar = [room * (1 - place / (len(states) + 1))] * 2
+            for span_ah, width in ((curve[0][[0, -1]], 0.7), (window_ah, 3.5)):
+                axes.plot(span_ah, bar, color=colour, linewidth=width, transform=axes.get_xaxis_transform())
+        low_v, high_v = np.min(used_v) - 0.03, min(np.max(used_v) + 0.1, 0.7 if side == "neg" else np.inf)
+        high_v = max(high_v, np.percentile(used_v, 80) + 0.1)  # as for a titanate
+        axes.set_ylim(low_v - (high_v - low_v) * room / (1 - room), high_v)
+        axes.set_yticks([tick for tick in axes.get_yticks() if low_v - 0.06 <= tick <= high_v])
+        axes.set(xlabel=f"Lithium in the {name} electrode / Ah", ylabel="Against Li/Li⁺ / V")
+    return with_legend(figure)

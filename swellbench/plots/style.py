@@ -1,0 +1,56 @@
+"""What the plots share: one size, and colours that keep their order."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_Item = TypeVar("_Item")
+_LONGEST_LABEL = 36
+
+
+def new_figure(title: str, panels: int = 1) -> tuple[Figure, list[Axes]]:
+    """The panels are one above the other."""
+    figure = Figure(figsize=(5.2, 2.0 + 1.8 * panels), layout="constrained")
+    figure.suptitle(title, fontweight="bold", fontsize=11)
+    axes = list(figure.subplots(panels, squeeze=False)[:, 0])
+    for each in axes:
+        each.grid(alpha=0.3)
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def label_of(title: str) -> str:
+    """A user's title stays text: Matplotlib reads dollars as mathematics, and hides a leading underscore."""
+    title = "".join(filter(str.isprintable, title))
+    short = title if len(title) <= _LONGEST_LABEL else f"…{title[1 - _LONGEST_LABEL :]}"
+    return " " * short.startswith("_") + short.replace("$", r"\$")
+
+
+def colours(count: int) -> list[Any]:
+    """From dark to light, so that the order shows without a legend."""
+    return ["tab:blue"] if count == 1 else list(colormaps["plasma"](np.linspace(0, 0.85, count)))
+
+
+def with_legend(figure: Figure) -> Figure:
+    """Below the plot, where it hides nothing."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    columns = max(1, min(4, 72 // (max(map(len, entries), default=0) + 8)))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+    figure.set_figheight(figure.get_figheight() + 0.2 * max(0, len(entries) / columns - 2))
+    return figure
+
+
+def spread(items: Sequence[_Item], most: int) -> list[_Item]:
+    """Evenly, with the last always among them."""
+    places = np.linspace(len(items) - 1, 0, min(most, len(items))).round()
+    return [items[int(place)] for place in places[::-1]]
