@@ -101,7 +101,7 @@ def delays(pool):
 
 
 def one_fault(seed, duration_s=9000):
-    """The fault, the samples earlier a voltage or current limit, and the kelvin earlier the temperature's."""
+    """The fault, the samples past a voltage or current limit, and the kelvin past the temperature's."""
     with TemporaryDirectory() as folder:
         bench, chance = random_bench(seed, Path(folder)), random.Random(-seed)
         tables, fault = bench["tables"], chance.choice(LIES)
@@ -132,8 +132,8 @@ def random_faults(pool):
     headers = [
         "Fault",
         "Runs",
-        "Most samples earlier a voltage or current limit",
-        "RecordedState the temperature limit, K",
+        "Most samples past a voltage or current limit",
+        "Past the temperature limit, K",
     ]
     print_table("One fault in a random protocol", headers, rows)
 

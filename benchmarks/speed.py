@@ -7,6 +7,7 @@ import time
 from itertools import islice
 from pathlib import Path
 
+import swellbench
 from benchmarks.compilation import step_us
 from benchmarks.life import AT_THE_START, PER_CYCLE
 from benchmarks.peers import progpy_filter_us, pybamm_step_us, thevenin_prediction_us
@@ -44,6 +45,12 @@ def first_estimate_s(folder, broker):
             return time.perf_counter() - began_s
 
 
+def estimate_us(table):
+    began_s = time.perf_counter()
+    swellbench.estimate(table)
+    return 1e6 * (time.perf_counter() - began_s) / len(table)
+
+
 def median_of(count, measure):
     return statistics.median(measure() for _ in range(count))
 
@@ -58,6 +65,8 @@ def main(folder, days):
         "thevenin, one prediction": median_of(3, thevenin_prediction_us),
         "`expansion`, one `step` from Python": median_of(3, step_us),
     }
+    table = swellbench.read_log(tenth)
+    costs_us["`estimate` with `adaptive`, one row"] = median_of(3, lambda: estimate_us(table))
     replays = []
     for observer, log, log_days in (
         ("expansion", long, days),

@@ -56,12 +56,13 @@ class Chart {
     if (!lines.length) return;
     const column = (field) => view.column(field)?.map((v) => (v === null ? null : v * (spec.factor ?? 1)));
     const [x, bands, curves, truths] = [view.x, [], [], []];
-    for (const { field, name, colour, width = 1.8, dash } of lines) {
+    for (const { field, name, colour, width = 1.8, dash, opacity } of lines) {
       const [low, high, truth] = [`${field}_low`, `${field}_high`, `true_${field}`].map(column);
       const color = themeColour(colour);
       const fill = { fill: "toself", fillcolor: `${color}30`, mode: "none", hoverinfo: "skip" };
       if (low && high) bands.push({ ...bandOutline(x, low, high), ...fill });
-      curves.push({ x, y: column(field), name, mode: x.length < 20 ? "lines+markers" : "lines", line: { color, width, dash: dash && "5px,4px" } });
+      const mode = x.length < 20 ? "lines+markers" : "lines";
+      curves.push({ x, y: column(field), name, mode, opacity, line: { color, width, dash: dash && "5px,4px" } });
       // Among many cycles, dots in the ink's colour would hide the estimate.
       const dotted = { color: `${themeColour("ink")}${view.axis.unit > 3600 ? "30" : "ff"}`, width: 1.2, dash: "dot" };
       const label = lines.length > 1 ? `true ${name}` : "true";

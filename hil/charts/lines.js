@@ -2,7 +2,7 @@
 // Which lines each chart has. Plotly reads markup in its labels, so no label may come from a user.
 
 const line = (field, name, colour, style = {}) => ({ field, name, colour, ...style });
-const measured = (field, width) => line(field, "measured", "blue", { width });
+const measured = (field, width) => line(field, "measured", "blue", { width, opacity: width ? 0.35 : 1 });
 const predicted = (field) => line(field, "predicted", "orange", { width: 1.5, dash: "dash" });
 const electrode = (side) => [line(`${side}_average`, "average", "blue"), line(`${side}_surface`, "surface", "orange")];
 // A chart with no data is hidden, so only the one for the gauge that is there shows.

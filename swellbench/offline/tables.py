@@ -56,7 +56,9 @@ def table_writer(
                 writers.append(stack.enter_context(pyarrow.parquet.ParquetWriter(file, table.schema)))
             elif not writers:
                 file.write(",".join(columns).encode() + b"\n")
-                options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
+                options = pyarrow.csv.WriteOptions(
+                    include_header=False, quoting_style="needed" if quoted else "none"
+                )
                 writers.append(
                     stack.enter_context(pyarrow.csv.CSVWriter(file, table.schema, write_options=options))
                 )

@@ -52,7 +52,7 @@ CURVES = {
     "voltage": Plot(
         curves.voltage,
         "a charge or a discharge",
-        "The upper branch is the charge, and the lower the discharge.",
+        "In a whole cycle, the upper branch is the charge.",
     ),
     "expansion": Plot(
         curves.expansion,

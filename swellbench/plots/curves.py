@@ -15,7 +15,7 @@ from swellbench.plots.style import colours, label_of, new_figure, spread, with_l
 
 _Shown = TypeVar("_Shown")
 _Curve = tuple[str, Array, Array]
-_MOST_CURVES = 8
+_MOST_CURVES = 6
 _CHARGE = "Charge above the cycle's empty end / Ah"
 
 

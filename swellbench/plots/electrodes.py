@@ -42,7 +42,9 @@ def electrodes(analyses: Sequence[Analysis]) -> Figure | None:
             )
             inside_ah = np.linspace(window_ah[0], window_ah[1], 400)
             used_v.append(np.interp(inside_ah, *curve))
-            axes.plot(*curve, color=colour, linewidth=0.7)
+            # Cut short, so that its steep end does not cross the bars.
+            shown_v = np.where(curve[1] > used_v[-1].min() - 0.05, curve[1], np.nan)
+            axes.plot(curve[0], shown_v, color=colour, linewidth=0.7)
             axes.plot(inside_ah, used_v[-1], color=colour, linewidth=2.2, label=label)
             bar = [room * (1 - place / (len(states) + 1))] * 2
             for span_ah, width in ((curve[0][[0, -1]], 0.7), (window_ah, 3.5)):

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 _Item = TypeVar("_Item")
 _LONGEST_LABEL = 36
@@ -14,7 +15,7 @@ _LONGEST_LABEL = 36
 
 def new_figure(title: str, panels: int = 1) -> tuple[Figure, list[Axes]]:
     """The panels are one above the other."""
-    figure = Figure(figsize=(5.2, 2.0 + 1.8 * panels), layout="constrained")
+    figure = Figure(figsize=(5.2, 2.0 + 1.8 * panels), layout=ConstrainedLayoutEngine(hspace=0.08))
     figure.suptitle(title, fontweight="bold", fontsize=11)
     axes = list(figure.subplots(panels, squeeze=False)[:, 0])
     for each in axes:

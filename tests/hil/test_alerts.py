@@ -157,5 +157,7 @@ def test_alerts_that_could_not_work_are_refused(monkeypatch, capsys, url, keys, 
 
 
 def test_the_manual_lists_every_event():
-    table = (ROOT / "docs" / "mqtt.md").read_text("utf-8").partition("## Events")[2].partition("\n## ")[0]
+    table = (
+        (ROOT / "docs/reference/mqtt.md").read_text("utf-8").partition("## Events")[2].partition("\n## ")[0]
+    )
     assert set(re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", table, re.MULTILINE)))) == set(CODES)

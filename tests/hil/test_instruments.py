@@ -165,7 +165,7 @@ def test_init_has_a_valid_block_and_the_manual_has_every_key(tmp_path, role, dri
     assert main(["init", str(tmp_path / "bench.toml"), "--cycler=maccor", f"--{role}={driver}"]) == 0
     (channel,) = Bench(load_config(tmp_path / "bench.toml"), Links(), 1).channels(Latch([], arm=False), {}, 1)
     assert channel.description[role] == driver
-    manual = (ROOT / "docs" / "instruments.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/instruments.md").read_text(encoding="utf-8")
     assert [key for key in settings_class(role, driver).model_fields if f"`{key}`" not in manual] == []
 
 

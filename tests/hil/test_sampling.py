@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from contextlib import aclosing, asynccontextmanager
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -16,11 +17,14 @@ from drivers.links.pool import Links
 from drivers.roles import CyclerSettings, GaugeSettings
 from estimator import AdaptiveObserver, VoltageObserver
 from hil.config.bench import ChannelSettings
+from hil.control.supervisor import Supervisor
 from hil.core.clock import RealClock, SimulatedClock
+from hil.core.messages import ControlState
+from hil.recording.resume import RecordedState
 from hil.sampling.sampler import Rig, measurements
 from hil.sampling.sensor import Sensor
 from hil.service.assembly import build_instruments
-from hil.service.channel import Channel
+from hil.service.channel import Channel, Continuity
 from hil.service.observer_thread import Estimation
 from sim_backends import SimSettings, SimulatedCell
 from sim_backends.emulators.bench import HAS_PTY, emulated
@@ -147,8 +151,18 @@ async def test_sampling_waits_for_neither_the_observer_nor_the_broker(cell):
         return 0.0
 
     rig = local_rig(RealClock(), 0.01, ScriptedGauge(*range(20), *[last_reading] * 200))
+    supervisor = Mock(
+        Supervisor, ended=asyncio.Event(), may_act=False, has_started=False, state=ControlState("monitoring")
+    )
     channel = Channel(
-        "cell1", {}, Estimation("cell1", StuckObserver(cell)), measurements(rig, 0.01, 1), paced_by_us=False
+        "cell1",
+        {},
+        Estimation("cell1", StuckObserver(cell)),
+        measurements(rig, 0.01, 1),
+        supervisor,
+        Continuity(RecordedState(), (), dict),
+        takes_commands=False,
+        time_is_simulated=False,
     )
     await channel.run([transcript], asyncio.Event(), asyncio.Event().wait)
     assert [report.measurement.seq for report in reports] == list(range(len(reports)))

@@ -36,3 +36,4 @@ def script_observer(monkeypatch, *, mismatch_s=(0, 0), **times_s_by_code):
         return estimate
 
     monkeypatch.setattr(AdaptiveObserver, "step", scripted)
+    monkeypatch.setattr(AdaptiveObserver, "_follow", lambda *_: (0, None))  # so that every row takes a step

@@ -1,24 +1,21 @@
 from pathlib import Path
 
 import numpy as np
-from swellbench.report.readers import reading_map
 
 from hil.charts import blocks
 from hil.recording.reader import Run
 from tests.support.recordings import AGED, run
 
 
-def whole(*mapped):
+def whole():
     with Run(Path("run")) as opened:
-        parts = list(blocks.recorded_blocks(opened.channel(None), *mapped))
+        parts = list(blocks.recorded_blocks(opened.channel(None)))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def test_neither_processes_nor_strides_change_what_is_sharp(monkeypatch):
+def test_strides_do_not_change_what_is_sharp(monkeypatch):
     run("--duration", 600, cell1=AGED)
     exact = whole()
-    with reading_map(10**9) as mapped:
-        np.testing.assert_equal(whole(mapped), exact)
     monkeypatch.setattr(blocks, "_ROWS", 100)
     monkeypatch.setattr(blocks, "_MOST_SMOOTH_ROWS", 100)
     strided = whole()

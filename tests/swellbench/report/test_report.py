@@ -53,14 +53,20 @@ async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_p
         assert "no usable data" in (await rows_under(page, "Event"))[0][1]
         _, volts = await drawn(page, "Voltage", "measured")
         assert max(filter(None, volts)) == approx(4.2, abs=0.01)
-        assert (await drawn(page, "Discharge by cycle", "measured"))[0] == [2, 3, 4]
+        async with page.expect_download() as saving:
+            await (
+                page.locator("figure", has=page.get_by_alt_text("capacity", exact=True))
+                .get_by_text("Save")
+                .click()
+            )
+        assert (await (await saving.value).path()).read_bytes().startswith(b"\x89PNG")
         assert (await drawn(page, "Reversible swelling", "estimate"))[1][-1] == approx(1, abs=0.1)
         assert (await drawn(page, "Anode kinetics", "true"))[1][-1] == 1
         assert (await drawn(page, "Irreversible swelling", "true"))[1][-1] == 0
-        await page.get_by_text("other", exact=True).click()
+        await page.locator("summary", has_text="other").click()
         await expect(page.locator(".channel").last.locator(".main-svg").first).to_be_visible()
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
-        assert await page.locator("img").count() == 0
+        assert await page.locator("img:not(.pictures img)").count() == 0
 
 
 async def test_a_measured_log_gives_the_figures_of_its_replay_and_zooms(tmp_path, data):
@@ -71,6 +77,7 @@ async def test_a_measured_log_gives_the_figures_of_its_replay_and_zooms(tmp_path
         await expect(page.locator(".facts")).to_contain_text(capacity_ah)
         await expect(page.locator("body")).not_to_contain_text(str(data))
         minutes, _ = await drawn(page, "Current", "positive charges")
+        await page.locator(".plot").first.scroll_into_view_if_needed()
         box = await page.locator(".plot").first.bounding_box()
         await page.mouse.move(box["x"] + 200, box["y"] + 80)
         await page.mouse.down()

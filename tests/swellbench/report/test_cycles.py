@@ -76,7 +76,7 @@ def test_a_gap_or_a_faulty_gauge_gives_no_figure_and_spoils_no_other_cycle():
     block["expansion_um"][-4000:] = np.nan
     findings = findings_of(block)
     _, gapped, moved, sound, unread = cycles_in(
-        findings.bins, [(16_000, Event("warning", "gauge_moved", ""))]
+        findings.bins, [(16_000, Event("warning", "gauge_moved", ""))], 5
     )
     assert (gapped.notes[0], moved.notes, sound.notes, unread.notes) == (
         "gap: charge uncounted",

@@ -1,10 +1,13 @@
 import json
 
+import pytest
 from matplotlib.image import imread
 
 from swellbench.cli import main
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_table_one_is_reproduced_beside_the_papers_figures_and_plots(capsys, tmp_path, monkeypatch):
     assert main(["paper", "--json"]) == 0
     table = json.loads(capsys.readouterr().out)

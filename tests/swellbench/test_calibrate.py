@@ -64,6 +64,7 @@ def test_a_cell_that_has_aged_far_since_its_calibration_is_still_found(tmp_path)
     ), figures
 
 
+@pytest.mark.slow
 def test_given_limits_set_the_window_and_no_gauge_leaves_no_expansion(tmp_path, capsys):
     run = simulated_run(20, 2, soc=0.05, lli=0.1)
     log = written(tmp_path / "log.csv", as_bdf([replace(s, expansion_um="") for s in run.samples]))

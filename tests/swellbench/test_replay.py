@@ -75,14 +75,14 @@ def test_a_broker_that_is_not_there_fails_the_replay(tmp_path, capsys, samples):
     assert "no broker answers" in capsys.readouterr().err
 
 
-def test_a_pause_over_midnight_is_a_gap_that_adds_no_charge_and_widens_the_deviation(cell, tmp_path, caplog):
+def test_a_pause_over_midnight_is_a_gap_that_adds_no_charge_and_widens_the_deviation(cell, tmp_path, capsys):
     before, truth = constant_current(cell, 0.1, 5, 2400, 10)
     after = constant_current(cell, truth[-1].soc, 0, 600, 10)[0]
     samples = [replace(s, time_s=s.time_s + 83990) for s in before]
     samples += [replace(s, time_s=s.time_s + 86390 + 7200) for s in after]
     rows = replay(written(tmp_path / "log.csv", as_bdf(samples)), tmp_path / "out.csv")
     last, first = rows[len(before) - 1], rows[len(before)]
-    assert "no usable data for 7200 s" in caplog.text
+    assert "no usable data for 7200 s" in capsys.readouterr().err
     assert float(first["soc"]) == pytest.approx(truth[-1].soc, abs=0.02)
     assert float(first["soc_sd"]) > 1.2 * float(last["soc_sd"])
 

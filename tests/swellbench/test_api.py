@@ -1,0 +1,125 @@
+import asyncio
+import gzip
+import pickle
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from pytest import approx
+
+import swellbench
+from estimator import AdaptiveObserver
+from swellbench.cli import main
+from tests.support.caveats import charge, log_of, reversed_charge
+from tests.support.commands import ROOT, written
+from tests.support.recordings import AGED, run
+
+
+def command(*arguments):
+    assert main([str(argument) for argument in arguments]) == 0
+
+
+def test_a_table_its_replay_and_the_live_run_have_the_same_numbers():
+    run("--duration", 3000, cell1=AGED)
+    live = swellbench.read_run("run")
+    command("export", "run", "--out", "export.parquet")
+    command("replay", "export.parquet", "--out", "replay.parquet")
+    assert_frame_equal(pd.read_parquet("export.parquet"), live)
+    estimates = swellbench.estimate(live)
+    assert_frame_equal(estimates, pd.read_parquet("replay.parquet"), check_exact=True)
+    assert_frame_equal(estimates, swellbench.estimate("run"), check_exact=True)
+    names = ["soc", "soc_sd", "anode_potential_v", "voltage_model_v", "quality"]
+    assert_frame_equal(estimates[names], live[names], check_exact=True)
+    assert estimates["capacity_ah"].iloc[-1] == live["capacity_ah"].iloc[-1]
+
+
+def test_a_frame_may_have_a_cyclers_headers_and_keeps_its_index(cell):
+    table = swellbench.read_log(log_of(charge(cell)))
+    foreign = table.set_axis(["Test_Time(s)", "I/mA", "Ewe/V", "Temperature (C)", "Thickness (um)"], axis=1)
+    foreign["I/mA"] *= 1000
+    foreign.index += 100
+    estimates = swellbench.estimate(foreign)
+    assert list(estimates.index) == list(foreign.index)
+    assert estimates["soc"].to_numpy() == approx(swellbench.estimate(table)["soc"].to_numpy(), abs=1e-6)
+
+
+def test_repairs_and_a_misfit_come_as_warnings(cell):
+    log = log_of(charge(cell))
+    lines = log.read_text().splitlines()
+    lines[20] = ",".join(["soon", *lines[20].split(",")[1:]])
+    with pytest.warns(swellbench.DataWarning, match="repaired: 1 "):
+        table = swellbench.read_log(written(log, "\n".join([*lines, ""])))
+    assert (len(table), sum(table.attrs["repairs"].values())) == (len(lines) - 2, 1)
+    with pytest.warns(swellbench.DataWarning) as caught:
+        swellbench.estimate(log_of(reversed_charge(cell)), positive="charge")
+    assert any("not fit" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "words"),
+    [
+        (lambda _: swellbench.read_log("missing.csv"), swellbench.InputError, "missing.csv"),
+        (lambda t: swellbench.estimate(t.drop(columns="Voltage / V")), swellbench.InputError, "columns={"),
+        (lambda t: swellbench.estimate(t[:0]), swellbench.InputError, "the table"),
+        (lambda t: swellbench.estimate(t, "no-such-cell"), swellbench.InputError, "no-such-cell"),
+        (lambda t: swellbench.estimate(t, observer="best"), swellbench.InputError, "adaptive"),
+        (lambda t: swellbench.estimate(t, sco=1), TypeError, "no option 'sco'"),
+        (lambda t: swellbench.estimate(t.to_numpy()), TypeError, "DataFrame"),
+        (lambda t: swellbench.plot("nyquist", t), swellbench.InputError, "differential_voltage"),
+        (lambda _: swellbench.calibrate([]), swellbench.InputError, "at least one"),
+    ],
+)
+def test_bad_input_names_its_cause(cell, call, error, words):
+    with pytest.raises(error, match=words):
+        call(swellbench.read_log(log_of(charge(cell))))
+
+
+def test_a_table_takes_its_format_from_its_suffix(cell, capsys):
+    log = log_of(charge(cell))
+    for name in ("a.csv", "a.csv.gz", "a.PARQUET"):
+        command("convert", log, "--out", name)
+        assert_frame_equal(swellbench.read_log(name), swellbench.read_log(log))
+    assert "written as CSV" not in capsys.readouterr().err
+    command("convert", log, "--out", "a.xlsx")
+    assert "written as CSV" in capsys.readouterr().err
+    assert (
+        Path("a.xlsx").read_bytes()
+        == Path("a.csv").read_bytes()
+        == gzip.decompress(Path("a.csv.gz").read_bytes())
+    )
+    assert len(pd.read_parquet("a.PARQUET")) == 241
+
+
+def test_the_offline_path_starts_no_thread_and_works_inside_a_notebooks_event_loop(cell, monkeypatch):
+    async def notebook():
+        with monkeypatch.context() as patch:
+            patch.setattr(threading.Thread, "start", None)
+            command("replay", log, "--out", "out.csv")
+            return swellbench.cycles(log)
+
+    log = log_of(charge(cell))
+    assert asyncio.run(notebook())["charge_ah"].tolist() == approx([5 * 2400 / 3600], rel=0.01)
+
+
+def test_an_observer_goes_on_alike_after_pickling(cell):
+    samples, observer = charge(cell), AdaptiveObserver(cell)
+    for sample in samples[:100]:
+        observer.step(sample)
+    copy = pickle.loads(pickle.dumps(observer))
+    assert [copy.step(sample) for sample in samples[100:]] == [observer.step(s) for s in samples[100:]]
+    assert np.isfinite(copy.health.capacity_ah)
+
+
+@pytest.mark.parametrize("arguments", [["-c", "import swellbench"], ["-m", "swellbench", "--help"]])
+@pytest.mark.parametrize("name", ["drivers.py", "estimator.py"])
+def test_a_users_file_that_hides_our_package_is_named(monkeypatch, name, arguments):
+    written(Path(name), "")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    result = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert result.returncode
+    assert f"{name} hides swellbench's own package" in result.stderr
