@@ -35,7 +35,8 @@ function valueRange({ top, platingLine }, [fromX, toX], bands, curves) {
   const settled = bands.flatMap(({ x, y }) => y.filter((_, index) => x[index] > settledX));
   const values = [...curves.flatMap(({ y }) => y), ...settled].filter((value) => value !== null);
   const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0]));
-  const [low, high] = [platingLine ? Math.min(least, 0) : least, least < top / 2 ? Math.min(most, top) : most];
+  const lowest = curves.flatMap(({ y }) => y).reduce((a, b) => Math.min(a, b), 0);
+  const [low, high] = [platingLine ? Math.max(Math.min(least, 0), lowest - top / 2) : least, least < top / 2 ? Math.min(most, top) : most];
   return high > low ? [low - 0.06 * (high - low), high + 0.06 * (high - low)] : undefined;
 }
 
@@ -67,6 +68,11 @@ class Chart {
       const dotted = { color: `${themeColour("ink")}${view.axis.unit > 3600 ? "30" : "ff"}`, width: 1.2, dash: "dot" };
       const label = lines.length > 1 ? `true ${name}` : "true";
       if (truth) truths.push({ x, y: truth, name: label, mode: "lines", line: dotted });
+    }
+    if (view.axis.unit > 3600 && lines.some(({ dash }) => dash)) {
+      // Over many days the lines merge into blocks, so the prediction goes behind, and shows where it strays.
+      Object.assign(curves[0], { opacity: 1, line: { ...curves[0].line, width: 1.8 } });
+      curves.reverse();
     }
     const key = (kind, text) => element("span", { class: `key ${kind}` }, text);
     this.legend.replaceChildren(

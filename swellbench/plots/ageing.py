@@ -113,4 +113,4 @@ def swelling(analyses: Sequence[Analysis]) -> Figure | None:
 
 def _measured(axes: Axes, table: Block, name: str, label: str, colour: Any) -> None:
     size = 4 if len(table[name]) < 100 else 2
-    axes.plot(table["cycle"], table[name], "o", markersize=size, color=colour, label=label)
+    axes.plot(table["cycle"], table[name], "o", markersize=size, color=colour, zorder=1.5, label=label)
