@@ -188,6 +188,11 @@ class Cell:
     def cyclable_ah(self) -> float:
         return self.lithium_ah - self.locked_ah(0.0)
 
+    @cached_property
+    def new_ah(self) -> tuple[float, float, float]:
+        """The cyclable lithium, and the capacities of the negative and the positive electrode."""
+        return self.cyclable_ah, self.neg.capacity_ah(self.area_m2), self.pos.capacity_ah(self.area_m2)
+
     def locked_ah(self, lam_pos: float) -> float:
         return self.locked_stoichiometry * self.pos.capacity_ah(self.area_m2) * (1 - lam_pos)
 

@@ -83,9 +83,10 @@ class Screen:
         """Plain rows, which it need not see one by one."""
         self._time_s, self._current_a, self._voltage_v = readings[-1, :3].tolist()
         self.first_was_wild = False
-        if len(measured := readings[~np.isnan(readings[:, 3])]):
+        (measured,) = np.isfinite(readings[:, 3]).nonzero()
+        if len(measured):
             self._temperatures += len(measured)
-            self._temperature_s, self._temperature_c = measured[-1, [0, 3]].tolist()
+            self._temperature_s, _, _, self._temperature_c, _ = readings[measured[-1]].tolist()
 
     def set_aside(self, field: str, value: float, reason: str) -> None:
         self.total += 1

@@ -66,7 +66,6 @@ def observe(observer: Observer, readings: Array, intervals: Array, measurand: Me
 def _follow(observer: Observer, readings: Array, observed: Observed, row: int) -> tuple[int, Estimate | None]:
     cell, results = observer._cell, observed.numbers[row:]
     done, estimate = observer._follow(readings, results, observed.qualities[row:])
-    results[:done, 14:] = np.nan
     if cell.measurand is not THICKNESS:
         results[:done, NUMBERS.index(cell.measurand.field_of("model"))] = (
             cell.reading_per_um * results[:done, 7]

@@ -5,13 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from estimator.cells.document import builtin_names
 from estimator.cells.parameters import Array, Cell
 from estimator.model.compiled import Box, bound, boxed, new_record
 from estimator.model.records import ZERO_CELSIUS_K
-from estimator.observers.adaptive.checks.diagnosis import Diagnosis
+from estimator.observers.adaptive.checks.diagnosis import Diagnosis, likely_causes
 from estimator.observers.adaptive.checks.extrapolation import Extrapolation
 from estimator.observers.adaptive.checks.innovations import JUMPED, OUTLIER, USED, accept_ungated
 from estimator.observers.adaptive.checks.swap import LIFTED_UM, UNEXPLAINED_V, SwapWatch
@@ -155,18 +153,15 @@ class AdaptiveObserver(Observer):
             self._swap.capacities,
             0,
         )
-        done, tracked = self._follow_routine(readings, results)
+        done, tracked = self._follow_routine(readings, results, qualities)
         if done:
             self._swap.capacities, self._converged = float(routine.capacities), bool(routine.converged)
             self._was_known = (
                 self._was_known or bool(routine.was_converged)
             ) and not self._diagnosis.mismatched
             self._agreed_s = float(readings[done, 0])
-            missing = np.isnan(readings[1 : done + 1, 3] + readings[1 : done + 1, 4])
-            places = [
-                [QUALITIES.index(self._quality(m, converged=c)) for c in (False, True)] for m in (False, True)
-            ]
-            qualities[:done] = np.array(places)[missing.astype(int), results[:done, 14].astype(int)]
+            if self._diagnosis.mismatched or self._diagnosis.gauge_mismatched:
+                qualities[:done] = QUALITIES.index(self._quality(False))
         taken = readings[1 : done + 2]
         self._screen.pass_over(taken)
         latest = taken[-1].tolist()
@@ -300,14 +295,17 @@ class AdaptiveObserver(Observer):
 
     def _refit(self) -> None:
         history, mismatched = self._history, self._diagnosis.mismatched
-        close_knot(self._constants, self._scales, self._tracker)
+        close_knot(boxed(self._constants), boxed(self._scales), boxed(self._tracker))
         history.add(self._tracker.gathered, trusted=not mismatched)
         self._fit(widely=self._schedule.search_due(len(history), mismatched or history.in_doubt))
-        if self._diagnosis.suspects_the_gauge(history, self._scales, self._health):
+        causes = likely_causes(history, self._scales, self._health)
+        if any(causes) and self._gauged and not self._scales.gauge_aside:
+            # A bad gauge can spoil the voltage's fit too, so any misfit is tried without it first.
             self._scales.gauge_aside = True
             for _ in range(_FITS_WITHOUT_THE_GAUGE):
                 self._fit(widely=True)
-        self._diagnosis.review(history, self._scales, self._health)
+            causes = likely_causes(history, self._scales, self._health)
+        self._diagnosis.review(*causes, self._scales)
         self._extrapolation.review(history.knots, self._scales)
 
     def _fit(self, *, widely: bool) -> None:

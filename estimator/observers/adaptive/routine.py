@@ -10,8 +10,10 @@ from estimator.observers.adaptive.checks.innovations import JUMPED, OUTLIER, USE
 from estimator.observers.adaptive.smoothing.knot_schedule import is_due
 from estimator.observers.adaptive.states import read_states
 from estimator.observers.adaptive.tracker import Tracked, track
+from estimator.observers.messages import QUALITIES
 
 CONVERGED_SD, DIVERGED_SD = 0.02, 0.03
+_CONVERGING, _OK, _DEGRADED = map(QUALITIES.index, ("converging", "ok", "degraded"))
 
 ROUTINE = layout(
     health_due_s=(),
@@ -36,10 +38,11 @@ def follow(
     routine_box: Box,
     readings: Array,
     results: Array,
+    qualities: Array,
 ) -> tuple[int, Tracked]:
     """The first row of `readings` is the latest sample's, and each later one gets a row of `results`.
 
-    That holds the six states, the two forecasts, the six deviations, and whether the estimate has converged.
+    That holds the six states, the two forecasts and the six deviations. `qualities` assume no mismatch.
     It stops at a sample that needs a decision, and returns how many it has finished and that one's tracking.
     """
     routine, tracked = routine_box[0], ((0.0, 0.0), (USED, USED), (0.0, 0.0, True))
@@ -77,5 +80,6 @@ def follow(
         for index in range(6):
             result[index], result[8 + index] = values[index], deviations[index]
         result[6], result[7] = forecasts[0], forecasts[1] if routine.gauged else math.nan
-        result[14] = routine.converged
+        is_missing = math.isnan(kelvin + expansion_um)
+        qualities[done] = _DEGRADED if is_missing else _OK if routine.converged else _CONVERGING
     return len(readings) - 1, tracked

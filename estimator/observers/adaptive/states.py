@@ -199,7 +199,8 @@ def _anode_sd(
 @kernel
 def _sd(tracker: Record, scratch: Record, model_sd: float) -> float:
     own = variance_along(tracker.belief.covariance, scratch.slopes)
-    return math.sqrt(own + variance_along(tracker.spread, scratch.slopes) + model_sd**2)
+    spread = variance_along(tracker.spread, scratch.slopes) if tracker.has_spread else 0.0
+    return math.sqrt(own + spread + model_sd**2)
 
 
 def widened(estimate: Estimate, scales: Record, last_current_a: float, age_s: float) -> Estimate:

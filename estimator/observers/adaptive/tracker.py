@@ -25,6 +25,7 @@ from estimator.observers.adaptive.smoothing.smoother import keep_possible
 TRACKER = layout(
     belief=u.BELIEF,
     spread=(u.COUNT, u.COUNT),
+    has_spread=(),
     fitted=(u.COUNT,),
     sample=KNOT,
     gathered=KNOT,
@@ -156,18 +157,19 @@ def _describe_step(sample: Record, load: Record, step_s: float, charge_ah: float
 
 
 @kernel
-def close_knot(cell: Record, scales: Record, tracker: Record) -> None:
+def close_knot(cell: Box, scales: Box, tracker_box: Box) -> None:
     """End the gathered knot at the latest sample."""
+    tracker = tracker_box[0]
     sample, gathered = tracker.sample, tracker.gathered
     gathered.load, gathered.temperature_missing = sample.load, sample.temperature_missing
     gathered.voltage, gathered.expansion = sample.voltage, sample.expansion
     if tracker.residual_count and not math.isnan(sample.expansion.value):
         gathered.expansion.value = tracker.expansion.forecast.line.value + tracker.residual_um
         gathered.expansion.variance /= tracker.residual_count
-    derive_change(cell, scales, gathered)
+    derive_change(cell[0], scales[0], gathered)
 
 
 def go_on_from(tracker: Record, belief: Record, spread: Array) -> None:
     tracker.belief, tracker.spread, tracker.fitted = belief, spread, belief.means
-    tracker.residual_count = 0.0
+    tracker.has_spread, tracker.residual_count = spread.any(), 0.0
     tracker.gathered.stretch = new_record(STRETCH)

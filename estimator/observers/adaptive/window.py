@@ -106,38 +106,37 @@ def ends_ah(window: Record, unknowns: Array) -> tuple[float, float]:
 @kernel
 def _capacity(
     cell: Box, scales: Box, window: Box, means: Array, covariance: Array
-) -> tuple[float, float, float]:
-    """In Ah: the capacity, its variance, and the error in any capacity that no fit can see."""
+) -> tuple[float, float, float, float, float]:
+    """In Ah: both of `ends_ah`, the capacity's variance, and the error in any capacity that no fit can see.
+
+    Then the error of an electrode's capacity, as a fraction.
+    """
     _draw_window(cell[0], scales[0], means, window[0])
     _probe_bends(cell[0], means, covariance, window[0])
     variance = variance_along(covariance, window[0].full.slopes - window[0].empty.slopes)
     variance += window[0].bend_variances[2]
     unseen_ah = unseen_error(scales[0]) * scales[0].capacity_ah
-    return ends_ah(window[0], means)[1], variance, unseen_ah
+    # An electrode's curve that is steeper than the file's reads as a smaller electrode.
+    inexact = 0.0 if scales[0].calibrated else _CAPACITY_ERROR_PER_MISFIT * inexactness(scales[0])
+    return (*ends_ah(window[0], means), variance, unseen_ah, inexact)
 
 
 def read_health(
     cell: Cell, scales: Record, window: Record, means: Array, covariance: Array, *, gauged: bool
 ) -> Health:
     """Draws the window again on the way."""
-    capacity_ah, variance, unseen_ah = _capacity(
+    empty_ah, capacity_ah, variance, unseen_ah, inexact = _capacity(
         boxed(constants_of(cell)), boxed(scales), boxed(window), means, covariance
     )
     value, sd = means.tolist(), np.sqrt(covariance.diagonal()).tolist()
     locked, both = cell.locked_stoichiometry, covariance[u.LITHIUM, u.POS_CAPACITY]
     value[u.LITHIUM] -= locked * value[u.POS_CAPACITY]
     sd[u.LITHIUM] = math.sqrt(sd[u.LITHIUM] ** 2 - 2 * locked * both + (locked * sd[u.POS_CAPACITY]) ** 2)
-    known, new_ah = (
-        cell.known_errors,
-        (cell.cyclable_ah, *(e.capacity_ah(cell.area_m2) for e in (cell.neg, cell.pos))),
-    )
+    known, new_ah = cell.known_errors, cell.new_ah
     losses = [1 - value[index] / new for index, new in zip(_HEALTH, new_ah, strict=True)]
     ageing = max(map(abs, losses))
     misplaced = known.loss * math.hypot(ageing, _LEAST_AGEING)
     hidden = math.hypot(misplaced, _HIDDEN_LOSS * ageing * cell.has_flat_positive)
-    # An electrode's curve that is steeper than the file's reads as a smaller electrode.
-    inexact = 0.0 if scales.calibrated else _CAPACITY_ERROR_PER_MISFIT * inexactness(scales)
-    empty_ah = ends_ah(window, means)[0]
     window.been_full = window.been_full or means[u.NEG_LITHIUM] - empty_ah > _NEARLY_FULL * capacity_ah
     unseen_top = _UNSEEN_TOP if cell.has_flat_positive and not window.been_full else 0.0
     window.file_error = math.hypot(known.window, _MISPLACED_CAPACITY * known.loss * ageing, unseen_top)
@@ -171,7 +170,7 @@ def read_health(
     if gauged:
         fields["expansion_zero_um"] = value[u.ZERO], sd[u.ZERO]
         fields["expansion_gain"] = value[u.GAIN], sd[u.GAIN]
-    return Health(
-        **{name: mean for name, (mean, _) in fields.items()},
-        **{f"{name}_sd": deviation for name, (_, deviation) in fields.items()},
-    )
+    numbers = {}
+    for name, (mean, deviation) in fields.items():
+        numbers[name], numbers[f"{name}_sd"] = mean, deviation
+    return Health(*map(numbers.get, Health.__match_args__))  # far quicker than by keyword

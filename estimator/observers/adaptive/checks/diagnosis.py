@@ -1,10 +1,11 @@
 """Says when the model does not fit, and the likely cause."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from estimator.model.compiled import Box, Record
+from estimator.model.compiled import Box, Record, boxed, kernel
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.smoothing.history import History
 from estimator.observers.messages import Event, Health
@@ -46,15 +47,8 @@ class Diagnosis:
         self._patience = _FITS_TO_TRUST_THE_GAUGE
         self.mismatched = self.gauge_mismatched = False
 
-    def suspects_the_gauge(self, history: History, scales: Record, health: Health) -> bool:
-        """A bad gauge can spoil the voltage's fit too, so any misfit is tried without it first."""
-        if scales.gauge_aside or health.expansion_zero_um is None:
-            return False
-        return any(_likely_causes(history, scales, health))
-
-    def review(self, history: History, scales: Record, health: Health) -> None:
+    def review(self, cause: str | None, gauge_cause: str | None, scales: Record) -> None:
         """Takes the gauge back in, once it fits again."""
-        cause, gauge_cause = _likely_causes(history, scales, health)
         self._good_fits = 0 if cause else self._good_fits + 1
         if cause and cause not in self._causes:
             self._causes.add(cause)
@@ -80,7 +74,7 @@ class Diagnosis:
             self._report(Event("info", "gauge_mismatch_cleared", "the thickness fits again, and is used"))
 
 
-def _likely_causes(history: History, scales: Record, health: Health) -> tuple[str | None, str | None]:
+def likely_causes(history: History, scales: Record, health: Health) -> tuple[str | None, str | None]:
     """Of a misfit in the voltage, and of one in the thickness. None where the model fits."""
     knots, lines = history.knots[-_RECENT_KNOTS:], history.lines[-_RECENT_KNOTS:]
     most = np.maximum(
@@ -94,11 +88,11 @@ def _likely_causes(history: History, scales: Record, health: Health) -> tuple[st
     jumpy = np.count_nonzero(knots["stretch"]["zero_variance"]) > _MOST_JUMPS
     caution = 0.1 if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0
     cause = gauge_cause = None
-    if _voltage_agreement(knots, lines[:, 0], scales, caution) < -0.3:
+    if _voltage_agreement(boxed(scales), knots, lines, caution) < -0.3:
         cause = _REVERSED_CURRENT
     elif impossible or voltage_excess > 1:
         cause = _WRONG_CELL
-    gain = _gauge_gain(knots, lines[:, 1], scales, caution)
+    gain = _gauge_gain(boxed(scales), knots, lines, caution)
     if gain > _GAINS[1] * max(1.0, history.settled_gain):
         gauge_cause = _LOUD_GAUGE
     elif gain < _GAINS[0]:
@@ -108,30 +102,37 @@ def _likely_causes(history: History, scales: Record, health: Health) -> tuple[st
     return cause, gauge_cause
 
 
-def _voltage_agreement(knots: Box, lines: Box, scales: Record, caution: float) -> float:
+@kernel
+def _voltage_agreement(scales: Box, knots: Box, lines: Box, caution: float) -> float:
     """From 1, when the voltage follows the current, to −1 when it opposes it. NaN until that shows."""
-    stretches = knots["stretch"][1:]
-    v_per_ah = np.clip(lines["slopes"][1:, u.NEG_LITHIUM], 0, 2 / scales.capacity_ah)
-    expected_v = v_per_ah * stretches["charge_ah"] + scales.resistance_ohm * np.diff(
-        knots["load"]["current_a"]
-    )
-    seen_v = np.diff(knots["voltage"]["value"])
-    usable = (stretches["gap_s"] == 0) & ~np.isnan(seen_v)
-    size_v = np.abs(expected_v[usable])
-    if size_v.sum() < caution * _LEAST_EVIDENCE_V:
-        return np.nan
-    return np.clip((seen_v * np.sign(expected_v))[usable], -size_v, size_v).sum() / size_v.sum()
+    agreed_v = travel_v = 0.0
+    for index in range(1, len(knots)):
+        before, knot = knots[index - 1], knots[index]
+        v_per_ah = min(max(lines[index, 0].slopes[u.NEG_LITHIUM], 0.0), 2 / scales[0].capacity_ah)
+        change_a, seen_v = (
+            knot.load.current_a - before.load.current_a,
+            knot.voltage.value - before.voltage.value,
+        )
+        expected_v = v_per_ah * knot.stretch.charge_ah + scales[0].resistance_ohm * change_a
+        if not (knot.stretch.gap_s or math.isnan(seen_v)):
+            agreed_v += min(max(seen_v * np.sign(expected_v), -abs(expected_v)), abs(expected_v))
+            travel_v += abs(expected_v)
+    return math.nan if travel_v < caution * _LEAST_EVIDENCE_V else agreed_v / travel_v
 
 
-def _gauge_gain(knots: Box, lines: Box, scales: Record, caution: float) -> float:
+@kernel
+def _gauge_gain(scales: Box, knots: Box, lines: Box, caution: float) -> float:
     """The gauge's movement over the model's, with no prior to hold it near 1. NaN until that shows."""
-    stretches, expected_um = knots["stretch"][1:], np.diff(lines["resting"])
-    seen_um = np.diff(knots["expansion"]["value"] - lines["slopes"][:, u.THERMAL_GAIN])
-    usable = (stretches["gap_s"] == 0) & (stretches["zero_variance"] == 0) & ~np.isnan(seen_um)
-    travel_um = np.abs(expected_um[usable]).sum()
-    if travel_um <= caution * _LEAST_EVIDENCE_SWINGS * scales.swing_um:
-        return np.nan
-    return (seen_um * np.sign(expected_um))[usable].sum() / travel_um
+    agreed_um = travel_um = 0.0
+    for index in range(1, len(knots)):
+        before, line, stretch = lines[index - 1, 1], lines[index, 1], knots[index].stretch
+        thermal_um = line.slopes[u.THERMAL_GAIN] - before.slopes[u.THERMAL_GAIN]
+        seen_um = knots[index].expansion.value - knots[index - 1].expansion.value - thermal_um
+        if not (stretch.gap_s or stretch.zero_variance or math.isnan(seen_um)):
+            agreed_um += seen_um * np.sign(line.resting - before.resting)
+            travel_um += abs(line.resting - before.resting)
+    least_um = caution * _LEAST_EVIDENCE_SWINGS * scales[0].swing_um
+    return math.nan if travel_um <= least_um else agreed_um / travel_um
 
 
 def _impossible(health: Health, most: float) -> bool:

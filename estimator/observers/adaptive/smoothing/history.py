@@ -97,10 +97,10 @@ class History:
         """When the history is full its oldest knot is summed up, or forgotten if the fit is not trusted."""
         if self._count == MOST_KNOTS:
             self._drop_oldest(trusted)
-        previous = self.knots[-1:]
-        if previous["stretch"]["unseen_current_a"].any() and not math.isnan(knot.voltage.value):
+        previous = self._knots[self._count - 1]
+        if self._count and previous.stretch.unseen_current_a and not math.isnan(knot.voltage.value):
             # The first voltage after a start could not be judged, so it serves only until there is another.
-            previous["voltage"]["value"] = math.nan
+            previous.voltage.value = math.nan
         point = self.belief.means.copy()
         carry(knot, point)
         self._knots[self._count], self._path[self._count] = knot, point
@@ -178,9 +178,9 @@ class History:
             self._chosen, boxed(self._arrival)[:] = prior, boxed(self._priors[prior].belief)
 
     def _fit(self, path: Array, most_passes: int, near: tuple[float, float] | None = None) -> float:
-        pin = self._pin
+        pin, slopes = self._pin, self._pin.forecast.line.slopes
         x, sd = near or (math.nan, math.nan)
-        pin.forecast.line.slopes[[u.NEG_LITHIUM, u.NEG_CAPACITY]] = 1.0, -x
+        slopes[u.NEG_LITHIUM], slopes[u.NEG_CAPACITY] = 1.0, -x
         pin.reading = (0.0 if near else math.nan), (sd * path[-1, u.NEG_CAPACITY]) ** 2
         cell, scales, arrival, final = map(boxed, (self._cell, self._scales, self._arrival, self.belief))
         cost = fit(cell, scales, arrival, self.knots, path, self._forecasts, final, boxed(pin), most_passes)
@@ -215,14 +215,13 @@ class History:
         if self._neg_variance(self.spread) > _TOLERATED_SPREAD * self._neg_variance(self.belief.covariance):
             # Summing up would make the present lines permanent, and they may be the wrong ones.
             self._knots[0]["voltage"]["value"] = self._knots[0]["expansion"]["value"] = math.nan
-        absorb(self._cell, self._scales, self._arrival, self._knots[0], self._path[0], self._forecasts[0])
+        cell, scales, arrival = map(boxed, (self._cell, self._scales, self._arrival))
+        _sum_up_oldest(cell, scales, arrival, self._knots, self._path, self._forecasts)
         if not trusted:
             zero_um = self._arrival.means[u.ZERO]
             boxed(self._arrival)[:] = boxed(self._priors[-1].belief)
             self._arrival.means[u.ZERO] = zero_um
             self._arrival.covariance[u.ZERO, u.ZERO] = (10 * self._scales.swing_um) ** 2
-        knots = self._knots.view(np.uint8).reshape(MOST_KNOTS, -1)  # numpy copies records field by field
-        knots[:-1], self._path[:-1] = knots[1:], self._path[1:]
         self._count -= 1
 
     def _learn_error_scales(self) -> None:
@@ -235,14 +234,22 @@ class History:
         )
         scales.outside = _mean_outside(boxed(scales), self.knots, weights)
         found = 2 * weights @ squares / weights.sum()
-        scales.voltage_error_scale, scales.expansion_error_scale = np.clip(
-            np.sqrt(found + unproven), scales.least_error_scales, _MOST_MISFIT * scales.least_error_scales
-        )
+        least = scales.least_error_scales
+        voltage, expansion = np.sqrt(found + unproven).clip(least, _MOST_MISFIT * least)
         # A file that is not exact for the voltage is no better for the thickness, whose errors hide better.
-        inexact = math.sqrt(max(found[0] - scales.least_error_scales[0] ** 2, 0))
-        scales.expansion_error_scale = max(
-            scales.expansion_error_scale, min(2 * inexact, _MOST_IMPLIED_MISFIT)
-        )
+        inexact = math.sqrt(max(found[0] - least[0] ** 2, 0))
+        scales.voltage_error_scale = voltage
+        scales.expansion_error_scale = max(expansion, min(2 * inexact, _MOST_IMPLIED_MISFIT))
+
+
+@kernel
+def _sum_up_oldest(cell: Box, scales: Box, arrival: Box, knots: Box, path: Array, forecasts: Box) -> None:
+    """Take `arrival` through the first knot, and move the others up."""
+    absorb(cell[0], scales[0], arrival[0], knots[0], path[0], forecasts[0])
+    for index in range(len(knots) - 1):
+        knots[index] = knots[index + 1]
+        for unknown in range(u.COUNT):
+            path[index, unknown] = path[index + 1, unknown]
 
 
 @kernel

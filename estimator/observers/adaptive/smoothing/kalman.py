@@ -53,6 +53,8 @@ def correct(belief: Record, forecast: Record, reading: Record) -> float:
     weight = 1 / variance
     for row in range(COUNT):
         own = covariances[row]
+        if own == 0:  # as for every unknown that this cell's readings never depend on
+            continue
         belief.means[row] += own * weight * innovation
         for column in range(COUNT):
             # In this order, rounding leaves the matrix exactly symmetric.
