@@ -1,1 +1,1 @@
-"""Fits a cell file to measured logs. docs/calibrate.md explains the method."""
+"""Fits a cell file to measured logs. docs/explanation/calibration.md explains the method."""

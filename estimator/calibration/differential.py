@@ -1,4 +1,10 @@
-"""dV/dQ of the logs and of the fit, where the logs show it best."""
+"""dV/dQ of the logs and of the fit, where the logs show it best.
+
+    dV/dQ = d(G * V)/dn
+
+n is the negative's lithium in Ah, and G * V the voltage smoothed by a Gaussian along n. With no long stretch
+of constant current, V is the reading less the fit's voltage, plus the fit's open-circuit voltage.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple

@@ -1,4 +1,12 @@
-"""What a fit leaves open, as the figures that go into the cell file."""
+"""What a fit leaves open, as the figures that go into the cell file.
+
+    An electrode's stoichiometry    sd² = gᵀ P g + unseen²
+    The anode's potential           a² + (b η)² ≈ Jᵀ P J + r², by non-negative least squares over the points
+
+P is the fit's covariance, and g the slopes of the logarithm of the electrode's capacity. J holds the slopes
+of the anode's potential, η is its overpotential and r its residual, if there is a reference electrode. The
+error a in volts and the fraction b each gain an unseen part too, which no fit can show.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""Where SOC 0 and 1 lie in a fitted cell."""
+"""Where SOC 0 and 1 lie in a fitted cell.
+
+    U₊((L − n) / Q₊) − U₋(n / Q₋) = V, solved for n at each end's voltage V
+
+n is the negative's lithium and L the cell's. Q₋ and Q₊ are the electrodes' capacities, and U₋ and U₊ their
+open-circuit potentials.
+"""
 
 from dataclasses import dataclass
 

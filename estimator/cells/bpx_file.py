@@ -1,4 +1,4 @@
-"""Turns a BPX document into a `Cell`. docs/cells.md says what is reduced and what is assumed."""
+"""Turns a BPX document into a `Cell`. docs/reference/cells.md says what is reduced and what is assumed."""
 
 import math
 from functools import cache

@@ -1,4 +1,11 @@
-"""How lithium is shared between the electrodes: the SOC window, and moving within it."""
+"""How lithium is shared between the electrodes: the SOC window, and moving within it.
+
+    The cell at rest    U₊((L − n) / Q₊) − U₋(n / Q₋) = V
+    State of charge     SOC = (n − n₀) / (n₁ − n₀)
+
+L is the lithium in both electrodes and n that in the negative, in Ah. Q₋ and Q₊ are their capacities, and U₋
+and U₊ their open-circuit potentials. Bisection finds n₀ and n₁, with V at the lower and the upper limit.
+"""
 
 from estimator.cells.parameters import Cell
 from estimator.model.compiled import Record, kernel, new_record

@@ -4,9 +4,14 @@
     A particle's diffusivity                        the mean of D(x) from its average x to its surface's
     Each hysteresis state h                         dh/|dx| = (γ / 2) (±1 − h), with + for delithiation
     Creep c, for a swelling S                       dc/dt = −f dS/dt − c / τ
-    Unevenness w of the negative electrode          dw/dt = (|I| / q + 1 / τ) (I / I₀ − w)
+    Unevenness w of the negative electrode          dw/dt = (|I| / q + 1 / τ) (I / (I₀ a) − w)
     The part of its smearing that is there          w² / (1 + w²)
+    Lag v of the voltage                            dv/dt = I v₀ / q − (|I| / q + 1 / τ) v
     Heat                                            C dT/dt = heat − cooling × (T − ambient)
+
+I is the current, T the temperature, C the heat capacity and a the electrolyte's Arrhenius factor. From the
+cell file come the hysteresis' decay γ, the creeping fraction f, the smearing's current I₀, the lag's limit
+v₀, and each state's own time τ to fade and charge q to build up.
 
 The mean of D(x) gives the steady gradient of nonlinear diffusion (Kirchhoff's transform) for the cost of
 linear modes. The hysteresis is PyBaMM's one-state model.

@@ -3,7 +3,8 @@
     A current that decays without changing sign    I(s) = I₁ + (I₀ − I₁) (1 − s)^p,  p = 1 / f − 1
     Any other change                               I₀ up to s = f, and I₁ after it
 
-Here s runs from 0 to 1 over the interval, and f = (mean − I₁) / (I₀ − I₁), so both pass the mean's charge.
+I₀ and I₁ are the currents at the start and the end, and s runs from 0 to 1 over the interval.
+With f = (mean − I₁) / (I₀ − I₁), both pass the mean's charge.
 """
 
 import math

@@ -1,4 +1,13 @@
-"""The largest charging current that the cell can take from where it is now."""
+"""The largest charging current that the cell can take from where it is now.
+
+It is the largest steady I, from 0 to a given most, that meets three bounds at the horizon H:
+
+    anode(I) ≥ its least potential
+    V(I) ≤ the model's voltage now + the most that it may rise
+    heat(I) ≤ C (hottest − T) / max(H, τ) + cooling × (T − ambient)
+
+V is the voltage, T the present temperature, C the heat capacity and τ the thermal horizon.
+"""
 
 import math
 

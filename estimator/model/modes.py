@@ -1,5 +1,12 @@
 """Diffusion in a particle and in the electrolyte, reduced to a few independent modes.
 
+    Particle       ∂c/∂t = D / r² ∂(r² ∂c/∂r)/∂r            M = ∫ 3 r² p pᵀ dr,  K = ∫ 3 r² p' p'ᵀ dr
+    Electrolyte    ε ∂c/∂t = ∂(B D ∂c/∂z)/∂z + source       M = ∫ ε p pᵀ dz,     K = ∫ B p' p'ᵀ dz
+    Each mode      K φ = rate × M φ
+
+c is the concentration, D the diffusivity, r the radius and z the depth in the cell. ε is the porosity and B
+the transport efficiency. p holds the polynomials, p' their slopes, and φ a mode's coefficients.
+
 A Galerkin method with polynomials gives each mode a decay rate and a gain from current. A mode can be
 stepped exactly over any interval, and none of them holds any net lithium, so lithium is conserved.
 """

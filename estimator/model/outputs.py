@@ -1,4 +1,17 @@
-"""What a cell shows for a given load and inventory: voltage, expansion and the anode's potential."""
+"""What a cell shows for a given load and inventory: voltage, expansion and the anode's potential.
+
+    Each electrode, at its surface    φ = U(x) + h H(x) + (T − T₀) dU/dT + s W(x) + η
+    Butler-Volmer                     η = (2 R T / F) asinh(−i / (2 i₀)),  i₀ ∝ Q √(x (1 − x))
+    Voltage                           V = φ₊ − φ₋ + transport + I (film + extra resistance)
+    Anode's potential                 φ₋ − the drop to the separator
+    Expansion                         Q₋ <e₋> + Q₊ <e₊> + hysteresis + smearing + creep + α (T − T₀)
+    Heat                              I (V − (U₊ − U₋) + T₀ d(U₊ − U₋)/dT)
+
+x is a stoichiometry, Q a capacity, U the open-circuit potential, H half the hysteresis' gap and h its state,
+W the smearing and s the part of it that is there. I is the cell's current, i the current that inserts lithium
+and i₀ the exchange current. <e> is the swelling per Ah, averaged over a particle. T is the temperature, T₀
+its reference and α the thermal expansion. R and F are the gas and Faraday constants.
+"""
 
 import math
 

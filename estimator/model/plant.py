@@ -1,4 +1,10 @@
-"""The model run open loop: a cell to simulate, with nothing measured."""
+"""The model run open loop: a cell to simulate, with nothing measured.
+
+    dn₋/dt = I,  dn₊/dt = −I,  SOC = (n₋ − n₀) / C
+
+n₋ and n₊ are the electrodes' lithium, I the current, n₀ the negative's lithium at SOC 0 and C the capacity.
+`dynamics` steps the other states, and `outputs` gives what the cell shows.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,13 @@
-"""What no working cell does, as soft walls that a fit is pushed back from."""
+"""What no working cell does, as soft walls that a fit is pushed back from.
+
+    Overshoot                    b = w ln(1 + exp(d / w))
+    A potential must fall        d = (ΔU − k ΔU₀) / tolerance, on each branch
+    The knee is the negative's   d = (U₀(0.9) − most knee − 2 |transport| − φ₊) / tolerance
+
+d is the distance past a wall, and w rounds its corner. ΔU is a potential's change over 0.01 of stoichiometry.
+U₀ is the starting curve, ΔU₀ its flattest change nearby, and k the least steepness. φ₊ is the voltage plus
+the anode's potential, at the emptiest point of the logs.
+"""
 
 from collections.abc import Iterator
 

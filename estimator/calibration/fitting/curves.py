@@ -1,5 +1,13 @@
 """Smooth corrections to a cell's curves. The readings are nearly linear in their weights.
 
+    Each correction               Δ(x) = σ(x) B(x) L w,  (L Lᵀ)ᵢⱼ = exp(−|xᵢ − xⱼ| / reach)
+    Potential, dU/dT, smearing    the start's + Δ
+    Hysteresis' gap               the start's × exp(Δ), about the branch that is known
+    Strain                        gain × the start's + Δ
+
+x is the stoichiometry, w the weights and σ the prior's size. B holds cubic B-splines, centred on the xᵢ.
+A few more weights move a whole curve at once.
+
 Every weight has a standard normal prior.
 """
 

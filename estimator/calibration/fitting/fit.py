@@ -1,4 +1,11 @@
-"""Finds the best start and balance on a few points, then fits everything on many."""
+"""Finds the best start and balance on a few points, then fits everything on many.
+
+    θ(start) = argmin −2 ln p(readings, θ | start)
+    start    = argmin −2 ln p(readings | start), plus a handicap for a rare pair of electrodes
+
+θ holds the unknowns, and a start is a pair of electrodes with a first balance. `solver` finds θ, and gives
+the evidence p(readings | start) by Laplace's approximation.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""The numbers of a cell that a fit turns. Each starts at 0, and most are the logarithm of a factor."""
+"""The numbers of a cell that a fit turns. Each starts at 0, and most are the logarithm of a factor.
+
+    Most rates and sizes    the start's × exp(p)
+    Activation energies     the start's + p
+    An electrode's curves   U(x + Σ pₖ sin(k π x))
+    Its diffusivity         D(x) exp(Σ pₖ cos(k π x))
+
+p is a parameter, x the stoichiometry, U a starting curve and D the starting diffusivity. k counts from 1.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

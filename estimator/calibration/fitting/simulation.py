@@ -1,4 +1,10 @@
-"""The model, run open loop over the logs."""
+"""The model, run open loop over the logs.
+
+    dn/dt = I − I₀,  x = n / Q₋,  y = (L − n) / Q₊
+
+n is the negative's lithium and L the cell's, and Q₋ and Q₊ are the electrodes' capacities. I is the logged
+current, and I₀ its offset while it flows. `dynamics` steps the other states, and `outputs` gives readings.
+"""
 
 from dataclasses import dataclass
 

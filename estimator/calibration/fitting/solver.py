@@ -1,4 +1,14 @@
-"""Robust least squares (Levenberg-Marquardt), which learns the size of its errors as it goes."""
+"""Robust least squares (Levenberg-Marquardt), which learns the size of its errors as it goes.
+
+    Minimise    s Σ ((f + 1) ln(1 + r² / f) + 2 ln σ) + |θ|² + |b|²,  r = (y − ŷ(θ)) / σ
+    Each step   (H + μ D) Δθ = Jᵀ W r − Bᵀ b − θ,  H = Jᵀ W J + Bᵀ B + 1,  W = s (f + 1) / (f + r²)
+    Result      covariance = H⁻¹,  cost = the minimum + ln det H
+
+θ holds the unknowns, in deviations of their prior. y is a reading, ŷ the model's, and σ its deviation, which
+is scaled to the residuals before each step. f is the degrees of freedom of Student's t, and s the share of
+readings that count as independent. b holds the overshoots of `bounds`. J and B are the slopes of ŷ / σ and b
+by θ, μ is the damping and D a fixed diagonal.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,13 @@
-"""One vector for all that is fitted, in deviations of its prior, and what a cell made from it predicts."""
+"""One vector for all that is fitted, in deviations of its prior, and what a cell made from it predicts.
+
+    Each parameter          σ θ
+    A run's first lithium   its first guess + σ C θ
+    A run's first branch    tanh(σ θ)
+    Slopes                  (ŷ(θ + δ) − ŷ(θ)) / δ, or from `curves` for the weights
+
+θ is an element of the vector and σ its prior's deviation. C is the nominal capacity, ŷ a predicted reading
+and δ a small nudge.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping

@@ -1,4 +1,10 @@
-"""An electrode's curves before any fit: built in, or from the lab's own half cell."""
+"""An electrode's curves before any fit: built in, or from the lab's own half cell.
+
+    U(x) = M((x − a) / (b − a)) + U₀(x) − U₀(clip(x, a, b)) − h H(x)
+
+x is the stoichiometry, and M the measured curve, held at its ends. U₀ is the likest built-in curve, which has
+M's end potentials at about a and b. H is half the hysteresis' gap, and h the measured branch: −1, 1 or 0.
+"""
 
 import json
 from dataclasses import dataclass, replace

@@ -1,4 +1,10 @@
-"""The cells that a fit may start from."""
+"""The cells that a fit may start from.
+
+    The size, and each run's first lithium, minimise    Σ |e − R I|,  R = Σ e I / Σ I²
+
+e is the logged voltage less the model's, with more weight at a pinned point. I is the current, and R the
+resistance that explains most of a run's e. The search is over a grid.
+"""
 
 from dataclasses import dataclass, replace
 

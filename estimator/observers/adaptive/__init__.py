@@ -1,1 +1,4 @@
-"""The observer that learns the cell's health and the gauge's zero. docs/adaptive.md explains the method."""
+"""The observer that learns the cell's health and the gauge's zero.
+
+docs/explanation/adaptive.md explains the method.
+"""

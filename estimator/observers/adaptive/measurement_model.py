@@ -1,4 +1,14 @@
-"""What the voltmeter and the gauge should read for given unknowns, and how that changes with each."""
+"""What the voltmeter and the gauge should read for given unknowns, and how that changes with each.
+
+    Voltage      y = U + f (V − U) + I R + offsets + gᵀ ε
+    Expansion    y = zero + gain × swelling + thermal gain × thermal expansion + offsets + gᵀ ε
+    Each line    y(z) ≈ y(z₀) + slopesᵀ (z − z₀)
+
+z holds the unknowns, and z₀ is the point where the line is drawn. V is the voltage of `outputs` and U its
+resting part. f is a factor on the overpotential, 1 inside the fitted range. I is the current and R the extra
+resistance. The offsets are linear in the cell file's errors and in what unseen current has left. ε holds the
+errors that show as a misfit, in deviations, and g their sizes: the error budget.
+"""
 
 import math
 

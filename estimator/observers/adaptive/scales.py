@@ -1,4 +1,11 @@
-"""The cell's size, which scales every prior, and how far the model has turned out to be from this cell."""
+"""The cell's size, which scales every prior, and how far the model has turned out to be from this cell.
+
+    unexplained = √max(s² − s₀², 0)
+    |outside|   = √((a ΔT)² + (b ln max(|I| / I₀, 1))²)
+
+s is the voltage's error scale, and s₀ the least that the cell file allows. ΔT is how far the temperature is
+outside the fitted range, I the current and I₀ the most that was fitted. a and b are a rate's error for each.
+"""
 
 import math
 from dataclasses import astuple

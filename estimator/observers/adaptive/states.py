@@ -1,4 +1,12 @@
-"""Turns a belief about the unknowns into the estimate's fields, each with its standard deviation."""
+"""Turns a belief about the unknowns into the estimate's fields, each with its standard deviation.
+
+    Averages      x = n / Q₋,  y = (L − n) / Q₊,  SOC = (n − n₀) / C
+    Deviations    sd² = gᵀ (P + spread) g + e²
+
+n is the negative's lithium and L the cell's, and Q₋ and Q₊ are the electrodes' capacities. `window` gives
+n₀ and the capacity C, and `outputs` the surfaces and the anode's potential. g holds a field's slopes by the
+unknowns, P is their covariance, the spread is what rival fits add, and e is the error that no fit removes.
+"""
 
 import math
 from dataclasses import replace

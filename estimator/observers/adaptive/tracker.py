@@ -1,5 +1,12 @@
 """Follows the unknowns from sample to sample between two fits, and gathers the samples into the next knot.
 
+    The point of the lines    z₀ ← A z₀ + b, while the belief takes the steps of `kalman`
+    A step's charge           variance = (ΔI Δt)² / 12
+    A knot's expansion        y(z₀) + m,  m ← m + (r − m) / N,  N ← N exp(−Δt / τ) + 1
+
+A and b carry the unknowns over a step of length Δt, in which the current changes by ΔI. r is the gauge's
+reading less the model's y(z₀), and m is the mean of about N of those, over the memory τ.
+
 Its lines are drawn through the latest fit, carried forward by the current alone. Lines that followed each
 correction would mistake their own changes of slope for information.
 """

@@ -1,4 +1,13 @@
-"""The SOC window as a line through the unknowns, and the health fields."""
+"""The SOC window as a line through the unknowns, and the health fields.
+
+    Each end    n(z) ≈ n(z₀) − Σ (∂V/∂zᵢ) / (∂V/∂n) × (zᵢ − z₀ᵢ)
+    Capacity    C = n₁ − n₀,  variance = gᵀ P g + Σ miss² / 6 + the errors that no fit sees
+    Each loss   1 − value / the new cell's
+
+n is the negative's lithium where the resting voltage V is at a limit: n₀ at the lower and n₁ at the upper. zᵢ
+are the unknowns that last, z₀ the believed health with no errors, P the covariance and g the slopes of C.
+A miss is the true C less the line's, at six points √3 deviations from that health.
+"""
 
 import math
 

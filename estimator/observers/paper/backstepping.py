@@ -1,4 +1,14 @@
-"""The positive particle's output injection, with the paper's Bessel gains."""
+"""The positive particle's output injection, with the paper's Bessel gains.
+
+    Inside            p(r) = −(λ / 2) (I₁(z) / z − 2 λ I₂(z) / z²),  z² = λ (r² − 1)
+    At the surface    p₀ = (3 − λ) / 2
+    Each state        gain = ∫ 3 r² p(r) φ(r) dr + 3 p₀ φ(1)
+    Its correction    dm/dt = −rate × m + gain × e,  e = e₀ − Σ φ(1) m
+
+r is the radius, from 0 to 1, and time is in units of R² / D, for a particle of radius R and diffusivity D.
+λ is the design's gain, and I₁ and I₂ are modified Bessel functions. A state is the average or a mode, with
+the shape φ. e is the error at the surface, and e₀ its value as the step begins.
+"""
 
 import math
 

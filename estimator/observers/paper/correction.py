@@ -1,4 +1,13 @@
-"""One step of the paper's observer: two inversions, each feeding one electrode."""
+"""One step of the paper's observer: two inversions, each feeding one electrode.
+
+    Positive's surface, from the voltage      dc/dt = γ (∂ŷ/∂c) (y − ŷ(c))
+    Negative's average, from the expansion    the same law, with its own γ
+    Over a substep Δt                         Δc = (1 − exp(−γ (∂ŷ/∂c)² Δt)) (y − ŷ) / (∂ŷ/∂c)
+    Negative's lithium                        dn/dt = I + k (c − n)
+
+c is the inverted state, y the reading, ŷ the model's value of it, and γ and k are gains. I is the current.
+The positive's c less the observer's own surface is the error that `backstepping` injects.
+"""
 
 import math
 

@@ -1,4 +1,11 @@
-"""The paper's voltage-and-expansion observer, and its voltage-only baseline."""
+"""The paper's voltage-and-expansion observer, and its voltage-only baseline.
+
+    SOC       (n − n₀) / C
+    Misfit    the running mean of (voltage's error / a)² + (expansion's error / b)², a mismatch above 1
+
+n is the negative's lithium, which `correction` steps. n₀ is its value at SOC 0 and C the capacity, both of
+the new cell. a and b are the errors that count as gross.
+"""
 
 import math
 from collections.abc import Callable

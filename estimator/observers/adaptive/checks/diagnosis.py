@@ -1,4 +1,11 @@
-"""Says when the model does not fit, and the likely cause."""
+"""Says when the model does not fit, and the likely cause.
+
+    Voltage's agreement    Σ clip(Δy sign Δŷ, ±|Δŷ|) / Σ |Δŷ|
+    Gauge's gain           Σ Δy sign Δŷ / Σ |Δŷ|
+
+Δy is a reading's change from one recent knot to the next, less any thermal expansion. Δŷ is the change that
+the charge and the current should have caused.
+"""
 
 import math
 from collections.abc import Callable

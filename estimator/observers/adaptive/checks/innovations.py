@@ -1,4 +1,13 @@
-"""Judges each reading of a sensor against its forecast, and learns the sensor's noise."""
+"""Judges each reading of a sensor against its forecast, and learns the sensor's noise.
+
+    Innovation      e = (y − ŷ) / √S, an outlier if |e| is large and y − ŷ is not harmless
+    Page's sums     rising ← max(0, rising + e − k),  falling ← max(0, falling − e − k)
+    Sensor's noise  R ← R (1 + (R / S) (Δe² / 2 − 1) / (N + 10))
+
+y is the reading, ŷ its forecast, S the variance of their difference and R the noise's part in that. k is the
+tolerated innovation, Δe the change since the last one and N a count of readings. The sums and R clip e and
+Δe, so that no single reading decides them.
+"""
 
 import math
 

@@ -1,4 +1,13 @@
-"""The recent knots, one belief that stands for all older ones, and the fit to both."""
+"""The recent knots, one belief that stands for all older ones, and the fit to both.
+
+    Each sensor's error scale    s² = 2 Σ wₖ (eₖ / σₖ)² / Σ wₖ + s₀² exp(−N / N₀), within bounds
+    Each prior's score           cost / τ + cost of growth − 2 ln chance + c ln s + 3 ln τ
+
+eₖ is the model's fitted error at knot k, σₖ its deviation in a cell that fits well, and wₖ about the knot's
+throughput. s₀ is the scale assumed until the throughput N passes N₀. The least score wins. In it, s is the
+voltage's scale, c the cost of misfit and τ a tempering, which is 1 for a calibrated file. The likeliest prior
+is spared the last term.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,12 @@
-"""The two steps of a Kalman filter, for a model that is linearised about a given point."""
+"""The two steps of a Kalman filter, for a model that is linearised about a given point.
+
+    predict    m ← A m + b,  P ← A P Aᵀ + Q
+    expect     ŷ = y₀ + hᵀ (m − z₀),  S = hᵀ P h + R
+    correct    m ← m + P h (y − ŷ) / S,  P ← P − P h hᵀ P / S,  cost = (y − ŷ)² / S + ln S
+
+m and P are the mean and covariance of the unknowns. A, b and the process noise Q come from a knot. y is a
+reading and R its variance. Its line has the value y₀ and the slopes h at the point z₀.
+"""
 
 import math
 

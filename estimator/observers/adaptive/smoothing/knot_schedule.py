@@ -1,4 +1,10 @@
-"""When to end a knot, and when to search for a better fit. Only the samples decide, so a replay agrees."""
+"""When to end a knot, and when to search for a better fit. Only the samples decide, so a replay agrees.
+
+    A knot is due at    max(duration / longest, N × throughput / capacity) ≥ 1, or 2 at an unsound sample
+
+N is the knots per capacity. `longest` grows with the time since the current last changed or, while a change
+is under way, with the time since the start.
+"""
 
 import math
 

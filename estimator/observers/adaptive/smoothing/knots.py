@@ -1,4 +1,15 @@
-"""A knot is a stretch of samples boiled down to one step, and this is how the unknowns change over it."""
+"""A knot is a stretch of samples boiled down to one step, and this is how the unknowns change over it.
+
+    Every unknown            z ← a z + noise, so that z ← A z + b + noise for the whole vector
+    Negative's lithium       n ← n + charge − bias × the charge that one deviation of it adds
+    Gauge's zero             zero ← zero + drift × hours + shift
+    Health, a random walk    a = 1,  q ∝ wear + (hours of gap × rate)²
+    Errors, Gauss-Markov     a = exp(−t / τ),  q = σ² (1 − a²)
+    Unseen current's trace   a = exp(−t / τ),  q ≈ 0 unless the stretch begins at a start or a gap
+
+a is an unknown's decay and q the variance of its noise. Wear is the throughput in capacities plus the time in
+days. σ is an error's deviation, and t / τ the stretch's length in memories: of time, throughput or both.
+"""
 
 import math
 

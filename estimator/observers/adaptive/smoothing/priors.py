@@ -1,4 +1,13 @@
-"""What the observer believes before the first sample."""
+"""What the observer believes before the first sample.
+
+    Cyclable lithium, each capacity    θ = θ₀ (1 − μ + s ξ₀ + σ ξ)
+    Logarithm of the kinetics          −μ + s ξ₀ + σ ξ
+    Cost of growth                     Σ (max(θ / θ₀ − 1, 0) / g)², with the lithium counted whole
+
+θ₀ is the new cell's value. μ, s and σ are the mean, shared deviation and own deviation of `Losses`, and g is
+`growth_sd`. Each ξ is standard normal, and ξ₀ is common to all four. The negative's lithium starts at the
+given SOC, or else 0.5, and goes with the cell's in proportion. The other unknowns are independent.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,12 @@
-"""What must be learned afresh when the run breaks, as additions to the knot that is being gathered."""
+"""What must be learned afresh when the run breaks, as additions to the knot that is being gathered.
+
+    A gap of t hours    the charge's variance gains (min(k, r t) C)²
+    A lost state        it gains (k C)², and under load the resistance's gains (e / I)²
+    A moved gauge       the zero shifts by the jump, and its variance gains (10 × swing)²
+
+C is the capacity, k the deviation of a charge that may be anything, and r a C-rate. e is the voltage's error
+and I the current. The swing is the range of the cell's thickness.
+"""
 
 import math
 

@@ -1,5 +1,13 @@
 """Looks for a better fit than the present one, and measures how wide the field of good fits really is.
 
+    cⱼ = the cost of the fit with x pinned at x + sⱼ, to within Δⱼ / 2, − 2 ln Δⱼ
+    wⱼ ∝ exp(−cⱼ / (2 τ)),  Σ wⱼ = 1
+    spread = Σ wⱼ (zⱼ − z) (zⱼ − z)ᵀ
+
+x is the negative's average stoichiometry at the last knot, sⱼ a shift, Δⱼ the shifts' spacing and τ a
+tempering. zⱼ holds the unknowns at the last knot of fit j. z holds those of the best free fit, which starts
+from the present path, a cold one, or the pinned fit of most weight.
+
 Graphite's curves are flat between a few steps. Short data can match the wrong step, and a fit that rests
 against a step looks far surer than it is. So the fit is tried at a range of stoichiometries.
 """

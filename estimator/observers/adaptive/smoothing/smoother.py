@@ -1,5 +1,15 @@
 """Fits the unknowns at every knot of the history at once: an iterated extended Kalman smoother.
 
+    Minimise    (z₀ − m₀)ᵀ P₀⁻¹ (z₀ − m₀) + Σ wₖᵀ Qₖ⁻¹ wₖ + Σ (y − model(zₖ))² / R
+    Subject to  zₖ = Aₖ zₖ₋₁ + bₖ + wₖ
+    Backward    λ ← λ + h (y − ŷ − hᵀ P λ) / S for each reading of knot k,  rₖ = λ,  λ ← Aₖᵀ λ
+    Forward     z₀ = m₀ + P₀ λ,  zₖ = Aₖ zₖ₋₁ + bₖ + Qₖ rₖ
+
+zₖ holds the unknowns at knot k, and m₀ and P₀ are the belief before the first. A and b are a knot's step, w
+its process noise and Q the variance of that. A reading y has the variance R and the slopes h. The filter in
+`kalman` gives its forecast ŷ, the innovation's variance S, the covariance P and the cost. λ is the pull of
+the later readings, 0 at the end. Each pass moves the path towards z by a limited step.
+
 A filter alone keeps the slopes of its first, wrong guess for ever. Here each pass draws every knot's lines
 again, through the latest fit. The backward pass is Durbin and Koopman's, which stores no covariances.
 """
