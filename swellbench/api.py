@@ -202,7 +202,7 @@ def plot(
     if not (figure := PLOTS[kind].draw(with_distinct_titles(analyses))):
         raise InputError(f"there is no {kind} plot, as it needs {PLOTS[kind].needs}")
     if path is not None:
-        with replacing(check_picture_type(Path(path))) as draft:
+        with replacing(check_picture_type(Path(path), "path")) as draft:
             figure.savefig(draft, dpi=200)
     return figure
 

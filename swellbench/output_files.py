@@ -14,9 +14,9 @@ from hil.core.errors import InputError, RunError
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
 
 
-def check_picture_type(path: Path) -> Path:
+def check_picture_type(path: Path, option: str = "--plot") -> Path:
     if path.suffix.lower() not in _PICTURE_TYPES:
-        raise InputError(f"{path}: a picture's name must end in one of {', '.join(_PICTURE_TYPES)}")
+        raise InputError(f"{option}: the file's name must end in one of {', '.join(_PICTURE_TYPES)}")
     return path
 
 

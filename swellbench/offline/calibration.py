@@ -58,7 +58,7 @@ class Calibration:
 
         figure = draw(self._result)
         if path is not None:
-            with replacing(check_picture_type(Path(path))) as draft:
+            with replacing(check_picture_type(Path(path), "path")) as draft:
                 figure.savefig(draft, dpi=110)
         return figure
 

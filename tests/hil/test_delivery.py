@@ -4,6 +4,7 @@ import asyncio
 from pathlib import Path
 from unittest.mock import patch
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -21,6 +22,7 @@ from tests.support.needs import posix_only
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_persistent_subscriber_gets_every_seq_through_a_frozen_and_restarted_broker(tmp_path):
     estimates, status = through_an_outage(tmp_path, frozen_s=3, speed=5)
     assert ([estimate["seq"] for estimate in estimates], status) == (list(range(len(estimates))), "online")

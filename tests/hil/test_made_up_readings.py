@@ -4,6 +4,8 @@ import asyncio
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from hil.dashboard.card import ChannelView
 from sim_backends.emulators.bench import emulated
 from swellbench.cli import main
@@ -25,6 +27,7 @@ def test_init_leaves_out_what_is_not_named_and_points_to_calibrate(capsys):
     assert "swellbench calibrate" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 async def test_a_released_config_that_mixes_them_runs_and_says_so_everywhere(capsys):
     async with emulated({"cycler": "arbin"}, SteadyProbes()) as bench:
         path = written(

@@ -97,6 +97,7 @@ def test_a_late_subscriber_reads_offline_after_an_exception(mosquitto):
     assert mosquitto.retained("swellbench/sim/status")["state"] == "offline"
 
 
+@pytest.mark.slow
 def test_a_labs_broker_works_with_a_login_and_tls_and_refusals_name_their_cause(tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "lab.pem")

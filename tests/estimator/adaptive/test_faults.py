@@ -133,6 +133,7 @@ def test_another_measured_cell_is_a_mismatch(data, name):
     assert "cell file" in next(event.message for event in events if event.code == "mismatch")
 
 
+@pytest.mark.slow
 def test_it_recovers_once_a_reversed_current_is_put_right():
     run = simulated_run(20, 7, soc=0.1, lli=0.1)
     observer, estimates, events = observed(

@@ -122,6 +122,7 @@ async def test_a_profile_keeps_its_charge_and_repeats_for_as_long_as_it_is_told(
     assert readings(transcript.reports, "current_a")[1:] == approx([1, 1, -1, 3] * 2 + [1, 1], abs=0.01)
 
 
+@pytest.mark.slow
 async def test_the_example_charges_its_aged_cold_cell_within_26_minutes():
     settings = load_config(ROOT / "examples" / "fast-charge.toml").channels["cell1"]
     last_step = (await transcript_of(settings)).last_step()

@@ -5,6 +5,7 @@ import signal
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
+import pytest
 
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import dashboard_of, started
@@ -34,6 +35,7 @@ def test_the_demo_serves_its_page_and_a_fresh_card():
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_fast_bench_waits_for_a_slow_dashboard_but_not_for_a_dead_one():
     with started("run", "--speed", "max", "--out", "run", dashboard=True) as service:
         url = dashboard_of(service)

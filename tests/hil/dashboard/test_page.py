@@ -5,6 +5,7 @@ import re
 import socket
 from contextlib import ExitStack, closing
 
+import pytest
 from playwright.async_api import expect
 
 from tests.support.brokers import free_port, wait_until
@@ -19,6 +20,7 @@ def is_closed(port):
         return probe.connect_ex(("127.0.0.1", port)) != 0
 
 
+@pytest.mark.slow
 async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nonsense(tmp_path, mosquitto):
     async with wired_cell("keithley", idle=False) as (cell, emulators):
         channels = {json.dumps(MARKUP): emulators.tables, "cell2": SIMULATED}
@@ -75,6 +77,7 @@ async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nons
                 assert await page.locator("img").count() == 0
 
 
+@pytest.mark.slow
 async def test_the_page_of_a_run_has_its_recorded_past_and_outlives_a_restart(tmp_path, mosquitto):
     port = free_port()
     config = written(tmp_path / "bench.toml", f"dashboard.port = {port}{SIMULATED_CHANNEL}")
@@ -101,6 +104,7 @@ async def test_the_page_of_a_run_has_its_recorded_past_and_outlives_a_restart(tm
             await expect(page.locator("#banner")).to_be_hidden()
 
 
+@pytest.mark.slow
 async def test_swelling_and_kinetics_are_shown_until_the_model_does_not_fit(cell, mosquitto):
     with started("dashboard", "--broker", mosquitto.url, "--port", 0) as dashboard:
         async with opened(dashboard_of(dashboard)) as page:
@@ -121,6 +125,7 @@ async def test_swelling_and_kinetics_are_shown_until_the_model_does_not_fit(cell
             await expect(page.locator(".channel")).to_contain_text("run swellbench calibrate")
 
 
+@pytest.mark.slow
 def test_it_finds_a_bench_under_any_prefix_and_only_answers_reads_under_its_own_name(tmp_path, mosquitto):
     config = written(tmp_path / "bench.toml", f'mqtt.prefix = "site/lab"{SIMULATED_CHANNEL}')
     mosquitto.publish("home/lamp/status", '{"state": "online"}', "-r")

@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
 from hil.recording import resume
@@ -49,6 +50,7 @@ def test_after_an_upgrade_health_is_learned_again_even_from_pulses(monkeypatch):
     assert after == approx(before, rel=0.005)
 
 
+@pytest.mark.slow
 async def test_a_real_channel_that_joins_a_continued_run_waits_for_arm():
     options = "--duration", 0.5
     swellbench("run", written(Path("bench.toml"), config_text(cell1=SIMULATED)), "--out", "run", *options)
@@ -61,6 +63,7 @@ async def test_a_real_channel_that_joins_a_continued_run_waits_for_arm():
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_run_goes_on_though_its_file_is_held_and_says_when_it_is_deleted(mosquitto):
     def faults():
         return [state["fault"] or "" for state in subscriber.on("/control")]

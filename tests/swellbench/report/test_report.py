@@ -69,6 +69,7 @@ async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_p
         assert await page.locator("img:not(.pictures img)").count() == 0
 
 
+@pytest.mark.slow
 async def test_a_measured_log_gives_the_figures_of_its_replay_and_zooms(tmp_path, data):
     log = data / "umich" / "cycle213.csv"
     capacity_ah = re.search(r"Capacity +(\S+)", swellbench("replay", log).stdout)[1]
@@ -98,6 +99,7 @@ def test_bad_input_leaves_the_old_report_and_the_log_alone(tmp_path, capsys):
     assert "estimates health" in old.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_replayed_run_keeps_its_trip_and_a_foreign_cell_gets_a_warning(tmp_path, mosquitto, data):
     hot = SIMULATED | controlled(STEPS[0]) | {"sim": {"ambient_c": 50}}
     config = written(tmp_path / "bench.toml", config_text(cell1=hot))
