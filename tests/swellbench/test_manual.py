@@ -42,7 +42,7 @@ def test_the_tutorial_finds_the_truth_that_it_states():
     for name, truth in (("lli", 0.085), ("lam_neg", 0.057), ("lam_pos", 0.029)):
         assert last[name] == approx(truth, abs=2 * last[f"{name}_sd"])
     assert "card notice" not in Path("ageing.html").read_text("utf-8")
-    assert f"{last['capacity_ah']:.2f}" in python("-c", "".join(blocks("docs/tutorial.md", "python")))
+    assert f"{last['capacity_ah']:.6f}"[:4] in python("-c", "".join(blocks("docs/tutorial.md", "python")))
     assert Path("differential-voltage.png").stat().st_size
 
 
