@@ -24,13 +24,13 @@ def estimates_of(cell, rows):
     return [observer.step(sample) for sample in samples], observer.health
 
 
-def with_linear_force(folder, preload_n=2000, n_per_um=37):
+def with_linear_force(folder, preload_n=2000, n_per_um=37, noise_um=0.0):
     """The SOC's RMS difference from that by thickness, in points after an hour, and the % degraded."""
     socs = []
-    for measurand, zero, gain in ((THICKNESS, 0, 1), (FORCE, preload_n, n_per_um)):
+    for measurand, zero, gain, sd_um in ((THICKNESS, 0, 1, 0), (FORCE, preload_n, n_per_um, noise_um)):
         calibration, aged = (rows_of(folder / f"{name}.csv")[1] for name in ("calibration", "aged"))
         for rows in (calibration, aged):
-            rows[:, 4] = zero + gain * rows[:, 4]
+            rows[:, 4] = zero + gain * np.random.default_rng(0).normal(rows[:, 4], sd_um)
         estimates, _ = estimates_of(calibrate([("log", calibration)], measurand=measurand).cell, aged)
         socs.append(column(estimates, "soc"))
     return 100 * rms((socs[1] - socs[0])[3600 // PERIOD_S :]), 100 * np.mean(
@@ -66,10 +66,11 @@ def in_a_stiffening_fixture():
 
 if __name__ == "__main__":
     rows = [
-        [f"`{folder.name}`", *with_linear_force(folder)]
+        [f"`{folder.name}`", *with_linear_force(folder), with_linear_force(folder, noise_um=0.3)[0]]
         for folder in sorted((FOLDER / "strangers").iterdir())
     ]
-    print_table("A force that is linear in the thickness", ["Cell", "SOC, points", "Degraded, %"], rows)
+    headers = ["Cell", "SOC, points", "Degraded, %", "SOC with noise added, points"]
+    print_table("A force that is linear in the thickness", headers, rows)
     print_table(
         "A stiffening fixture", ["Cell", "Capacity, %", "SOC, points"], list(in_a_stiffening_fixture())
     )

@@ -11,7 +11,7 @@ from estimator.calibration import advice
 from estimator.calibration.fitting.fit import Given, fit
 from estimator.calibration.fitting.simulation import EXPANSION, VOLTAGE, Trace, simulate
 from estimator.calibration.fitting.solver import Solution
-from estimator.calibration.runs import CalibrationError, Points, Run, runs_of, swing_of
+from estimator.calibration.runs import CalibrationError, Points, Run, runs_of, standardised
 from estimator.calibration.starting.materials import HalfCell, from_half_cell
 from estimator.calibration.uncertainty import fitted_range, known_errors, rms
 from estimator.calibration.window import Window, locked_stoichiometry, window_of
@@ -21,7 +21,6 @@ from estimator.cells.document import Section
 from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell, Electrode
 from estimator.measurands import THICKNESS, Measurand
 
-_USUAL_SWING_UM = 100.0
 _WORST_RESIDUAL_V = 0.06
 _LEAST_SPAN_V = 0.1
 _LEAST_SLOPE_V = 0.001
@@ -42,8 +41,12 @@ class Calibration:
     verdict: str
     undetermined: list[str]
     next_test: str
-    reading_per_um: float
-    """What turns the expansion in `points` and `trace` into the gauge's own unit."""
+    gauge_scale: float
+    gauge_zeros: Array
+
+    def as_read(self, expansion_um: Array) -> Array:
+        """The standardised expansion of `points` or `trace`, in the gauge's own unit."""
+        return self.gauge_scale * expansion_um + self.gauge_zeros[self.points.run]
 
 
 def calibrate(
@@ -62,9 +65,7 @@ def calibrate(
     """With no `start`, it picks the best of the built-in starting points."""
     runs = runs_of(logs, gap_s)
     _refuse_what_is_wired_wrongly(runs)
-    # A force is fitted as a thickness of the usual size. The gain that it needs then gives the stiffness.
-    per_um = 1.0 if measurand is THICKNESS else swing_of(runs) / _USUAL_SWING_UM or 1.0
-    runs = [replace(run, expansion_um=run.expansion_um / per_um) for run in runs]
+    runs, scale, zeros = standardised(runs)
     given = Given(
         (start_name, start) if start else None,
         from_half_cell(negative, "negative") if negative else None,
@@ -94,8 +95,11 @@ def calibrate(
     )
     known = known_errors(solution, voltage_v, expansion_um, window.unlogged)
     cell = replace(cell, known_errors=known, measurand=THICKNESS, reading_per_um=1.0)
-    if measurand is not THICKNESS and cell.swells:
-        cell = _clamped(cell, measurand, per_um, unknowns.curves.gain(values))
+    if cell.swells and measurand is THICKNESS:
+        cell = _swelling_more(cell, scale)
+    elif cell.swells:  # it swells as its starting point does, and the rest is the fixture's stiffness
+        gain = unknowns.curves.gain(values)
+        cell = replace(_swelling_more(cell, 1 / gain), measurand=measurand, reading_per_um=scale * gain)
     document = document_of(cell, unknowns.start.document, window.neg_lithium_ah)
     return Calibration(
         document,
@@ -108,19 +112,17 @@ def calibrate(
         advice.verdict(known, points.swing_um, measurand.name),
         advice.undetermined(solution),
         advice.next_test(solution, finished.nominal_capacity_ah, falls_short=bool(window.warnings)),
-        per_um,
+        scale,
+        zeros,
     )
 
 
-def _clamped(cell: Cell, measurand: Measurand, per_um: float, gain: float) -> Cell:
-    """With the gain in the fixture's stiffness, so that the cell swells as its starting point does."""
+def _swelling_more(cell: Cell, factor: float) -> Cell:
     return replace(
         cell,
-        measurand=measurand,
-        reading_per_um=per_um * gain,
-        expansion_layers=cell.expansion_layers / gain,
-        thermal_expansion_m_per_k=cell.thermal_expansion_m_per_k / gain,
-        known_errors=replace(cell.known_errors, expansion_m=cell.known_errors.expansion_m / gain),
+        expansion_layers=factor * cell.expansion_layers,
+        thermal_expansion_m_per_k=factor * cell.thermal_expansion_m_per_k,
+        known_errors=replace(cell.known_errors, expansion_m=factor * cell.known_errors.expansion_m),
     )
 
 

@@ -1,7 +1,7 @@
 """The logs as unbroken runs, and the rows of them that a fit steps through and is scored on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from estimator.model.records import ZERO_CELSIUS_K
 _LEAST_ROWS = 30
 _LEAST_TURN = 0.15
 _STEPS_PER_POINT = 4  # at most, for each day of logs
+_STANDARD_SWING_UM = 100.0
+_STANDARD_STEP_UM = 0.1 / np.e  # irrational, so that no round reading lies halfway between two steps
 
 STEP = layout(duration_s=(), start_a=(), end_a=(), kelvin=(), scored=())
 
@@ -59,6 +61,27 @@ def runs_of(logs: Sequence[tuple[str, Array]], gap_s: float) -> list[Run]:
             raise CalibrationError(f"{name}: it has no {_LEAST_ROWS} readings in a row with no gap{advice}")
         runs += [Run(name, *np.ascontiguousarray(part.T)) for part in usable]
     return runs
+
+
+def standardised(runs: Sequence[Run]) -> tuple[list[Run], float, Array]:
+    """With a gauge of a standard swing, zero and resolution; then the scale and the zeros that undo that.
+
+    A fit has several nearly equal minima, and a last digit can choose between them. This gives it the same
+    digits whatever the gauge's unit and zero.
+    """
+    scale = _swing_of(runs) / _STANDARD_SWING_UM or 1.0
+    zeros = np.array(
+        [0 if np.isnan(run.expansion_um).all() else np.nanmedian(run.expansion_um) for run in runs]
+    )
+    steps = [
+        np.rint((run.expansion_um - zero) / scale / _STANDARD_STEP_UM)
+        for run, zero in zip(runs, zeros, strict=True)
+    ]
+    return (
+        [replace(run, expansion_um=_STANDARD_STEP_UM * own) for run, own in zip(runs, steps, strict=True)],
+        scale,
+        zeros,
+    )
 
 
 class Points:
@@ -112,7 +135,7 @@ class Points:
             & ~np.isnan(self.voltage_v)
         )
         self.most_a = float(np.percentile(np.abs(self.current_a), 99.5))
-        self.swing_um = swing_of(runs)
+        self.swing_um = _swing_of(runs)
         self.steps = _steps(runs, chosen, self.most_a, _STEPS_PER_POINT * count * max(1, total_s / 86400))
 
     @property
@@ -137,7 +160,7 @@ def _voltage_travel_v(run: Run) -> Array:
     return np.abs(np.diff(smooth_v, prepend=smooth_v[0]))
 
 
-def swing_of(runs: Sequence[Run]) -> float:
+def _swing_of(runs: Sequence[Run]) -> float:
     """The most that the gauge moves in any run, or 0 with no gauge."""
     readings = [run.expansion_um[~np.isnan(run.expansion_um)] for run in runs]
     return float(max((np.ptp(np.percentile(own, [1, 99])) for own in readings if len(own) > 1), default=0))

@@ -52,10 +52,9 @@ def _draw_logs(figure: SubFigure, calibration: Calibration, readings: list[int],
         axes[-1].set_xlabel("Time / h")
         for top, bottom, reading in zip(axes[::2], axes[1::2], readings, strict=True):
             label, factor, unit = _READINGS.get(reading, (f"{gauge.label} / {gauge.symbol}", 1, gauge.symbol))
-            scale = calibration.reading_per_um if reading == EXPANSION else 1
             measured, fitted = (
-                scale * own_readings[reading, own]
-                for own_readings in (points.readings, calibration.trace.readings)
+                (calibration.as_read(values) if reading == EXPANSION else values)[own]
+                for values in (points.readings[reading], calibration.trace.readings[reading])
             )
             top.plot(hours, measured, **_MEASURED)
             top.plot(hours, fitted, color="tab:blue", linewidth=0.8, label="fitted, open loop")

@@ -136,13 +136,7 @@ def test_a_run_of_format_3_opens_and_goes_on():
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize(
-    "name",
-    [
-        "nmc811",
-        pytest.param("lco", marks=pytest.mark.xfail(reason="two fits tie; see the page on load cells")),
-    ],
-)
+@pytest.mark.parametrize("name", ["nmc811", "lco"])
 def test_a_linear_force_gives_the_soc_that_the_thickness_does(data, name):
     difference, degraded_percent = benchmark.with_linear_force(data / "strangers" / name)
     assert (difference < 0.3, degraded_percent) == (True, 0)

@@ -68,11 +68,11 @@ def fit(
             unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14
         )
 
-    def refined(solution: Solution, points: Points, steps: int) -> Solution:
+    def refined(solution: Solution, points: Points, steps: int, least_gain: float = 0.3) -> Solution:
         start, first_ah = solution.unknowns.start, solution.unknowns.first_ah
         lag = parameters.LAG if start.cell.has_flat_positive else {}
         unknowns = Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic=entropic)
-        return solve(unknowns, solution.trial.values, steps)
+        return solve(unknowns, solution.trial.values, steps, least_gain)
 
     negatives = [given.neg] if given.neg else built_in("negative")
     if given.cell:
@@ -88,6 +88,12 @@ def fit(
         field += [
             screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]
         ]
+        # A flat voltage can mislead the first guess of the size, and so lose a start its fair trial.
+        leader = min(field, key=_cost).unknowns.start
+        for place, own in enumerate(field):
+            if not 0.8 < (start := own.unknowns.start).cell.area_m2 / leader.cell.area_m2 < 1.25:
+                again = screened(*sized(usual_start(start.neg, start.pos, few), few, leader))
+                field[place] = min(own, again, key=_cost)
     on_progress(0.3)
     finalists = []
     for first in field:
@@ -102,7 +108,8 @@ def fit(
         is_rare = start.cell.has_flat_positive and start.neg is not field[0].unknowns.start.neg
         return solution.cost + _SILICON_AGAINST_LFP * is_rare
 
-    best = refined(min(finalists, key=handicapped), many, 25)
+    # The last valley is long and flat, and where a fit stops in it is chance unless it goes to the end.
+    best = refined(min(finalists, key=handicapped), many, 60, 0.05)
     on_progress(1.0)
     return best
 

@@ -31,7 +31,6 @@ _PINNED_SD_V = 0.003
 _DEGREES_OF_FREEDOM = 4.0  # of Student's t
 _LEAST_SCALE = 0.6
 _UNRESTED_V, _UNRESTED_S = 0.03, 200.0
-_SETTLED = 0.3  # in −2 log likelihood
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,8 @@ class _Errors:
         return scaled.T @ scaled, scaled.T @ (root * errors)
 
 
-def solve(unknowns: Unknowns, values: Weights, most_steps: int) -> Solution:
+def solve(unknowns: Unknowns, values: Weights, most_steps: int, least_gain: float = 0.3) -> Solution:
+    """It stops once two steps running have gained less than `least_gain`, in −2 log likelihood."""
     vector, damping = unknowns.vector(values), 1.0
     trial, curved = unknowns.try_out(vector), np.arange(unknowns.count) >= unknowns.stepped_count
 
@@ -135,7 +135,7 @@ def solve(unknowns: Unknowns, values: Weights, most_steps: int) -> Solution:
                 gained, vector, trial, damping = cost - cost_of(moved, tried), moved, tried, damping / 4
                 break
             damping = 6 * max(damping, 0.3)
-        small_steps = small_steps + 1 if gained < _SETTLED else 0
+        small_steps = small_steps + 1 if gained < least_gain else 0
         if small_steps == 2:
             break
     errors = _Errors(unknowns.points, trial)

@@ -125,15 +125,19 @@ def holding(electrode: Electrode, capacity_ah: float, cell: Cell) -> Electrode:
     )
 
 
-def sized(start: Start, points: Points) -> tuple[Start, Array]:
-    """At the size that suits the voltage best, and with the lithium in the negative as each run begins."""
+def sized(start: Start, points: Points, like: Start | None = None) -> tuple[Start, Array]:
+    """At the size that suits the voltage best, and with the lithium in the negative as each run begins.
+
+    With `like`, which has the same positive electrode, it takes that one's size.
+    """
     given, runs = start.cell, [points.run == run for run in range(len(points.runs))]
     empty_ah, capacity_ah = window_ah(constants_of(given), inventory_at(given, 0))
     lowest_ah, highest_ah = (
         np.array([end(points.charge_ah[own]) for own in runs]) for end in (np.min, np.max)
     )
     candidates = []
-    for size in np.array(_SIZES) * points.span_ah / capacity_ah:
+    sizes = [like.cell.area_m2 / given.area_m2] if like else np.array(_SIZES) * points.span_ah / capacity_ah
+    for size in sizes:
         cell = _scaled(given, size)
         tries_ah = size * empty_ah + np.linspace(-lowest_ah, size * capacity_ah - highest_ah, 21)
         costs = np.empty_like(tries_ah)
