@@ -64,6 +64,11 @@ class ObserverSettings(Settings):
         kind = {"expansion": ExpansionObserver, "voltage": VoltageObserver}[self.name]
         return kind(cell, gains=Gains(**self.gains.model_dump()), **options)
 
+    @property
+    def kernels_folder(self) -> str:
+        """Where the kernels are that take longest to compile."""
+        return "smoothing" if self.name == "adaptive" else "paper"
+
     def warm_up(self, cell: Cell) -> None:
         """Compile or load the observer's kernels now, so that the first sample does not wait for them."""
         observer = self.build(cell)

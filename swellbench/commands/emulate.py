@@ -36,7 +36,7 @@ def main(arguments: Namespace) -> None:
     _refuse_to_replace_a_real_config(arguments.config)
     (channel,) = load_config(DEFAULT_BENCH).channels.values()
     clock = RealClock()
-    with terminal.loading_model():
+    with terminal.loading_model("model"):
         cell = SimulatedCell(cell_named(channel.cell, "cell"), channel.sim, clock.now_s)
     lies = [fault for fault in faults if fault.kind not in LINK_KINDS]
     probes = FaultyProbes(cell, lies, clock.now_s, channel.sim.temperature_noise_k)

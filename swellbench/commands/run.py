@@ -40,7 +40,7 @@ def main(arguments: Namespace) -> None:
     pace = DashboardPace() if speed > 1 and not arguments.no_dashboard else None
     with ExitStack() as stack:
         stack.enter_context(terminal.logging_to_console())
-        with terminal.loading_model():
+        with terminal.loading_model(*(each.observer.kernels_folder for each in config.channels.values())):
             # The broker and the dashboard start while the model loads.
             embedded = None if named_broker else stack.enter_context(embedded_broker())
             show = (

@@ -105,7 +105,7 @@ def calibrated(
     if len(gauges) > 1:
         kinds = ", and ".join(f"{path} has {measures}" for measures, path in gauges.items())
         raise InputError(f"{kinds}; a cell file is for one kind of gauge")
-    say_if_compiling()
+    say_if_compiling("fitting")
     with progress_bar("Fitting") as show:
 
         def show_both(fraction: float) -> None:

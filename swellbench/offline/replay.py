@@ -48,7 +48,7 @@ class Replayed:
 
 
 def replay(source: Source) -> Iterator[Replayed]:
-    say_if_compiling()
+    say_if_compiling(source.observer.kernels_folder)
     observer, plating, health = source.observer.build(source.cell), PlatingWatch(), Health()
     began_s = 0.0 if source.recorded else None
     with progress_bar("Replaying") as show:

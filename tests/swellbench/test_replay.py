@@ -7,7 +7,7 @@ import pytest
 from benchmarks.data import MEASURED_RUNS, samples_of
 from swellbench.cli import main
 from tests.support.brokers import free_port
-from tests.support.commands import refusal, written
+from tests.support.commands import refusal, swellbench, written
 from tests.support.runs import as_bdf, constant_current
 
 STATES = ("neg_surface", "neg_average", "pos_surface", "pos_average")
@@ -101,3 +101,14 @@ def test_bad_readings_are_counted_and_no_nan_reaches_the_broker(mosquitto, tmp_p
     assert [row for row, estimate in enumerate(estimates) if estimate["quality"] == "degraded"] == [40, 80]
     assert all(math.isfinite(estimate["soc"] + estimate["soc_sd"]) for estimate in estimates)
     assert capsys.readouterr().out.count("1 values missing") == 2
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_each_observer_says_once_that_it_is_compiling(samples, tmp_path):
+    log, cold = written(tmp_path / "log.csv", as_bdf(samples)), {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    errors = [
+        swellbench("replay", log, "--observer", name, env=cold).stderr
+        for name in ("voltage", "voltage", "adaptive", "adaptive")
+    ]
+    assert ["Compiling" in text for text in errors] == [True, False, True, False]
