@@ -17,6 +17,7 @@ from hil.recording.reader import Run
 from swellbench.analysis.cycle_table import cycle_table
 from swellbench.analysis.result import Analysis
 from swellbench.analysis.subjects import analyses_of, with_distinct_titles
+from swellbench.keywords import naming_keywords, with_keywords
 from swellbench.offline.calibration import Calibration, Start, calibrated
 from swellbench.offline.exporting import exported_blocks
 from swellbench.offline.logs import LogChoices, as_bdf, blocks_of, opened_log
@@ -24,7 +25,7 @@ from swellbench.offline.progress import progress_bar
 from swellbench.offline.replay import replay
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source
 from swellbench.offline.summary import Summary
-from swellbench.output_files import check_picture_type, replacing
+from swellbench.output_files import check_picture_type, replacing, with_home
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,6 +64,7 @@ class ReplayKeywords(LogKeywords, total=False):
     current_error_a: float
 
 
+@naming_keywords
 def read_log(path: Table, **options: Unpack[LogKeywords]) -> pd.DataFrame:
     """Read a cycler's export, as `swellbench convert` does.
 
@@ -90,17 +92,19 @@ def read_log(path: Table, **options: Unpack[LogKeywords]) -> pd.DataFrame:
     return table
 
 
+@naming_keywords
 def read_run(folder: FilePath, channel: str | None = None) -> pd.DataFrame:
     """Read a recorded run, with its estimates, as `swellbench export` does. It may still be running.
 
     `channel` is needed if the run has several.
     """
-    with Run(Path(folder)) as run:
+    with Run(Path(with_home(folder))) as run:
         recorded = run.channel(channel)
         _warn(recorded.made_up_readings())
         return _frame(exported_blocks(recorded))
 
 
+@naming_keywords
 def estimate(
     table: Table, cell: AnyCell = None, observer: str | None = None, **options: Unpack[ReplayKeywords]
 ) -> pd.DataFrame:
@@ -130,6 +134,7 @@ def estimate(
     return estimates
 
 
+@naming_keywords
 def calibrate(
     tables: Table | Sequence[Table],
     *,
@@ -149,9 +154,11 @@ def calibrate(
     choices = _choices(options, LogKeywords)
     if not (logs := [(table, choices) for table in _listed(tables)]):
         raise InputError("calibrate needs at least one table")
-    half_cells = ([Path(path) for path in _listed(side)] for side in (negative_electrode, positive_electrode))
+    half_cells = (
+        [Path(with_home(path)) for path in _listed(side)] for side in (negative_electrode, positive_electrode)
+    )
     start = Start(
-        os.fspath(cell) if cell else None,
+        with_home(cell) if cell else None,
         next(half_cells),
         next(half_cells),
         (min_voltage_v, max_voltage_v),
@@ -162,6 +169,7 @@ def calibrate(
     return calibration
 
 
+@naming_keywords
 def analyse(
     table: Table, cell: AnyCell = None, *, title: str | None = None, **options: Unpack[ReplayKeywords]
 ) -> Analysis:
@@ -202,7 +210,7 @@ def plot(
     if not (figure := PLOTS[kind].draw(with_distinct_titles(analyses))):
         raise InputError(f"there is no {kind} plot, as it needs {PLOTS[kind].needs}")
     if path is not None:
-        with replacing(check_picture_type(Path(path), "path")) as draft:
+        with replacing(check_picture_type(Path(with_home(path)), "path")) as draft:
             figure.savefig(draft, dpi=200)
     return figure
 
@@ -228,7 +236,7 @@ def _request(cell: AnyCell, observer: str | None, options: Mapping[str, Any]) ->
     }
     found = cell.cell if isinstance(cell, Calibration) else cell
     return Request(
-        os.fspath(found) if isinstance(found, os.PathLike) else found, keys, options.get("channel"), choices
+        found if isinstance(found, Cell | None) else with_home(found), keys, options.get("channel"), choices
     )
 
 
@@ -241,4 +249,4 @@ def _frame(blocks: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 def _warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warnings.warn(with_keywords(message), DataWarning, stacklevel=4)

@@ -1,4 +1,4 @@
-"""Writes a result without harming what is already there."""
+"""The paths that users give, and writing a result without harming what is already there."""
 
 import itertools
 import os
@@ -74,3 +74,9 @@ def print_summary(lines: Mapping[str, str]) -> None:
     for name, text in lines.items():
         value = text.encode(encoding, "replace").decode(encoding)  # a Windows code page lacks some characters
         print(textwrap.fill(value, max(width, 60), initial_indent=f"{name:20}", subsequent_indent=" " * 20))
+
+
+def with_home(path: str | os.PathLike[str]) -> str:
+    """A leading `~/` is the home folder, as it is in pandas."""
+    text = os.fspath(path)
+    return str(Path(text).expanduser()) if text.startswith(("~/", f"~{os.sep}")) else text

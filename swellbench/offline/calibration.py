@@ -25,7 +25,7 @@ from hil.core.errors import InputError
 from hil.service.terminal import say_if_compiling
 from swellbench.offline.logs import LOG_COLUMNS, LogChoices, Table, blocks_of, describe, opened_log, path_of
 from swellbench.offline.progress import progress_bar
-from swellbench.output_files import check_picture_type, replacing
+from swellbench.output_files import check_picture_type, replacing, with_home
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ class Calibration:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the cell file, in BPX."""
-        with replacing(Path(path)) as draft:
+        with replacing(Path(with_home(path))) as draft:
             draft.write_text(self._json(Path(path).stem), encoding="utf-8")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
@@ -58,7 +58,7 @@ class Calibration:
 
         figure = draw(self._result)
         if path is not None:
-            with replacing(check_picture_type(Path(path), "path")) as draft:
+            with replacing(check_picture_type(Path(with_home(path)), "path")) as draft:
                 figure.savefig(draft, dpi=110)
         return figure
 

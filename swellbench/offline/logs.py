@@ -19,6 +19,7 @@ from estimator.measurands import MEASURANDS
 from hil.charts.blocks import Block
 from hil.core.errors import InputError
 from swellbench.offline.tables import rounded
+from swellbench.output_files import with_home
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -96,7 +97,7 @@ def one_each(values: Sequence[_Value], logs: int, option: str) -> Sequence[_Valu
 def path_of(table: Table) -> Path | None:
     """None for a DataFrame."""
     if isinstance(table, str | os.PathLike):
-        return Path(table)
+        return Path(with_home(table))
     if not hasattr(table, "to_csv"):
         raise TypeError(f"a table should be a pandas DataFrame or a path, not {type(table).__name__}")
     return None
@@ -109,7 +110,11 @@ def opened_log(table: Table, choices: LogChoices, usual_gauge: str = "expansion_
     options, gauge_options = (
         replace(choices.options(of_gauge=of), usual_gauge=usual_gauge) for of in (False, True)
     )
-    gauge = GaugeFile(Path(choices.gauge), gauge_options, choices.gauge_offset_s) if choices.gauge else None
+    gauge = (
+        GaugeFile(Path(with_home(choices.gauge)), gauge_options, choices.gauge_offset_s)
+        if choices.gauge
+        else None
+    )
     with ExitStack() as stack:
         if not (path := path_of(table)):
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swellbench-")), TABLE_NAME)

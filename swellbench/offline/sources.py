@@ -179,5 +179,8 @@ def _observer(recorded: dict[str, Any], request: Request) -> ObserverSettings:
         table.pop("gains" if name == "adaptive" else "current_error_a", None)
     for key, value in request.observer.items():
         table[key] = value
-        checked(ObserverSettings, table, f"{OBSERVER_OPTIONS[key]}: ")
+        try:
+            checked(ObserverSettings, table, "")
+        except InputError as error:
+            raise InputError(f"{OBSERVER_OPTIONS[key]}: {str(error).removeprefix(f'{key}: ')}") from None
     return checked(ObserverSettings, table, "the run's observer.")

@@ -5,12 +5,14 @@ import os
 from pathlib import Path
 
 from hil.core.errors import InputError
+from swellbench.output_files import with_home
 
 _NAMES = ("new-cell.csv", "ageing.csv")
 
 
 def copy_samples(folder: str | os.PathLike[str] = ".") -> list[Path]:
     """Writes `new-cell.csv` and `ageing.csv`, two exports of one simulated cell, and returns their paths."""
+    folder = with_home(folder)
     contents = {
         Path(folder, name): gzip.decompress(Path(__file__).with_name(f"{name}.gz").read_bytes())
         for name in _NAMES

@@ -48,6 +48,14 @@ def test_a_frame_may_have_a_cyclers_headers_and_keeps_its_index(cell):
     assert estimates["soc"].to_numpy() == approx(swellbench.estimate(table)["soc"].to_numpy(), abs=1e-6)
 
 
+def test_a_path_may_begin_at_the_home_folder(monkeypatch, tmp_path):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    new_cell, _ = swellbench.copy_samples("~/logs")
+    assert new_cell.parent == tmp_path / "home" / "logs"
+    assert swellbench.read_log("~/logs/new-cell.csv").equals(swellbench.read_log(new_cell))
+
+
 def test_repairs_and_a_misfit_come_as_warnings(cell):
     log = log_of(charge(cell))
     lines = log.read_text().splitlines()
@@ -68,6 +76,19 @@ def test_repairs_and_a_misfit_come_as_warnings(cell):
         (lambda t: swellbench.estimate(t[:0]), swellbench.InputError, "the table"),
         (lambda t: swellbench.estimate(t, "no-such-cell"), swellbench.InputError, "no-such-cell"),
         (lambda t: swellbench.estimate(t, observer="best"), swellbench.InputError, "adaptive"),
+        (lambda t: swellbench.estimate(t, soc=50), swellbench.InputError, "^soc: should be less"),
+        (
+            lambda t: swellbench.estimate(t, gauge_offset_s=1),
+            swellbench.InputError,
+            "^gauge_offset_s needs gauge=",
+        ),
+        (
+            lambda t: swellbench.estimate(
+                t.assign(**{"Current / A": 1000 * t["Current / A"]}), units={"current": "A"}
+            ),
+            swellbench.InputError,
+            "units={'current': 'mA'}",
+        ),
         (lambda t: swellbench.estimate(t, sco=1), TypeError, "no option 'sco'"),
         (lambda t: swellbench.estimate(t.to_numpy()), TypeError, "DataFrame"),
         (lambda t: swellbench.plot("nyquist", t), swellbench.InputError, "differential_voltage"),
