@@ -155,9 +155,8 @@ def _findings(result: fitting.Calibration) -> dict[str, str]:
     cell, known, open_questions = result.cell, result.cell.known_errors, ", ".join(result.undetermined)
     window = f"from {cell.min_voltage_v:.3f} to {cell.max_voltage_v:.3f} V at rest"
     unit, per_um = cell.measurand.unit, cell.reading_per_um
-    gauge = (
-        f"{1e6 * known.expansion_m * per_um:.1f} {unit}" if cell.swells else "no gauge, so no expansion data"
-    )
+    error = 1e6 * known.expansion_m * per_um
+    gauge = f"{error:.{1 if error > 0.1 else 3}f} {unit}" if cell.swells else "no gauge, so no expansion data"
     stiffness = f"{per_um:.3g} {unit} per um, if the cell swells as much as the one that the fit started from"
     residuals = [f"{1000 * known.voltage_v:.1f} mV", gauge]
     if result.points.has_reference:
