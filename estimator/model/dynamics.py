@@ -87,6 +87,12 @@ def dot(left: Array, right: Array) -> float:
 
 
 @kernel
+def hypot(first: float, second: float) -> float:
+    """The C library's guards against overflow, and takes several times as long."""
+    return math.sqrt(first * first + second * second)
+
+
+@kernel
 def _relaxed(value: float, rate_per_s: float, step_s: float, start_input: float, end_input: float) -> float:
     """Solves d(value)/dt = input − rate × value exactly, for an input that changes linearly."""
     exponent = rate_per_s * step_s

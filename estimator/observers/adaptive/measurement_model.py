@@ -15,7 +15,7 @@ import math
 from estimator.cells.parameters import Array
 from estimator.model import outputs
 from estimator.model.compiled import Record, kernel, layout
-from estimator.model.dynamics import THERMAL_VOLTS_PER_K, warm
+from estimator.model.dynamics import THERMAL_VOLTS_PER_K, hypot, warm
 from estimator.model.records import LOAD
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.scales import inexactness, outside, unexplained, unfitted_branch
@@ -114,14 +114,14 @@ def per_log_kinetics_v(overpotential_v: float, kelvin: float) -> float:
 def staging_error_v(load: Record, v_per_stoichiometry: float) -> float:
     """The model's one particle takes each step of the graphite curve at once, where real ones take turns."""
     slope = abs(v_per_stoichiometry)
-    return math.hypot(min(slope, 0.7) * load.separator_v, slope * _STOICHIOMETRY_ERROR)
+    return hypot(min(slope, 0.7) * load.separator_v, slope * _STOICHIOMETRY_ERROR)
 
 
 @kernel
 def overpotential_error(scales: Record, knot: Record) -> float:
     """As a fraction."""
     fraction = _OVERPOTENTIAL_ERROR * scales.voltage_error_scale
-    return math.hypot(fraction, _UNMEASURED_OVERPOTENTIAL_ERROR * knot.temperature_missing)
+    return hypot(fraction, _UNMEASURED_OVERPOTENTIAL_ERROR * knot.temperature_missing)
 
 
 @kernel
@@ -184,14 +184,14 @@ def voltage_line(cell: Record, scales: Record, knot: Record, unknowns: Array, li
     ahead_v = outputs.electrode_v(
         cell.neg, load.neg, load.temperature_k, neg_ah + ahead_ah, neg_capacity_ah, kinetics
     )
-    unseen_v = math.hypot(
+    unseen_v = hypot(
         min(abs(ahead_v - neg_v - per_neg * ahead_ah), 0.1),
         _UNFITTED_BRANCH_V * unfitted_branch(scales, knot.load),
     )
-    slopes[u.VOLTAGE_ERROR] = math.hypot(misfit * passing_v, unseen_v)
+    slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, unseen_v)
     slopes[u.OVERPOTENTIAL_ERROR] = overpotential_error(scales, knot) * (new_v - line.resting)
-    curve_v = math.hypot(misfit * _VOLTAGE_CURVE_V, _PLATEAU_V * scales.flat_positive)
-    _set_curve(slopes, u.VOLTAGE_CURVE, y, math.hypot(curve_v, beyond * _OUTSIDE_CURVE_V))
+    curve_v = hypot(misfit * _VOLTAGE_CURVE_V, _PLATEAU_V * scales.flat_positive)
+    _set_curve(slopes, u.VOLTAGE_CURVE, y, hypot(curve_v, beyond * _OUTSIDE_CURVE_V))
     _add_errors(line, unknowns, misfit)
 
     warm(cell, load, 1.0)
@@ -236,12 +236,12 @@ def expansion_line(cell: Record, scales: Record, knot: Record, unknowns: Array, 
         slopes[u.NEG_CAPACITY], slopes[u.POS_CAPACITY] = gain * per_neg_capacity, gain * per_pos_capacity
         slopes[u.AMBIENT_ERROR] = unknowns[u.THERMAL_GAIN] * cell.thermal_um_per_k
 
-    slopes[u.EXPANSION_ERROR] = math.hypot(
-        math.hypot(misfit * _EXPANSION_ERROR_SWINGS, _UNFITTED_BRANCH_SWINGS * unfitted_branch(scales, load))
+    slopes[u.EXPANSION_ERROR] = hypot(
+        hypot(misfit * _EXPANSION_ERROR_SWINGS, _UNFITTED_BRANCH_SWINGS * unfitted_branch(scales, load))
         * scales.swing_um,
         _UNMEASURED_K * cell.thermal_um_per_k * knot.temperature_missing,
     )
-    curve_swings = math.hypot(misfit * _EXPANSION_CURVE_SWINGS, outside(scales, load) * _OUTSIDE_CURVE_SWINGS)
+    curve_swings = hypot(misfit * _EXPANSION_CURVE_SWINGS, outside(scales, load) * _OUTSIDE_CURVE_SWINGS)
     _set_curve(slopes, u.EXPANSION_CURVE, neg_ah / unknowns[u.NEG_CAPACITY], curve_swings * scales.swing_um)
     _add_errors(line, unknowns, misfit)
 

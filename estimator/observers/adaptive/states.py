@@ -14,7 +14,7 @@ from typing import Any
 
 from estimator.model import outputs
 from estimator.model.compiled import Box, Record, kernel, layout
-from estimator.model.dynamics import arrhenius, warm
+from estimator.model.dynamics import arrhenius, hypot, warm
 from estimator.model.records import INVENTORY, LOAD
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.measurement_model import (
@@ -76,24 +76,22 @@ def read_states(
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x / neg_ah
-    x_floor = math.hypot(floor, scales.shallow_error)
+    x_floor = hypot(floor, scales.shallow_error)
     x_sd = _sd(tracker, scratch, x_floor)
     slopes[u.NEG_MEMORY], slopes[u.NEG_CAPACITY] = 1 / neg_ah, -x_surface / neg_ah
     slopes[u.NEG_DIFFUSION] = diffusion_error(scales) * load.neg.surface_ah / neg_ah
     slopes[u.OUTSIDE_NEG_DIFFUSION] = beyond * load.neg.surface_ah / neg_ah
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_x - x_surface
-    x_surface_sd = _sd(tracker, scratch, math.hypot(x_floor, misfit * _DIFFUSION_ERROR * (x_surface - x)))
+    x_surface_sd = _sd(tracker, scratch, hypot(x_floor, misfit * _DIFFUSION_ERROR * (x_surface - x)))
 
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_anode_v - anode_v
     anode_sd = _anode_sd(cell, scales, tracker, scratch, anode_v, x_surface, x_surface_sd, beyond)
     # A calibration may have given the positive or the leads what is really the anode's.
     resting_v = outputs.resting_v(cell.pos, load.pos, y) - outputs.resting_v(cell.neg, load.neg, x)
     polarisation_v = outputs.voltage_v(cell, load, held) - resting_v
-    anode_sd = math.hypot(
-        anode_sd, _MISPLACED_POLARISATION * scales.anode_overpotential_error * polarisation_v
-    )
+    anode_sd = hypot(anode_sd, _MISPLACED_POLARISATION * scales.anode_overpotential_error * polarisation_v)
     unmodelled_v = anode_error_v(tracker)
-    anode_v, anode_sd = anode_v + unmodelled_v, min(math.hypot(anode_sd, unmodelled_v / 2), _MOST_ANODE_SD_V)
+    anode_v, anode_sd = anode_v + unmodelled_v, min(hypot(anode_sd, unmodelled_v / 2), _MOST_ANODE_SD_V)
 
     slopes.fill(0.0)
     slopes[u.NEG_LITHIUM], slopes[u.LITHIUM], slopes[u.POS_CAPACITY] = -1 / pos_ah, 1 / pos_ah, -y / pos_ah
@@ -102,7 +100,7 @@ def read_states(
     slopes[u.POS_DIFFUSION] = diffusion_error(scales) * load.pos.surface_ah / pos_ah
     slopes[u.OUTSIDE_POS_DIFFUSION] = beyond * load.pos.surface_ah / pos_ah
     slopes[u.THERMOCOUPLE_ERROR] = slopes[u.AMBIENT_ERROR] = warmer_y - y_surface
-    y_surface_sd = _sd(tracker, scratch, math.hypot(floor, misfit * _DIFFUSION_ERROR * (y_surface - y)))
+    y_surface_sd = _sd(tracker, scratch, hypot(floor, misfit * _DIFFUSION_ERROR * (y_surface - y)))
 
     empty_ah, capacity_ah = ends_ah(window, means)
     soc = (means[u.NEG_LITHIUM] - empty_ah) / capacity_ah
@@ -112,22 +110,20 @@ def read_states(
         ) / capacity_ah
     slopes[u.NEG_LITHIUM] = 1 / capacity_ah
     bend_ah = math.sqrt((1 - soc) ** 2 * window.bend_variances[0] + soc**2 * window.bend_variances[1])
-    soc_sd = _sd(
-        tracker, scratch, math.hypot(math.hypot(floor, scales.shallow_error / 2), bend_ah / capacity_ah)
-    )
+    soc_sd = _sd(tracker, scratch, hypot(hypot(floor, scales.shallow_error / 2), bend_ah / capacity_ah))
 
     # The look-ahead has only the model's own gradients, so it is handed the difference as lithium.
     held.neg_lithium_ah += load.neg.surface_ah - dynamics_box[0].load.neg.surface_ah * _warming(
         cell, dynamics_box[0].load, u.temperature_error_k(means)
     )
     # What the calibration left open stays, however long the run, so it does not count against converging.
-    x_error, y_error = scales.stoichiometry_errors[0] * math.hypot(x, 0.3), scales.stoichiometry_errors[1] / 2
+    x_error, y_error = scales.stoichiometry_errors[0] * hypot(x, 0.3), scales.stoichiometry_errors[1] / 2
     deviations = (
-        math.hypot(soc_sd, window.file_error),
-        math.hypot(x_surface_sd, x_error),
-        math.hypot(x_sd, x_error),
-        math.hypot(y_surface_sd, y_error),
-        math.hypot(y_sd, y_error),
+        hypot(soc_sd, window.file_error),
+        hypot(x_surface_sd, x_error),
+        hypot(x_sd, x_error),
+        hypot(y_surface_sd, y_error),
+        hypot(y_sd, y_error),
         anode_sd,
     )
     return (soc, x_surface, x, y_surface, y, anode_v), deviations, max(soc_sd, x_surface_sd, x_sd)
@@ -174,7 +170,7 @@ def _anode_sd(
     slopes[u.OUTSIDE_NEG_DIFFUSION] *= per_lithium * capacity_ah
     slopes[u.NEG_KINETICS] = per_log_kinetics_v(middle_v - resting_v, kelvin)
     slopes[u.NEG_BRANCH] = outputs.hysteresis_v(cell.neg, x)
-    curve_v = math.hypot(_ANODE_CURVE_ERROR_V, staging_error_v(load, per_lithium * capacity_ah))
+    curve_v = hypot(_ANODE_CURVE_ERROR_V, staging_error_v(load, per_lithium * capacity_ah))
     # The kinetics and `anode_error_v` stand for most of the overpotential's error, with their own deviations.
     passing = overpotential_error(scales, tracker.sample) / 3
     share = passing**2 + scales.anode_overpotential_error**2 + beyond**2
@@ -188,19 +184,19 @@ def _anode_sd(
     )
     # The particles by the separator fill first, and the model's one particle does not see them saturate.
     saturation = max(load.neg.surface_ah, 0.0) / capacity_ah / max(1 - x, 0.05)
-    error_v = math.hypot(error_v, load.separator_v * min(saturation, 2.0))
+    error_v = hypot(error_v, load.separator_v * min(saturation, 2.0))
     # Much extra resistance may really be a slower or a colder anode, which one current cannot tell apart.
     excess_v = (scratch.held.extra_resistance_ohm - _USUAL_EXTRA * scales.resistance_ohm) * abs(
         load.current_a
     )
-    error_v = math.hypot(error_v, min(_ANODE_SHARE * max(excess_v, 0.0), abs(anode_v - resting_v)))
+    error_v = hypot(error_v, min(_ANODE_SHARE * max(excess_v, 0.0), abs(anode_v - resting_v)))
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
         reach_ah = side * min(2 * x_sd, x / 2, (1 - x) / 2) * capacity_ah
         there_v = outputs.electrode_v(
             cell.neg, load.neg, kelvin, lithium_ah + reach_ah, capacity_ah, kinetics
         )
-        error_v = math.hypot(error_v, (there_v - middle_v - per_lithium * reach_ah) / 2)
+        error_v = hypot(error_v, (there_v - middle_v - per_lithium * reach_ah) / 2)
     return _sd(tracker, scratch, error_v)
 
 

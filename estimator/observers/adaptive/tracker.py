@@ -25,7 +25,7 @@ from estimator.observers.adaptive.checks.innovations import (
     judge,
 )
 from estimator.observers.adaptive.measurement_model import expansion_line, voltage_line
-from estimator.observers.adaptive.smoothing.kalman import correct, expect, predict
+from estimator.observers.adaptive.smoothing.kalman import correct, expect, predict, revise, settle
 from estimator.observers.adaptive.smoothing.knots import KNOT, STRETCH, carry, derive_change, extend
 from estimator.observers.adaptive.smoothing.smoother import keep_possible
 
@@ -104,7 +104,7 @@ def track(
             belief, voltage.forecast.line, u.VOLTAGE_ERROR, (voltage.forecast.line.resting - resting_v) / 2
         )
         # While the negative electrode is in doubt, the line may lie on the wrong side of a corner.
-        doubt = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM]) / (
+        doubt = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM] + belief.noise[u.NEG_LITHIUM]) / (
             _CORNER_REACH * scales.capacity_ah
         )
         swelling_um = scales.swing_um * charge_ah / scales.capacity_ah
@@ -117,18 +117,19 @@ def track(
     if jump_evidence > JUMP_EVIDENCE:
         expansion_verdict = JUMPED
     if voltage_verdict == USED:
-        correct(belief, voltage.forecast, sample.voltage)
+        correct(belief, voltage.forecast, sample.voltage, belief.first_gains)
     else:
         sample.voltage.value = math.nan
     if expansion_verdict == USED:
         if expansion.changed:
-            expect(belief, fitted, expansion.forecast)
-            correct(belief, expansion.forecast, sample.expansion)
+            revise(belief, fitted, expansion.forecast)
+            correct(belief, expansion.forecast, sample.expansion, belief.second_gains)
         tracker.residual_count = tracker.residual_count * math.exp(-step_s / _RESIDUAL_MEMORY_S) + 1
         residual_um = expansion_um - expansion.forecast.line.value
         tracker.residual_um += (residual_um - tracker.residual_um) / tracker.residual_count
     else:
         sample.expansion.value = math.nan
+    settle(belief)
     keep_possible(scales, belief.means[:])
     sound = voltage_verdict == USED and abs(voltage.latest_innovation) < 3 and jump_evidence < 1
     progress = gathered.stretch.duration_s, gathered.stretch.throughput_ah, sound
@@ -138,7 +139,7 @@ def track(
 @kernel
 def _loosen(belief: Record, line: Record, error: int, change: float) -> None:
     """Let one of the model's errors change by this much, in the reading's unit."""
-    belief.covariance[error, error] += min((change / line.slopes[error]) ** 2, _MOST_LOOSENING_SDS**2)
+    belief.noise[error] += min((change / line.slopes[error]) ** 2, _MOST_LOOSENING_SDS**2)
 
 
 @kernel

@@ -56,7 +56,15 @@ CURVE_POINTS = 11
 EXPANSION_CURVE = VOLTAGE_CURVE + CURVE_POINTS  # the same, along the negative
 COUNT = EXPANSION_CURVE + CURVE_POINTS
 
-BELIEF = layout(means=(COUNT,), covariance=(COUNT, COUNT))
+BELIEF = layout(
+    means=(COUNT,),
+    covariance=(COUNT, COUNT),
+    # What `kalman.settle` has yet to do to the covariance.
+    decay=(COUNT,),
+    noise=(COUNT,),
+    first_gains=(COUNT,),
+    second_gains=(COUNT,),
+)
 
 DRIFT_SD_SWINGS_PER_H = 0.003
 THERMOCOUPLE_SD_K = 0.5

@@ -23,7 +23,7 @@ from estimator.model.compiled import Box, Record, kernel, layout, slow_kernel
 from estimator.model.dynamics import dot
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.measurement_model import expansion_line, voltage_line
-from estimator.observers.adaptive.smoothing.kalman import FORECAST, correct, expect, predict
+from estimator.observers.adaptive.smoothing.kalman import FORECAST, correct, expect, predict, settle
 from estimator.observers.adaptive.smoothing.knots import READING, carry, couplings
 
 # A made-up reading after the last knot, which holds a fit where a search wants it.
@@ -42,11 +42,15 @@ def absorb(cell: Record, scales: Record, belief: Record, knot: Record, point: Ar
     voltage_line(cell, scales, knot, point, forecasts[0].line)
     expansion_line(cell, scales, knot, point, forecasts[1].line)
     cost = 0.0
-    for sensor, reading in enumerate((knot.voltage, knot.expansion)):
+    for sensor, reading, gains in (
+        (0, knot.voltage, belief.first_gains),
+        (1, knot.expansion, belief.second_gains),
+    ):
         if not math.isnan(reading.value):
             expect(belief, point, forecasts[sensor])
-            own_cost = correct(belief, forecasts[sensor], reading)
+            own_cost = correct(belief, forecasts[sensor], reading, gains)
             cost += 0.0 if sensor and scales.gauge_aside else own_cost
+    settle(belief)
     return cost
 
 
@@ -77,7 +81,8 @@ def fit(
         if not math.isnan(pin[0].reading.value):
             pin[0].forecast.line.value = dot(pin[0].forecast.line.slopes, path[-1])
             expect(final[0], path[-1], pin[0].forecast)
-            cost += correct(final[0], pin[0].forecast, pin[0].reading)
+            cost += correct(final[0], pin[0].forecast, pin[0].reading, final[0].first_gains)
+            settle(final[0])
             _add_pull(pull, pin[0].forecast, pin[0].reading)
         _smooth(arrival[0], knots, forecasts, pull, target)
         move = _furthest_move(path, target)
