@@ -45,6 +45,7 @@ def test_a_discharge_and_an_observer_with_no_deviation_get_only_the_figures_that
     assert "Anode on charge" not in summary
 
 
+@pytest.mark.slow
 async def test_the_report_plots_the_reading_with_the_estimate(cell, tmp_path):
     samples = charge(cell)
     swellbench("report", with_reference(log_of(samples), [0.1] * len(samples)), "--out", "log.html")
