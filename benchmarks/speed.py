@@ -59,14 +59,17 @@ def main(folder, days):
     long, tenth = write_logs(folder, days)
     for observer in ("expansion", "adaptive"):  # so that no figure includes compiling
         seconds_and_peak_mb("replay", tenth, "--observer", observer)
-    costs_us = {
-        "progpy's unscented filter, one step": median_of(3, progpy_filter_us),
-        "PyBaMM's SPMe, one `step`": median_of(3, pybamm_step_us),
-        "thevenin, one prediction": median_of(3, thevenin_prediction_us),
-        "`expansion`, one `step` from Python": median_of(3, step_us),
-    }
     table = swellbench.read_log(tenth)
-    costs_us["`estimate` with `adaptive`, one row"] = median_of(3, lambda: estimate_us(table))
+    measures = {
+        "progpy's unscented filter, one step": progpy_filter_us,
+        "PyBaMM's SPMe, one `step`": pybamm_step_us,
+        "thevenin, one prediction": thevenin_prediction_us,
+        "`expansion`, one `step` from Python": step_us,
+        "`estimate` with `adaptive`, one row": lambda: estimate_us(table),
+    }
+    # In turns, so that a spell in which the machine is slow favours none.
+    rounds = [[measure() for measure in measures.values()] for _ in range(5)]
+    costs_us = dict(zip(measures, map(statistics.median, zip(*rounds, strict=True)), strict=True))
     replays = []
     for observer, log, log_days in (
         ("expansion", long, days),
