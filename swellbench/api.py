@@ -25,7 +25,7 @@ from swellbench.offline.progress import progress_bar
 from swellbench.offline.replay import replay
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source
 from swellbench.offline.summary import Summary
-from swellbench.output_files import check_picture_type, replacing, with_home
+from swellbench.output_files import save_picture, with_home
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -210,8 +210,7 @@ def plot(
     if not (figure := PLOTS[kind].draw(with_distinct_titles(analyses))):
         raise InputError(f"there is no {kind} plot, as it needs {PLOTS[kind].needs}")
     if path is not None:
-        with replacing(check_picture_type(Path(with_home(path)), "path")) as draft:
-            figure.savefig(draft, dpi=200)
+        save_picture(figure, path, dpi=200)
     return figure
 
 

@@ -8,8 +8,12 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hil.core.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
 
@@ -74,6 +78,11 @@ def print_summary(lines: Mapping[str, str]) -> None:
     for name, text in lines.items():
         value = text.encode(encoding, "replace").decode(encoding)  # a Windows code page lacks some characters
         print(textwrap.fill(value, max(width, 60), initial_indent=f"{name:20}", subsequent_indent=" " * 20))
+
+
+def save_picture(figure: "Figure", path: str | os.PathLike[str], dpi: int) -> None:
+    with replacing(check_picture_type(Path(with_home(path)), "path")) as draft:
+        figure.savefig(draft, dpi=dpi)
 
 
 def with_home(path: str | os.PathLike[str]) -> str:

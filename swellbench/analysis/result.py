@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from estimator import Cell, Event
-from estimator.model.balance import inventory_at
+from estimator.model.balance import inventory_at, window_ah
+from estimator.model.records import constants_of
 from hil.core import caveats
 from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
 from swellbench.analysis.findings import Findings
@@ -66,7 +67,7 @@ class Analysis:
 
     @property
     def new_capacity_ah(self) -> float:
-        return float(inventory_at(self.cell, 1).neg_lithium_ah - inventory_at(self.cell, 0).neg_lithium_ah)
+        return float(window_ah(constants_of(self.cell), inventory_at(self.cell, 0))[1])
 
     @cached_property
     def cycles(self) -> list[Cycle]:

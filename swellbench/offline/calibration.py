@@ -25,7 +25,7 @@ from hil.core.errors import InputError
 from hil.service.terminal import say_if_compiling
 from swellbench.offline.logs import LOG_COLUMNS, LogChoices, Table, blocks_of, describe, opened_log, path_of
 from swellbench.offline.progress import progress_bar
-from swellbench.output_files import check_picture_type, replacing, with_home
+from swellbench.output_files import replacing, save_picture, with_home
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,8 +58,7 @@ class Calibration:
 
         figure = draw(self._result)
         if path is not None:
-            with replacing(check_picture_type(Path(with_home(path)), "path")) as draft:
-                figure.savefig(draft, dpi=110)
+            save_picture(figure, path, dpi=110)
         return figure
 
     def _json(self, title: str) -> str:
