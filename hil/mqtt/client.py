@@ -5,8 +5,10 @@ import secrets
 import socket
 import ssl
 from collections.abc import Sequence
+from typing import Any
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 from hil.config.mqtt import Broker
 from hil.core.errors import InputError, RunError
@@ -23,6 +25,22 @@ class Client(aiomqtt.Client):
             self._client.publish(f"{root}/{subtopic}", payload, 1, retain)
         for subtopic, payload, retain in messages[-1:]:
             await self.publish(f"{root}/{subtopic}", payload, 1, retain)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt watches the socket's number a turn later, even if the socket has been closed meanwhile."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if client.socket() is sock:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
 
 def new_identifier() -> str:
@@ -54,7 +72,8 @@ def new_client(
 
 def explained(error: Exception, broker: Broker) -> RunError:
     """An InputError where trying again cannot help."""
-    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
+    # In any error but the answer to a connect, code 4 means that the link is gone.
+    if isinstance(error, MqttConnectError) and error.rc in _LOGIN_REFUSED:
         return InputError(f"{broker} refused the login: check the user name and the password")
     if isinstance(error.__context__, ssl.SSLError):
         return InputError(f"{broker}: TLS failed ({error}): check the port and mqtt.ca_file")
