@@ -30,9 +30,9 @@ _CACHE_FOLDER = str(Path(numba.config.CACHE_DIR or _PACKAGE / "__pycache__", f"k
 _ENTRY_POINTS: dict[object, Any] = {}
 
 
-def is_compiled(source_folder: str) -> bool:
-    """Whether an earlier start has left kernels from a folder of this name on the disk."""
-    return any(Path(_CACHE_FOLDER).glob(f"{source_folder}_*/*.nbc"))
+def is_compiled(source: str) -> bool:
+    """Whether an earlier start has left kernels from a folder or a module of this name on the disk."""
+    return any(any(Path(_CACHE_FOLDER).glob(kept)) for kept in (f"{source}_*/*.nbc", f"*/{source}.*.nbc"))
 
 
 def kernel(function: _Function) -> _Function:

@@ -56,14 +56,14 @@ def logging_to_console() -> Iterator[None]:
         writer.stop()
 
 
-def say_if_compiling(*source_folders: str) -> None:
-    if not all(map(is_compiled, source_folders)):
+def say_if_compiling(*sources: str) -> None:
+    if not all(map(is_compiled, sources)):
         console.print("Compiling the model for this task. It takes up to a minute, the first time only.")
 
 
 @contextmanager
-def loading_model(*source_folders: str) -> Iterator[None]:
-    say_if_compiling(*source_folders)
+def loading_model(*sources: str) -> Iterator[None]:
+    say_if_compiling(*sources)
     with console.status("Loading the model"):
         yield
 

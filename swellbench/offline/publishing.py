@@ -1,9 +1,9 @@
-"""Publishes a replay, row by row, as a live channel would. Only this needs an event loop."""
+"""Publishes a replay, row by row, as a live channel would. Only this needs an event loop and a thread."""
 
 import asyncio
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
 from estimator import Sample
@@ -21,7 +21,7 @@ from swellbench.offline.replay import Replayed
 from swellbench.offline.sources import Source
 
 
-def publish(source: Source, parts: Iterable[Replayed], broker: Broker) -> None:
+def publish(source: Source, parts: Iterator[Replayed], broker: Broker) -> None:
     publisher = Publisher(broker, f"{MqttSettings().prefix}/replay", Outbox(), required=True)
     description = {
         "cell": source.cell.name,
@@ -37,7 +37,7 @@ def publish(source: Source, parts: Iterable[Replayed], broker: Broker) -> None:
         publisher.hurry = stop
         publisher.retain(description_message(source.name, publisher.instance, description))
         async with publisher:
-            for item in _messages(source.name, parts):
+            async for item in _messages(source.name, parts):
                 publisher.on_report(item) if isinstance(item, Report) else publisher.on_notice(item)
                 await publisher.room()
                 await asyncio.sleep(0)
@@ -49,10 +49,11 @@ def publish(source: Source, parts: Iterable[Replayed], broker: Broker) -> None:
             raise RunError("interrupted; no file was written")
 
 
-def _messages(channel: str, parts: Iterable[Replayed]) -> Iterator[Report | Notice]:
+async def _messages(channel: str, parts: Iterator[Replayed]) -> AsyncIterator[Report | Notice]:
     seq = event_seq = 0
     health_due_s, published = -math.inf, None
-    for part in parts:
+    # A block can take longer than the broker waits for a sign of life, above all while the model compiles.
+    while part := await asyncio.to_thread(next, parts, None):
         block, healths, events = part.block, dict(part.healths), part.events[::-1]
         health = healths[0]
         for row, time_s in enumerate(block["time_s"].tolist()):

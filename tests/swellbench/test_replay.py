@@ -1,13 +1,18 @@
 import csv
 import math
+import time
 from dataclasses import replace
 
 import pytest
 
 from benchmarks.data import MEASURED_RUNS, samples_of
+from hil.config.mqtt import MqttSettings
 from swellbench.cli import main
-from tests.support.brokers import free_port
-from tests.support.commands import refusal, swellbench, written
+from swellbench.offline.publishing import publish
+from swellbench.offline.replay import replay as replayed
+from swellbench.offline.sources import Request, opened_source
+from tests.support.brokers import free_port, wait_until
+from tests.support.commands import refusal, started, swellbench, written
 from tests.support.runs import as_bdf, constant_current
 
 STATES = ("neg_surface", "neg_average", "pos_surface", "pos_average")
@@ -112,3 +117,37 @@ def test_each_observer_says_once_that_it_is_compiling(samples, tmp_path):
         for name in ("voltage", "voltage", "adaptive", "adaptive")
     ]
     assert ["Compiling" in text for text in errors] == [True, False, True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_first_replay_after_a_live_run_says_that_it_is_compiling(samples, tmp_path):
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    swellbench("run", "--duration", 1, env=cold)
+    log = written(tmp_path / "log.csv", as_bdf(samples[:1]))  # which by itself would not need every kernel
+    assert ["Compiling" in swellbench("replay", log, env=cold).stderr for _ in range(2)] == [True, False]
+
+
+@pytest.mark.slow
+def test_the_broker_is_kept_while_a_block_takes_longer_than_the_keepalive(mosquitto, samples, tmp_path):
+    def slowly(parts):
+        time.sleep(30)  # as compiling does, or a sparse log on a busy PC
+        yield from parts
+
+    log = written(tmp_path / "log.csv", as_bdf(samples))
+    with mosquitto.subscriber() as subscriber, opened_source(log, Request()) as source:
+        publish(source, slowly(replayed(source)), MqttSettings().broker_at(mosquitto.url, "--broker"))
+        subscriber.wait_for_offline()
+    assert len(subscriber.on("/estimate")) == len(samples)
+
+
+@pytest.mark.slow
+def test_a_broker_that_dies_ends_the_replay_with_one_plain_message(mosquitto, cell, tmp_path):
+    log = written(tmp_path / "log.csv", as_bdf(constant_current(cell, 0.1, 0.5, 20_000, 1)[0]))
+    with mosquitto.subscriber() as subscriber, started("replay", log, "--broker", mosquitto.url) as process:
+        wait_until(lambda: subscriber.on("/estimate"))
+        mosquitto.stop()
+        errors = process.communicate()[1]
+    assert process.returncode == 1, errors
+    assert "no broker answers" in errors
+    assert "Traceback" not in errors
