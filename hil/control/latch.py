@@ -56,6 +56,12 @@ class Latch:
     def __getitem__(self, channel: str) -> Mark:
         return self._marks.get(channel, Mark())
 
+    def left_on(self) -> list[str]:
+        """The channels whose output may be on, with no service to watch it."""
+        return [
+            name for name, mark in self._marks.items() if mark.off_owed and name not in self.driven_elsewhere
+        ]
+
     def change(self, channel: str, **fields: Any) -> None:
         """In memory. `save` makes it last."""
         self._marks[channel] = replace(self[channel], **fields)

@@ -74,7 +74,7 @@ class Supervisor:
             await self._take_control(self.protocol_driver)
         else:
             tell(None)
-        if latch[self._name].off_owed and not self._driving and self._name not in latch.driven_elsewhere:
+        if self._name in latch.left_on() and not self._driving:
             self._end_what_was_left_on()
         self.has_started = True
 

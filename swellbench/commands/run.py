@@ -13,7 +13,7 @@ from drivers.links.pool import Links
 from estimator import Event
 from hil.alerts.address import addresses_of
 from hil.alerts.sender import Alerts
-from hil.config.bench import DEFAULT_BENCH, load_config
+from hil.config.bench import DEFAULT_BENCH, Config, load_config
 from hil.config.mqtt import Broker, MqttSettings
 from hil.control.latch import Latch
 from hil.core.errors import InputError
@@ -24,12 +24,26 @@ from hil.recording.folder import is_recording_in, new_folder, recording_in
 from hil.service import terminal
 from hil.service.assembly import Bench
 from hil.service.channel import Channel
+from hil.service.failed_start import end_what_was_left_on
 from hil.service.running import run_recorded, tell_all, until_stopped
 from hil.service.windows import kept_awake
 
 
 def main(arguments: Namespace) -> None:
-    config = load_config(arguments.config or DEFAULT_BENCH)
+    config, channels = None, list[Channel]()
+    try:
+        config = load_config(arguments.config or DEFAULT_BENCH)
+        _run(arguments, config, channels)
+    except BaseException:
+        if not any(channel.supervisor.has_started for channel in channels):
+            with terminal.logging_to_console(), suppress(InputError):
+                latch = Latch(_latch_paths(arguments, arguments.out), arm=False, is_running=is_recording_in)
+                end_what_was_left_on(config.channels if config else {}, latch)
+        raise
+
+
+def _run(arguments: Namespace, config: Config, channels: list[Channel]) -> None:
+    """Puts each channel that it builds in `channels`."""
     if arguments.speed is not None and not config.simulated:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
     if unknown := set(arguments.new_baseline) - set(config.channels):
@@ -51,8 +65,10 @@ def main(arguments: Namespace) -> None:
             bench = Bench(config, links, speed)
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
-            latch = _latch(arguments, folder)
-            channels = bench.channels(
+            latch = Latch(
+                _latch_paths(arguments, folder), arm=arguments.arm, run=folder, is_running=is_recording_in
+            )
+            channels += bench.channels(
                 latch, recording.recorded_states, arguments.duration, arguments.new_baseline
             )
         broker = embedded() if embedded else named_broker
@@ -90,18 +106,16 @@ def _in_control(channel: Channel, latch: Latch) -> bool:
     supervisor = channel.supervisor
     assert supervisor
     is_starting = supervisor.protocol_driver is not None and not supervisor.has_started
-    is_owed = latch[channel.name].off_owed and channel.name not in latch.driven_elsewhere
-    return is_starting or is_owed or supervisor.state.output in ("on", "unknown")
+    return is_starting or channel.name in latch.left_on() or supervisor.state.output in ("on", "unknown")
 
 
-def _latch(arguments: Namespace, folder: Path) -> Latch:
+def _latch_paths(arguments: Namespace, folder: Path | None) -> list[Path]:
     """The same command must find it again, so with no --out it counts on the config's side."""
     paths = [
-        folder / "latch.json",
+        *([folder / "latch.json"] if folder else []),
         *([arguments.config.with_suffix(".latch.json")] if arguments.config else []),
     ]
-    paths = paths if arguments.out else paths[::-1]
-    return Latch(paths, arm=arguments.arm, run=folder, is_running=is_recording_in)
+    return paths if arguments.out else paths[::-1]
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:
