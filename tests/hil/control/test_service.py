@@ -41,10 +41,13 @@ def test_commands_pause_resume_and_stop_only_a_channel_that_takes_them(mosquitto
         b=SIMULATED | controlled(LONG_CHARGE),
     )
 
+    def answers():
+        return [event["code"] for event in subscriber.on("/a/event") if event["code"].startswith("command_")]
+
     def answer_to(payload):
-        answers = len(subscriber.on("/a/event"))
+        count = len(answers())
         mosquitto.publish("swellbench/bench/a/command", payload)
-        return wait_until(lambda: subscriber.on("/a/event")[answers:])[0]["code"]
+        return wait_until(lambda: answers()[count:])[0]
 
     def wait_for_amps(channel, amps):
         count = len(subscriber.on(f"/{channel}/sample"))
