@@ -59,6 +59,17 @@ def test_time_is_made_to_rise(times, stamps, expected, repair):
     assert times("Test Time / s", stamps) == (expected, {repair: 1})
 
 
+@pytest.mark.parametrize("row", ["Total;30;3;11.1", "AVERAGE:;25;1;3.7", '"Summe";30;3;11.1'])
+def test_a_spreadsheets_row_of_totals_is_no_reading(tmp_path, row):
+    path = tmp_path / "log.csv"
+    path.write_text(
+        f"Record;Test Time / s;Current / A;Voltage / V\n1;0;1;3.7\n2;10;1;3.7\n3;20;1;3.7\n{row}\n"
+    )
+    with Log(path) as log:
+        assert [row.time_s for row in log] == [0, 10, 20]
+        assert log.repairs == {"rows dropped: totals or averages": 1}
+
+
 def test_rows_that_were_exported_twice_count_once(times):
     assert times("Test Time / s", [*range(300), *range(200, 400)])[0] == list(range(400))
 

@@ -15,6 +15,16 @@ from drivers.sentinels import COLDEST_C, HOTTEST_C, OVERLOAD
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
 _QUANTITIES = (*READINGS, ANODE)
+# What people and spreadsheets write in the first cell of a row of sums or means. Its time is a number too.
+_SUMMARY_LABELS = frozenset(
+    spelled + end
+    for word in (
+        *("Total", "Totals", "Grand Total", "Subtotal", "Sum", "Average", "Mean"),
+        *("Ergebnis", "Summe", "Gesamt", "Mittelwert", "Totale", "Totaal", "合计", "总计", "合計", "集計"),
+    )
+    for spelled in (word, word.lower(), word.upper())
+    for end in ("", ":")
+)
 
 
 class Records:
@@ -53,6 +63,7 @@ class Records:
                             math.hypot(time, current, voltage, expansion) < OVERLOAD
                             and (celsius is None or COLDEST_C < celsius < HOTTEST_C)
                             and voltage
+                            and cells[0] not in _SUMMARY_LABELS
                             and least_v < abs(voltage * to_v) < most_v
                         ):
                             yield (
@@ -68,10 +79,13 @@ class Records:
                     yield record
 
     def of_line(self, line: str) -> Record | None:
-        """None for a line that is empty or has no time."""
+        """None for a line that is empty, has no time or sums up other rows."""
         table = self._table
         cells, width = table.split(line), len(table.headers)
         if not "".join(cells).strip(" \t\0\x1a") or "".join(cells[: table.indent]).strip():
+            return None
+        if cells[0].strip() in _SUMMARY_LABELS:
+            self._repairs["rows dropped: totals or averages"] += 1
             return None
         if len(cells) < table.named_width:
             if line.count('"') % 2:
