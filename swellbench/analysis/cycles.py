@@ -30,6 +30,7 @@ class Cycle:
     lowest_anode_v: float
     lowest_anode_v_sd: float
     closed: bool
+    has_gap: bool
     notes: list[str]
     bins: tuple[int, int, int]
     """Where it starts, where it turns to discharge, and where it ends."""
@@ -90,6 +91,7 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
             bins["anode_v"][lowest],
             bins["anode_sd_v"][lowest],
             closed,
+            bool(has_gap),
             [note for note, applies in notes.items() if applies],
             (start, top, end),
         )

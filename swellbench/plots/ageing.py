@@ -26,8 +26,8 @@ class _Histories:
         self.tables = [cycle_table(analysis) for analysis in analyses]
         self.labels = [label_of(analysis.title) for analysis in analyses]
         self.check_ups: list[str] = []
-        for table in self.tables:
-            has_gap = np.array(["gap" in notes for notes in table["notes"]], bool)
+        for analysis, table in zip(analyses, self.tables, strict=True):
+            has_gap = np.array([cycle.has_gap for cycle in analysis.cycles], bool)
             for name in ("charge_ah", "discharge_ah"):
                 table[name][has_gap] = np.nan
         if len(analyses) > 1 and all(len(a.cycles) <= _MOST_CYCLES_OF_A_CHECK_UP for a in analyses):
