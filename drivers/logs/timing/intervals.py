@@ -35,6 +35,7 @@ class Intervals:
         self._surveyed_rows = survey.rows
         # Where only the rows themselves tell of a change, nothing can be learned about a short interval.
         tells_more = self._counter or layout.is_step_time or "step_time_s" in layout.columns
+        self._has_other_columns = bool(tells_more or layout.columns.keys() & {"step", "state"})
         self._shortest_s = 2 * INSTANT_S if tells_more else SHORT_S
         resolution_s = survey.stamps.resolution_s(layout.columns["time_s"].unit == DATE)
         self._vague_s = resolution_s if resolution_s > SHORT_S and survey.stamps.are_shared else 0.0
@@ -80,7 +81,9 @@ class Intervals:
 
     @property
     def rows_say_it_all(self) -> bool:
-        """Whether straight lines between the rows give the same charge, and the same gaps."""
+        """Whether time, current and voltage alone give the same charge, and the same gaps."""
+        if not self._has_other_columns:
+            return True  # a column of our own guesses would be read back as a cycler's count
         is_close = self._corrections_as <= _TOLERATED_ERROR / 5 * self._throughput_as
         return is_close and not self._needed_other_columns
 
