@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
 
 from hil.config.mqtt import MqttSettings
 from hil.service.terminal import console
@@ -25,7 +26,7 @@ def main(arguments: Namespace) -> None:
         source, write = stack.enter_context(opened_source(arguments.log, *requests_of(arguments, 1))), None
         summary, anode = Summary(source), AnodeComparison(source.cell.nominal_capacity_ah)
         if arguments.out:
-            draft = stack.enter_context(replacing(arguments.out, *source.files))
+            draft = stack.enter_context(replacing(arguments.out, *source.files, Path(arguments.cell or "")))
             write = stack.enter_context(table_writer(draft, arguments.out, exact_columns=1))
 
         def parts() -> Iterator[Replayed]:

@@ -2,9 +2,11 @@
 
 from argparse import Namespace
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
+from hil.core.errors import InputError
 from hil.recording.reader import Run, is_run
 from swellbench.analysis.cycle_table import cycle_table
 from swellbench.analysis.subjects import MOST_BUCKETS, analyses_of, with_distinct_titles
@@ -15,7 +17,7 @@ from swellbench.report.page import rendered
 
 
 def main(arguments: Namespace) -> None:
-    paths, inputs, names = arguments.logs, list(arguments.gauge), []
+    paths, inputs, names = arguments.logs, [*arguments.gauge, *map(Path, arguments.cell)], []
     for path in paths:
         names.append(path.resolve().name)
         if is_run(path):
@@ -24,6 +26,8 @@ def main(arguments: Namespace) -> None:
                 names[-1] = f"{run.bench} · {run.folder.resolve().name}"
         elif path.exists():
             inputs.append(path)
+    if arguments.cycles and arguments.cycles.resolve() == arguments.out.resolve():
+        raise InputError("--out and --cycles name the same file")
     for out in filter(None, (arguments.out, arguments.cycles)):
         check_writable(out, *inputs)
     analyses = with_distinct_titles(

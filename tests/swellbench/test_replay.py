@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import time
 from dataclasses import replace
@@ -6,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.data import MEASURED_RUNS, samples_of
+from estimator.cells.document import read_document
 from hil.config.mqtt import MqttSettings
 from swellbench.cli import main
 from swellbench.offline.publishing import publish
@@ -72,6 +74,14 @@ def test_no_input_is_overwritten(tmp_path, capsys, samples):
         for out in (log, gauge):
             options = ("--gauge", gauge, "--gauge-offset", 0, "--out", out)
             assert "is an input" in refusal(capsys, command, log, *options)
+
+
+def test_neither_the_cell_file_nor_one_result_is_overwritten_by_another(tmp_path, capsys, samples):
+    log = written(tmp_path / "log.csv", as_bdf(samples))
+    cell_file = written(tmp_path / "cell.json", json.dumps(read_document("umich-5ah")))
+    for command in ("replay", "report"):
+        assert "is an input" in refusal(capsys, command, log, "--cell", cell_file, "--out", cell_file)
+    assert "the same file" in refusal(capsys, "report", log, "--out", "a.html", "--cycles", "a.html")
 
 
 def test_a_broker_that_is_not_there_fails_the_replay(tmp_path, capsys, samples):
