@@ -10,6 +10,7 @@ from estimator.calibration.differential import differential_voltage
 from estimator.calibration.fitting.simulation import ANODE, EXPANSION, VOLTAGE
 from estimator.calibration.result import Calibration
 from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Electrode
+from swellbench.plots.style import NotebookFigure
 
 _MOST_RUNS = 4
 _READINGS = {
@@ -24,7 +25,7 @@ def draw(calibration: Calibration) -> Figure:
     readings = [VOLTAGE] + [EXPANSION] * calibration.cell.swells + [ANODE] * points.has_reference
     runs = sorted(np.argsort(np.bincount(points.run))[-_MOST_RUNS:])
     heights = [3.4 * len(readings), 3.8]
-    figure = Figure(figsize=(max(13, 4.5 * len(runs)), sum(heights)), layout="constrained")
+    figure = NotebookFigure(figsize=(max(13, 4.5 * len(runs)), sum(heights)), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=heights)
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _draw_logs(above, calibration, readings, runs)

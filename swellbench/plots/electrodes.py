@@ -21,10 +21,14 @@ _BAR_SPACING = 0.06  # of a panel's height
 def electrodes(analyses: Sequence[Analysis]) -> Figure | None:
     if not (known := [analysis for analysis in analyses if analysis.health]):
         return None
-    cells = {analysis.cell.name: analysis.cell for analysis in known}
+    # A name does not tell cells apart: every calibration that has not been saved has the same one.
+    firsts: dict[tuple[float, float], Analysis] = {}
+    for analysis in known:
+        firsts.setdefault((analysis.cell.lithium_ah, analysis.new_capacity_ah), analysis)
+    greys = np.linspace(0.66, 0.3, len(firsts))
     states: list[tuple[str, Cell, Sequence[float], Any]] = [
-        (f"new {label_of(name)}" if len(cells) > 1 else "new", cell, (), "darkgrey")
-        for name, cell in cells.items()
+        (f"{label_of(a.title)}, new" if len(firsts) > 1 else "new", a.cell, (), str(grey))
+        for a, grey in zip(firsts.values(), greys, strict=True)
     ]
     for analysis, colour in zip(known, colours(len(known)), strict=True):
         lost = [analysis.health[name] for name in ("lli", "lam_neg", "lam_pos")]

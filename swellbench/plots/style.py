@@ -1,5 +1,6 @@
 """What the plots share: one size, and colours that keep their order."""
 
+import io
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -13,9 +14,17 @@ _Item = TypeVar("_Item")
 _LONGEST_LABEL = 36
 
 
+class NotebookFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has drawn there."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(title: str, panels: int = 1) -> tuple[Figure, list[Axes]]:
     """The panels are one above the other."""
-    figure = Figure(figsize=(5.2, 2.0 + 1.8 * panels), layout=ConstrainedLayoutEngine(hspace=0.08))
+    figure = NotebookFigure(figsize=(5.2, 2.0 + 1.8 * panels), layout=ConstrainedLayoutEngine(hspace=0.08))
     figure.suptitle(title, fontweight="bold", fontsize=11)
     axes = list(figure.subplots(panels, squeeze=False)[:, 0])
     for each in axes:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,18 @@ def test_the_cycle_table_and_the_windows_have_the_simulators_truth(analysis):
     for axes in swellbench.plot("electrodes", analysis).axes:
         widths_ah = {line.get_label(): np.ptp(line.get_xdata()) for line in axes.lines}
         assert (widths_ah["new"], widths_ah["now"]) == approx((4.969, 4.5375), rel=0.01)
+
+
+def test_two_cells_of_one_name_each_have_their_own_new_state(analysis):
+    other = replace(
+        analysis, title="b", cell=replace(analysis.cell, lithium_ah=0.9 * analysis.cell.lithium_ah)
+    )
+    legend = swellbench.plot("electrodes", [analysis.titled("a"), other, analysis.titled("c")]).legends[0]
+    assert [text.get_text() for text in legend.get_texts()] == ["a, new", "b, new", "a", "b", "c"]
+
+
+def test_a_notebook_can_show_a_plot_without_pyplot(analysis):
+    assert swellbench.plot("voltage", analysis)._repr_png_().startswith(b"\x89PNG")
 
 
 def test_only_a_slow_step_is_differentiated(analysis, cell):
