@@ -20,7 +20,7 @@ from swellbench.analysis.subjects import analyses_of, with_distinct_titles
 from swellbench.keywords import naming_keywords, with_keywords
 from swellbench.offline.calibration import Calibration, Start, calibrated
 from swellbench.offline.exporting import exported_blocks
-from swellbench.offline.logs import LogChoices, as_bdf, blocks_of, opened_log
+from swellbench.offline.logs import LogChoices, as_bdf, blocks_of, one_each, opened_log, repairs_of
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.replay import replay
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source
@@ -35,7 +35,6 @@ __all__ = ["Analysis", "Calibration", "InputError"]
 FilePath: TypeAlias = str | os.PathLike[str]
 Table: TypeAlias = pd.DataFrame | FilePath
 AnyCell: TypeAlias = Calibration | Cell | FilePath | None
-_SPELLING = "{option}s={{{name!r}: {value!r}}}"
 
 
 class DataWarning(UserWarning):
@@ -82,13 +81,12 @@ def read_log(path: Table, **options: Unpack[LogKeywords]) -> pd.DataFrame:
         table = _frame(blocks).drop(columns=[NET_CHARGE_HEADER] * log.intervals.rows_say_it_all)
         table.attrs = {
             "repairs": dict(log.repairs),
-            "doubts": log.doubts,
-            "notes": log.notes,
+            "doubts": list(map(with_keywords, log.doubts)),
+            "notes": list(map(with_keywords, log.notes)),
             "columns_used": [column.header for column in log.columns.values()],
-            "columns_not_used": log.unused,
+            "columns_not_used": list(map(with_keywords, log.unused)),
         }
-    repairs = "; ".join(f"{count} {repair}" for repair, count in log.repairs.items())
-    _warn([f"repaired: {repairs}"] * bool(repairs) + log.doubts + [n for n in log.notes if "reversed" in n])
+    _warn(repairs_of(log) + log.doubts)
     return table
 
 
@@ -127,10 +125,22 @@ def estimate(
         if not blocks:
             raise InputError(f"{source.title} has no samples")
         estimates = _frame(blocks)
-        estimates.attrs = {"events": events, "summary": summary.lines() | source.summary()}
-        _warn([*source.doubts(), *filter(None, [summary.why_no_health()]), *summary.cautions()])
+        lines = summary.lines() | source.summary()
+        estimates.attrs = {"events": events, "summary": {k: with_keywords(v) for k, v in lines.items()}}
+        _warn(
+            [
+                *source.repairs(),
+                *source.doubts(),
+                *filter(None, [summary.why_no_health()]),
+                *summary.cautions(),
+            ]
+        )
     if isinstance(table, pd.DataFrame) and len(table) == len(estimates):
         estimates.index = table.index
+    elif isinstance(table, pd.DataFrame):
+        _warn(
+            [f"the table's {len(table)} rows gave {len(estimates)}, so match them by time_s and not by index"]
+        )
     return estimates
 
 
@@ -154,13 +164,10 @@ def calibrate(
     choices = _choices(options, LogKeywords)
     if not (logs := [(table, choices) for table in _listed(tables)]):
         raise InputError("calibrate needs at least one table")
-    half_cells = (
-        [Path(with_home(path)) for path in _listed(side)] for side in (negative_electrode, positive_electrode)
-    )
     start = Start(
-        with_home(cell) if cell else None,
-        next(half_cells),
-        next(half_cells),
+        None if cell is None else _path(cell, "cell"),
+        [Path(_path(path, "negative_electrode")) for path in _listed(negative_electrode)],
+        [Path(_path(path, "positive_electrode")) for path in _listed(positive_electrode)],
         (min_voltage_v, max_voltage_v),
         ambient_c,
     )
@@ -178,21 +185,19 @@ def analyse(
     A run's folder keeps the estimates that it recorded, unless a cell or an option is given.
     """
     (analysis,) = analyses_of(table, _request(cell, None, options), only_one=True)
-    _warn(analysis.doubts())
-    return analysis.titled(title or analysis.title)
+    _warn(analysis.log_repairs + analysis.doubts())
+    return analysis.titled(analysis.title if title is None else str(title))
 
 
 def cycles(table: Table | Analysis, cell: AnyCell = None, **options: Unpack[ReplayKeywords]) -> pd.DataFrame:
     """The report's table of cycles, with the estimated health at the end of each. What is unknown is NaN."""
-    return pd.DataFrame(
-        cycle_table(table if isinstance(table, Analysis) else analyse(table, cell, **options))
-    )
+    return pd.DataFrame(cycle_table(*_analysed([table], cell, options)))
 
 
 def plot(
     kind: str,
     tables: Table | Analysis | Sequence[Table | Analysis],
-    cell: AnyCell = None,
+    cell: AnyCell | Sequence[AnyCell] = None,
     *,
     path: FilePath | None = None,
     **options: Unpack[ReplayKeywords],
@@ -201,12 +206,13 @@ def plot(
 
     `kind` is "voltage" or "expansion" against charge; "differential_voltage", "incremental_capacity" or
     "differential_expansion"; "electrodes"; or "capacity", "losses" or "swelling" against the cycle number.
+    `cell` is one for all the tables, or a list with one for each.
     """
     from swellbench.plots.catalogue import PLOTS  # matplotlib is slow to import
 
     if kind not in PLOTS:
         raise InputError(f"no plot is called {kind!r}; there are {', '.join(PLOTS)}")
-    analyses = [t if isinstance(t, Analysis) else analyse(t, cell, **options) for t in _listed(tables)]
+    analyses = _analysed(_listed(tables), cell, options)
     if not (figure := PLOTS[kind].draw(with_distinct_titles(analyses))):
         raise InputError(f"there is no {kind} plot, as it needs {PLOTS[kind].needs}")
     if path is not None:
@@ -214,16 +220,34 @@ def plot(
     return figure
 
 
+def _analysed(tables: list[Any], cells: Any, options: Mapping[str, Any]) -> list[Analysis]:
+    if not tables:
+        raise InputError("give at least one table")
+    if all(isinstance(table, Analysis) for table in tables) and (cells is not None or options):
+        raise InputError("an Analysis has been estimated already; give the cell and the options to analyse")
+    return [
+        table if isinstance(table, Analysis) else analyse(table, cell, **options)
+        for table, cell in zip(tables, one_each(_listed(cells), len(tables), "cell"), strict=True)
+    ]
+
+
 def _listed(items: Any) -> list[Any]:
-    return list(items) if isinstance(items, list | tuple) else [items]
+    return [] if items is None else list(items) if isinstance(items, list | tuple) else [items]
+
+
+def _path(given: Any, keyword: str) -> str:
+    if not isinstance(given, str | os.PathLike):
+        advice = "; save it first" * isinstance(given, Calibration | pd.DataFrame)
+        raise TypeError(f"{keyword} should be a file's path, not {type(given).__name__}{advice}")
+    return with_home(given)
 
 
 def _choices(options: Mapping[str, Any], keywords: type) -> LogChoices:
     for key in sorted(options.keys() - keywords.__annotations__.keys()):
         raise TypeError(f"there is no option {key!r}; there are {', '.join(keywords.__annotations__)}")
-    return LogChoices(
-        **{k: v for k, v in options.items() if k in LogKeywords.__annotations__}, spelling=_SPELLING
-    )
+    if options.get("gauge") is not None:
+        _path(options["gauge"], "gauge")
+    return LogChoices(**{k: v for k, v in options.items() if k in LogKeywords.__annotations__})
 
 
 def _request(cell: AnyCell, observer: str | None, options: Mapping[str, Any]) -> Request:
@@ -235,7 +259,10 @@ def _request(cell: AnyCell, observer: str | None, options: Mapping[str, Any]) ->
     }
     found = cell.cell if isinstance(cell, Calibration) else cell
     return Request(
-        found if isinstance(found, Cell | None) else with_home(found), keys, options.get("channel"), choices
+        found if isinstance(found, Cell | None) else _path(found, "cell"),
+        keys,
+        options.get("channel"),
+        choices,
     )
 
 

@@ -28,14 +28,14 @@ _KEYWORDS = {
 }
 _OPTION = re.compile(
     rf"(?<![^\s(])--({'|'.join(_KEYWORDS)})(?![\w-])"
-    r"(?: (?:([\w-]+)=([\w|]+)|(charge|discharge)\b|(-?\d+(?:\.\d+)?|[A-Z]{4,})\b))?"
+    r'(?: (?:([\w-]+)=("[^"]*"|[\w|]+)|(charge|discharge)\b|(-?\d+(?:\.\d+)?|[A-Z]{4,})\b))?'
 )
 
 
 def with_keywords(message: str) -> str:
     def spelled(match: re.Match[str]) -> str:
         option, key, value, word, literal = match.groups()
-        given = repr({key: value}) if key else repr(word) if word else literal
+        given = repr({key: value.strip('"')}) if key else repr(word) if word else literal
         return _KEYWORDS[option] + (f"={given}" if given else "")
 
     return _OPTION.sub(spelled, message)

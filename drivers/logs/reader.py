@@ -12,7 +12,7 @@ from drivers.gauge_units import FIELDS, Measures
 from drivers.logs.gauge import JoinedGauge
 from drivers.logs.options import GaugeFile, LogError, LogOptions
 from drivers.logs.series import Series
-from drivers.logs.signs import SignEvidence
+from drivers.logs.signs import DISAGREE, SignEvidence, sign_doubts
 from drivers.logs.text.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
 from drivers.logs.text.layout import direction_of
 from drivers.logs.text.records import Records
@@ -25,11 +25,6 @@ __all__ = ["GaugeFile", "Log", "LogError", "LogOptions", "Row"]
 
 _YEAR_S, _MOST_YEARS = 365.25 * 86400, 10
 _AIR_PA = (8e4, 1.08e5)
-_DISAGREE = "current and voltage disagree: "
-_UNSIGNED = (
-    f"{_DISAGREE}the current has one sign only, yet the cell both charges and discharges. It is unsigned: "
-    "export it with its sign, or name a state column with --column state=HEADER"
-)
 
 
 class Row(NamedTuple):
@@ -163,8 +158,8 @@ class Log:
         self._doubt_span((time_s - first_s) / _YEAR_S)
         if self._gauge and not joined_rows:
             raise self._gauge.no_overlap()
-        if not any(doubt.startswith(_DISAGREE) for doubt in self._doubts):
-            self._doubt_sign(signs.verdict(), sign)  # the survey may not have come this far
+        if not any(doubt.startswith(DISAGREE) for doubt in self._doubts):
+            self._doubts += sign_doubts(signs.verdict(), sign)  # the survey may not have come this far
 
     def _doubt_span(self, years: float) -> None:
         doubt = (
@@ -219,13 +214,13 @@ class Log:
             return 1
         if positive == "discharge":
             self._state = None
-            self._doubt_sign(self.survey.signs.verdict(-1), -1)
+            self._doubts += sign_doubts(self.survey.signs.verdict(-1), -1)
             return -1
         verdict = self.survey.signs.verdict()
         # BDF defines its sign, so the numbers alone do not overrule it.
         if verdict == "reversed" and not positive and header not in (BDF_HEADERS[1], "current_ampere"):
             self._series.notes.append(
-                f"{_DISAGREE}positive {header!r} discharges, so its sign is reversed "
+                f"{DISAGREE}positive {header!r} discharges, so its sign is reversed "
                 "(--positive charge keeps it)"
             )
             if not self.survey.signs.has_negatives:
@@ -235,14 +230,5 @@ class Log:
                 )
             self._state = None
             return -1
-        self._doubt_sign(verdict, 1)
+        self._doubts += sign_doubts(verdict, 1)
         return 1
-
-    def _doubt_sign(self, verdict: str | None, sign: int) -> None:
-        if verdict == "unsigned":
-            self._doubts.append(_UNSIGNED)
-        elif verdict:
-            self._doubts.append(
-                f"{_DISAGREE}the voltage falls on charge and rises on discharge. The sign of the current "
-                f"looks reversed: give --positive {'discharge' if sign > 0 else 'charge'}"
-            )

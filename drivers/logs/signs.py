@@ -11,6 +11,21 @@ _LEAST_EVIDENCE_V = 0.03
 _MOST_PER_VOTE_V = 0.3
 _OCTAVES_HEARD = 4
 _NOISE_FRACTION = 0.02
+DISAGREE = "current and voltage disagree: "
+
+
+def sign_doubts(verdict: str | None, sign: int) -> list[str]:
+    """For a verdict on the current times `sign`."""
+    if verdict == "unsigned":
+        return [
+            f"{DISAGREE}the current has one sign only, yet the cell both charges and discharges. "
+            "It is unsigned: export it with its sign, or name a state column with --column state=HEADER"
+        ]
+    reversal = (
+        f"{DISAGREE}the voltage falls on charge and rises on discharge. The sign of the current "
+        f"looks reversed: give --positive {'discharge' if sign > 0 else 'charge'}"
+    )
+    return [reversal] if verdict else []
 
 
 class SignEvidence:

@@ -10,6 +10,8 @@ from estimator.cells.document import builtin_names
 
 # A fit that comes only at the end of a long misfit is more likely luck than a cure.
 _MOST_MISMATCH = 0.5
+_CYCLES_PER_LOST_STATE = 50  # a rarer one is listed with the events, and does not taint a whole life
+_MOST_VOLTAGE_RMS_V = 0.03
 
 
 class Condition(NamedTuple):
@@ -70,6 +72,23 @@ def why_no_health(qualities: Counter[str], last_quality: str, cell_name: str) ->
     if is_mostly_mismatch(qualities):
         return f"The model did not fit in most of the samples. {remedy(cell_name)}"
     return None
+
+
+def signs_of_misfit(voltage_rms_v: float, lost_states: int, cycles: float) -> list[str]:
+    """Those that can show without a `mismatch`."""
+    signs = {
+        f"the predicted voltage is {1000 * voltage_rms_v:.0f} mV RMS off": voltage_rms_v
+        > _MOST_VOLTAGE_RMS_V,
+        "the observer lost the cell's state": _CYCLES_PER_LOST_STATE * lost_states > cycles,
+    }
+    return [sign for sign, shows in signs.items() if shows]
+
+
+def distrust(signs: Sequence[str]) -> list[str]:
+    sentence = (
+        f"Do not trust the estimates: {', and '.join(signs)}. The events say when, and give the likely cause."
+    )
+    return [sentence] if signs else []
 
 
 def passed_mismatch(qualities: Counter[str]) -> list[str]:

@@ -30,6 +30,10 @@ class Residual:
     squares: float = 0.0
     largest: float = 0.0
 
+    @property
+    def rms(self) -> float:
+        return math.sqrt(self.squares / max(1, self.count))
+
     def add(self, errors: Array) -> None:
         errors = errors[~np.isnan(errors)]
         self.count += len(errors)

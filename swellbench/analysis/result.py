@@ -9,9 +9,7 @@ from estimator.model.records import constants_of
 from hil.core import caveats
 from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
 from swellbench.analysis.findings import Findings
-
-_CYCLES_PER_LOST_STATE = 50  # a rarer one is listed with the events, and does not taint a whole life
-_MOST_VOLTAGE_RMS_V = 0.03
+from swellbench.keywords import with_keywords
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,13 +30,14 @@ class Analysis:
     run: str = ""
     simulated: bool = False
     made_up_readings: list[str] = field(default_factory=list)
+    log_repairs: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.title}: {self.findings.count} samples, {len(self.cycles)} cycles>"
 
     def doubts(self) -> list[str]:
         """Every reason not to trust the data or the estimates, each as a sentence."""
-        return self.grave_doubts + self.cautions
+        return [with_keywords(doubt) for doubt in self.grave_doubts + self.cautions]
 
     def titled(self, title: str) -> "Analysis":
         return replace(self, title=title)
@@ -83,21 +82,13 @@ class Analysis:
         if self.why_no_health:
             share = findings.qualities["mismatch"] / findings.count
             signs.append(f"the model did not fit in {100 * share:.3g} % of the samples")
-        if (rms_v := findings.voltage_rms_v()) > _MOST_VOLTAGE_RMS_V:
-            signs.append(f"the predicted voltage is {1000 * rms_v:.0f} mV RMS off")
-        if _CYCLES_PER_LOST_STATE * sum(event.code == "state_lost" for _, event in self.events) > len(
-            self.cycles
-        ):
-            signs.append("the observer lost the cell's state")
-        return signs
+        lost_states = sum(event.code == "state_lost" for _, event in self.events)
+        return signs + caveats.signs_of_misfit(findings.voltage_rms_v(), lost_states, len(self.cycles))
 
     @property
     def grave_doubts(self) -> list[str]:
         doubts = [f"{warning}." for warning in self.made_up_readings]
-        if signs := ", and ".join(self.signs_of_misfit):
-            doubts.append(
-                f"Do not trust the estimates: {signs}. The events say when, and give the likely cause."
-            )
+        doubts += caveats.distrust(self.signs_of_misfit)
         return doubts + [f"Health is withheld. {self.why_no_health}"] * bool(self.why_no_health)
 
     @property

@@ -76,7 +76,9 @@ def _replayed(source: Source, buckets: int) -> Analysis:
     set_up = {"Replayed": "the run's readings" if source.recorded else files}
     set_up |= _model(source.cell, source.observer) | source.summary()
     title, log_doubts = (source.name, []) if source.recorded else (source.title, source.doubts())
-    analysis = Analysis(title, source.cell, set_up, findings, events, log_doubts, anode.lines())
+    analysis = Analysis(
+        title, source.cell, set_up, findings, events, log_doubts, anode.lines(), log_repairs=source.repairs()
+    )
     return _with_the_bench(analysis, source.recorded, OBSERVER_CODES) if source.recorded else analysis
 
 

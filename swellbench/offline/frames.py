@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.logs.signs import SignEvidence, sign_doubts
 from drivers.logs.text.columns import ANODE_HEADER, BDF_HEADERS, READINGS
 from drivers.logs.timing.evidence import SHORT_S
 from drivers.logs.timing.intervals import LONG_S
@@ -46,9 +47,19 @@ def plain_columns(frame: Any, cell: Cell) -> tuple[Block, Measurand | None] | No
     if any(fault.any() for fault in faults) or np.isnan(current_a + voltage_v).all():
         return None
     # A run's own table says where its gaps are, and the live observer took each interval as it came.
-    if "resumed" not in columns and _has_intervals_to_judge(columns["time_s"], current_a):
+    # That holds only while no row has been taken out of it.
+    is_a_run = "resumed" in columns and "seq" in frame and (frame["seq"].diff().iloc[1:] == 1).all()
+    if not is_a_run and _has_intervals_to_judge(columns["time_s"], current_a):
         return None
     return columns, None if np.isnan(columns["gauge"]).all() else _GAUGES[gauges[0]]
+
+
+def doubts_about_the_sign(columns: Block) -> list[str]:
+    """What the log reader would say."""
+    readings, signs = np.column_stack([columns[name] for name in READINGS[:3]]), SignEvidence()
+    for row in readings[~np.isnan(readings).any(axis=1)]:
+        signs.add(*row.tolist())
+    return sign_doubts(signs.verdict(), 1)
 
 
 def _has_intervals_to_judge(time_s: Any, current_a: Any) -> bool:

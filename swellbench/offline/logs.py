@@ -13,6 +13,7 @@ import numpy as np
 
 from drivers.logs.options import by_quantity, units_by_quantity
 from drivers.logs.reader import GaugeFile, Log, LogError, LogOptions
+from drivers.logs.signs import DISAGREE
 from drivers.logs.text.columns import ANODE, ANODE_HEADER, BDF_HEADERS, NET_CHARGE_HEADER, READINGS
 from drivers.logs.text.units import factor_of
 from estimator.measurands import MEASURANDS
@@ -45,7 +46,6 @@ class LogChoices:
     gauge_offset_s: float | None = None
     gauge_scale: float | None = None
     gap_s: float | None = None
-    spelling: str = LogOptions.spelling
 
     @property
     def given(self) -> list[str]:
@@ -69,10 +69,10 @@ class LogChoices:
         except ValueError as error:
             raise InputError(f"--column or --unit: {error}") from error
         if of_gauge:
-            return LogOptions(columns, units, None, self.gauge_scale, self.spelling, _GAUGE_PREFIX)
+            return LogOptions(columns, units, None, self.gauge_scale, name_prefix=_GAUGE_PREFIX)
         columns |= {"expansion_um": "none"} if self.gauge else {}
         scale = None if self.gauge else self.gauge_scale
-        return LogOptions(columns, units, self.positive, scale, self.spelling, gap_s=self.gap_s)
+        return LogOptions(columns, units, self.positive, scale, gap_s=self.gap_s)
 
     def check(self) -> None:
         if self.gauge_scale == 0:
@@ -98,7 +98,7 @@ def path_of(table: Table) -> Path | None:
     """None for a DataFrame."""
     if isinstance(table, str | os.PathLike):
         return Path(with_home(table))
-    if not hasattr(table, "to_csv"):
+    if not hasattr(table, "columns") or not hasattr(table, "to_csv"):
         raise TypeError(f"a table should be a pandas DataFrame or a path, not {type(table).__name__}")
     return None
 
@@ -126,8 +126,16 @@ def opened_log(table: Table, choices: LogChoices, usual_gauge: str = "expansion_
 
 
 def _write_frame(frame: "DataFrame", path: Path) -> None:
-    is_timed = frame.index.name or frame.index.dtype.kind in "mM"
-    frame.to_csv(path, index=bool(is_timed), index_label=frame.index.name or "Time")
+    frame, index = frame.copy(deep=False), frame.index
+    if (index.name or index.dtype.kind in "mM") and index.name not in list(frame.columns):
+        # Last, so that a column keeps the position by which the user may name it.
+        frame.insert(frame.shape[1], index.name or "Time", index, allow_duplicates=True)
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "OU":  # the reader takes each line for a row
+            frame.isetitem(
+                place, frame.iloc[:, place].astype("string").str.replace(r"[\r\n]", " ", regex=True)
+            )
+    frame.to_csv(path, index=False)
 
 
 def blocks_of(log: Log) -> Iterator[Block]:
@@ -149,11 +157,21 @@ def as_bdf(log: Log, block: Block) -> Block:
     return table | {NET_CHARGE_HEADER: block["net_ah"]}
 
 
+def repairs_of(log: Log) -> list[str]:
+    """What the reader has changed, as warnings."""
+    reversals = [note for note in log.notes if note.startswith(DISAGREE)]
+    return [f"repaired: {_counted_repairs(log)}"] * bool(log.repairs) + reversals
+
+
+def _counted_repairs(log: Log) -> str:
+    return "; ".join(f"{count} {repair}" for repair, count in log.repairs.items())
+
+
 def describe(log: Log) -> dict[str, str]:
     """Summary lines for a log that has been read."""
     lines = {
         "Columns used": ", ".join(dict.fromkeys(column.header for column in log.columns.values())),
-        "Repairs": "; ".join(f"{count} {repair}" for repair, count in log.repairs.items()) or "none",
+        "Repairs": _counted_repairs(log) or "none",
         "Not used": ", ".join(log.unused),
         "Settled from data": "; ".join(log.notes),
         "Warning": "; ".join(log.doubts),

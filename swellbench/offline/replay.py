@@ -71,6 +71,7 @@ def replay(source: Source) -> Iterator[Replayed]:
             block[source.measurand.field] = block["gauge"]
             replayed = Replayed(block, observed.events, healths, observer.readings_set_aside)
             _watch_plating(replayed, plating)
+            source.has_misfit |= any(event.code in ("mismatch", "state_lost") for _, event in observed.events)
             show(source.fraction_read)
             yield replayed
 

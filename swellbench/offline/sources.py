@@ -17,7 +17,7 @@ from hil.config.bench import checked
 from hil.config.observer import ObserverSettings, cell_named
 from hil.core.errors import InputError
 from hil.recording.reader import RecordedChannel, Run, is_run
-from swellbench.offline.frames import plain_columns
+from swellbench.offline.frames import doubts_about_the_sign, plain_columns
 from swellbench.offline.logs import (
     BLOCK_ROWS,
     TABLE_NAME,
@@ -27,6 +27,7 @@ from swellbench.offline.logs import (
     describe,
     opened_log,
     path_of,
+    repairs_of,
 )
 
 _MOST_CAPACITIES = 50
@@ -62,6 +63,8 @@ class Source:
         self.title, self.cell, self.observer = title, cell, observer
         self.name, self.has_gauge, self.measurand = "cell1", bool(gauge), gauge or cell.measurand
         self.has_thermocouple, self.fraction_read = True, 0.0
+        self.has_misfit = False
+        """Set once the observer has met rows that it cannot explain."""
         self.files: list[Path] = []
         self.recorded: RecordedChannel | None = None
         if gauge and (refusal := cell.refusal_of(gauge)):
@@ -72,6 +75,9 @@ class Source:
         raise NotImplementedError
 
     def doubts(self) -> list[str]:
+        return []
+
+    def repairs(self) -> list[str]:
         return []
 
     def summary(self) -> dict[str, str]:
@@ -125,6 +131,9 @@ class _LogSource(Source):
     def doubts(self) -> list[str]:
         return self._log.doubts
 
+    def repairs(self) -> list[str]:
+        return repairs_of(self._log)
+
     def summary(self) -> dict[str, str]:
         return {name: text for name, text in super().summary().items() if name != "Warning"} | describe(
             self._log
@@ -142,6 +151,10 @@ class _FrameSource(Source):
         for first in range(0, rows := len(self._columns["time_s"]), BLOCK_ROWS):
             self.fraction_read = first / rows
             yield {name: values[first : first + BLOCK_ROWS] for name, values in self._columns.items()}
+
+    def doubts(self) -> list[str]:
+        # It takes Python for each row, and a wrong sign never fits.
+        return doubts_about_the_sign(self._columns) if self.has_misfit else []
 
 
 class _RunSource(Source):

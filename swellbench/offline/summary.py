@@ -1,6 +1,5 @@
 """What `replay` prints at its end."""
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -29,6 +28,8 @@ _CONDITION_CODES = {code for condition in caveats.CONDITIONS for code in conditi
 class Summary:
     def __init__(self, source: Source) -> None:
         self._cell_name, gauge = source.cell.name, source.measurand
+        self._cycle_as = 2 * 3600 * source.cell.nominal_capacity_ah
+        self._cycles, self._lost_states = 0.0, 0
         self._last: Replayed | None = None
         self._conditions: list[tuple[float, Event]] = []
         self._qualities = Counter[str]()
@@ -38,6 +39,8 @@ class Summary:
     def add(self, replayed: Replayed) -> None:
         self._last, block = replayed, replayed.block
         self._conditions += [timed for timed in replayed.timed_events() if timed[1].code in _CONDITION_CODES]
+        self._cycles += np.nansum(np.abs(block["current_a"][1:]) * np.diff(block["time_s"])) / self._cycle_as
+        self._lost_states += sum(event.code == "state_lost" for _, event in replayed.events)
         counts = np.bincount(block["quality"].astype(int)).tolist()
         self._qualities += Counter(dict(zip(QUALITIES, counts, strict=False)))
         for label, (field, _, _) in self._readings.items():
@@ -51,8 +54,13 @@ class Summary:
 
     def cautions(self) -> list[str]:
         end_s = self._last.block["time_s"][-1] if self._last else 0.0
-        passed = [] if self.why_no_health() else caveats.passed_mismatch(self._qualities)
-        return caveats.condition_cautions(self._conditions, end_s) + passed
+        conditions = caveats.condition_cautions(self._conditions, end_s)
+        if self.why_no_health():
+            return conditions
+        signs = caveats.signs_of_misfit(
+            self._residuals["Voltage"][0].rms, self._lost_states, int(self._cycles)
+        )
+        return caveats.distrust(signs) + conditions + caveats.passed_mismatch(self._qualities)
 
     def lines(self) -> dict[str, str]:
         if self._last is None:
@@ -78,5 +86,4 @@ class Summary:
 def _described(residual: Residual, factor: float, unit: str) -> str:
     if not residual.count:
         return "no data"
-    rms = math.sqrt(residual.squares / residual.count)
-    return f"{factor * rms:.2f} {unit} RMS, {factor * residual.largest:.1f} at most"
+    return f"{factor * residual.rms:.2f} {unit} RMS, {factor * residual.largest:.1f} at most"

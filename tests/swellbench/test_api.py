@@ -68,6 +68,67 @@ def test_repairs_and_a_misfit_come_as_warnings(cell):
     assert any("not fit" in str(warning.message) for warning in caught)
 
 
+def warned(function, *arguments):
+    with pytest.warns(swellbench.DataWarning) as caught:
+        result = function(*arguments)
+    return result, " ".join(str(warning.message) for warning in caught)
+
+
+def test_estimate_and_analyse_tell_of_dropped_rows(cell):
+    table = swellbench.read_log(log_of(charge(cell)))
+    table.loc[[50, 90], "Test Time / s"] = np.nan
+    assert "2 rows dropped" in warned(swellbench.analyse, table)[1]
+    words = warned(swellbench.estimate, table)[1]
+    assert "2 rows dropped" in words
+    assert "match them by time_s" in words
+
+
+def test_a_frame_with_a_reversed_current_gets_the_advice_that_a_file_gets(cell):
+    table = pd.read_csv(log_of(reversed_charge(cell)))
+    assert "give positive='discharge'" in warned(swellbench.estimate, table)[1]
+
+
+def test_a_misfit_that_raises_no_mismatch_is_still_a_warning(data):
+    estimates, words = warned(swellbench.estimate, data / "exports" / "neware.csv")  # a coin cell
+    assert "mismatch" not in set(estimates["quality"])
+    assert "Do not trust the estimates" in words
+
+
+def test_a_thinned_run_is_read_as_a_sparse_log():
+    run("--duration", 2400, cell1=AGED)
+    whole = swellbench.read_run("run")
+    estimates, words = warned(swellbench.estimate, whole.iloc[::200])
+    assert "taken as part of the test" in words
+    assert_frame_equal(estimates, warned(swellbench.estimate, whole.iloc[::200].drop(columns="resumed"))[0])
+
+
+def test_the_readers_own_guesses_do_not_come_back_as_a_charge_counter(data):
+    log = data / "umich" / "cycle001.csv"
+    estimates, words = warned(swellbench.estimate, warned(swellbench.read_log, log)[0])
+    assert_frame_equal(estimates, warned(swellbench.estimate, log)[0])
+    assert "its charge may be off" in words
+
+
+def test_an_index_and_a_column_of_notes_change_nothing(cell):
+    table = swellbench.read_log(log_of(charge(cell)))
+    for frame in (
+        table.set_index("Test Time / s"),
+        table.set_index("Test Time / s", drop=False),
+        table.assign(note="one, two\nthree", cycle=1),
+        table.rename_axis("row"),
+    ):
+        before = frame.copy()
+        assert_frame_equal(swellbench.read_log(frame), table)
+        assert_frame_equal(frame, before)
+    assert_frame_equal(swellbench.read_log(table.rename_axis("row"), columns={"temperature": 4}), table)
+
+
+def test_the_offer_of_an_unused_column_is_in_pythons_words(cell):
+    table = pd.read_csv(log_of(charge(cell))).rename(columns={"Expansion / um": "LVDT 1"})
+    offer = "'LVDT 1' (columns={'expansion': 'LVDT 1'} gauge_scale=SCALE)"
+    assert swellbench.read_log(table).attrs["columns_not_used"] == [offer]
+
+
 @pytest.mark.parametrize(
     ("call", "error", "words"),
     [
@@ -92,6 +153,16 @@ def test_repairs_and_a_misfit_come_as_warnings(cell):
         (lambda t: swellbench.estimate(t, sco=1), TypeError, "no option 'sco'"),
         (lambda t: swellbench.estimate(t.to_numpy()), TypeError, "DataFrame"),
         (lambda t: swellbench.plot("nyquist", t), swellbench.InputError, "differential_voltage"),
+        (lambda t: swellbench.estimate(t["Voltage / V"]), TypeError, "not Series"),
+        (lambda t: swellbench.estimate(t, gauge=t), TypeError, "gauge should be a file's path"),
+        (lambda t: swellbench.calibrate(t, negative_electrode=t), TypeError, "negative_electrode should"),
+        (
+            lambda t: swellbench.cycles(swellbench.analyse(t), "graphite-lfp"),
+            swellbench.InputError,
+            "already",
+        ),
+        (lambda t: swellbench.plot("voltage", [t] * 3, [None] * 2), swellbench.InputError, "once for each"),
+        (lambda _: swellbench.plot("swelling", []), swellbench.InputError, "at least one"),
         (lambda _: swellbench.calibrate([]), swellbench.InputError, "at least one"),
     ],
 )
