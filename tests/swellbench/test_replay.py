@@ -120,22 +120,14 @@ def test_bad_readings_are_counted_and_no_nan_reaches_the_broker(mosquitto, tmp_p
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_each_observer_says_once_that_it_is_compiling(samples, tmp_path):
-    log, cold = written(tmp_path / "log.csv", as_bdf(samples)), {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    errors = [
-        swellbench("replay", log, "--observer", name, env=cold).stderr
-        for name in ("voltage", "voltage", "adaptive", "adaptive")
-    ]
-    assert ["Compiling" in text for text in errors] == [True, False, True, False]
+def test_each_task_says_once_that_it_is_compiling(samples, tmp_path):
+    def says_so(*arguments):
+        return "Compiling" in swellbench(*arguments, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")}).stderr
 
-
-@pytest.mark.slow
-@pytest.mark.timeout(600)
-def test_the_first_replay_after_a_live_run_says_that_it_is_compiling(samples, tmp_path):
-    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    swellbench("run", "--duration", 1, env=cold)
     log = written(tmp_path / "log.csv", as_bdf(samples[:1]))  # which by itself would not need every kernel
-    assert ["Compiling" in swellbench("replay", log, env=cold).stderr for _ in range(2)] == [True, False]
+    assert [says_so("replay", log, "--observer", "voltage") for _ in range(2)] == [True, False]
+    assert says_so("run", "--duration", 1)
+    assert [says_so("replay", log) for _ in range(2)] == [True, False]
 
 
 @pytest.mark.slow
