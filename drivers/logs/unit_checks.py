@@ -70,6 +70,8 @@ def _unit_by(quantity: str, stated: str | None, ratio: float | None) -> str | No
 
 
 def _time_unit(layout: Layout, survey: Survey, stated: str | None) -> tuple[str | None, str]:
+    if stated and {"seq", "resumed"} <= set(layout.table.headers):
+        return None, ""  # our own export, whose simulated time may have run faster than the wall clock
     if unit := _unit_by("time_s", stated, survey.typical("dated_s_per_s")):
         return unit, f"the wall time under {layout.columns['date'].header!r}"
     current = layout.columns.get("current_a")

@@ -102,6 +102,13 @@ def test_a_thinned_run_is_read_as_a_sparse_log():
     assert_frame_equal(estimates, warned(swellbench.estimate, whole.iloc[::200].drop(columns="resumed"))[0])
 
 
+def test_the_export_of_a_simulation_that_ran_a_thousand_times_too_fast_keeps_its_seconds():
+    run("--duration", 300, cell1=AGED)
+    export = swellbench.read_run("run")
+    export["Unix Time / s"] = 1.7e9 + export["Test Time / s"] / 1000
+    assert swellbench.read_log(export)["Test Time / s"].tolist() == export["Test Time / s"].tolist()
+
+
 def test_the_readers_own_guesses_do_not_come_back_as_a_charge_counter(data):
     log = data / "umich" / "cycle001.csv"
     estimates, words = warned(swellbench.estimate, warned(swellbench.read_log, log)[0])
