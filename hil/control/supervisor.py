@@ -229,13 +229,13 @@ class Supervisor:
             self._steering.cancel()
         if self._stoppable and (self._stopping is None or self._stopping.done()):
             if not (quietly or self._simulated):
-                self._remember(off_owed=True)
+                self._remember(off_owed=True, run=self._latch.run)
             self._stopping = asyncio.create_task(self._insist(self._stoppable, quietly), name="switching off")
 
     async def _insist(self, cycler: Stoppable, quietly: bool) -> None:
         def alarm(message: str) -> None:
             self._say("error", "output_not_off", message, output="unknown")
-            self._remember(off_owed=True)
+            self._remember(off_owed=True, run=self._latch.run)
 
         await insist_on_off(cycler, alarm)
         if not quietly or self.state.output != "off":

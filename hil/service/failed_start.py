@@ -1,52 +1,68 @@
-"""A start that fails must not leave on what the last start left on."""
+"""A start that fails must not leave on, in silence, what the last start left on.
+
+It writes no latch: it holds no run's lock, and the next start must still find every mark.
+"""
 
 import asyncio
-import logging
-from collections.abc import Mapping
-from contextlib import aclosing, suppress
+import time
+from contextlib import ExitStack, aclosing, suppress
+from pathlib import Path
 
 from drivers import catalogue
 from drivers.control import Stoppable
 from drivers.links.pool import Links
 from drivers.roles import SIMULATED
-from hil.config.bench import ChannelSettings
+from estimator import Event
+from hil.alerts.address import addresses_of
+from hil.alerts.sender import Alerts
+from hil.config.bench import ChannelSettings, Config
 from hil.control.latch import Latch
 from hil.control.switch_off import insist_on_off
+from hil.core.errors import InputError
+from hil.core.messages import Listener, Notice
+from hil.recording.folder import is_recording_in
+from hil.service.terminal import EventLog, logging_to_console
 
-_log = logging.getLogger(__name__)
 _PATIENCE_S = 10.0  # then the user gets to see why the start failed
 _CAUSE = "the last start ended without seeing the output off"
 
 
-def end_what_was_left_on(channels: Mapping[str, ChannelSettings], latch: Latch) -> None:
-    """Switches off where the config allows it, and says so loudly where it cannot."""
+def end_what_was_left_on(
+    config: Config | None, configs_latch: Path | None, folders_latch: Path | None
+) -> None:
+    """Only the config's own latch shows that its cycler is meant. The folder may be another bench's."""
+    own = _left_on(configs_latch)
+    problems: dict[str, str | None] = dict.fromkeys(
+        _left_on(folders_latch), "this config's latch does not show it"
+    )
+    problems |= dict.fromkeys(own, "switching it off was interrupted")
 
-    async def end(name: str, links: Links) -> None:
-        if problem := await _try_switching_off(channels.get(name), links):
-            _log.error(
-                "%s: THE OUTPUT MAY STILL BE ON: %s, and %s; switch it off by hand", name, _CAUSE, problem
-            )
-        else:
-            _log.warning("%s: %s, so it has been switched off", name, _CAUSE)
-            latch.change(name, off_owed=False, run=None)
-            with suppress(OSError):  # the next start then switches it off once more
-                latch.save()
+    async def switch_off(name: str, links: Links) -> None:
+        problems[name] = await _try_switching_off(config.channels.get(name) if config else None, links)
 
-    async def end_all() -> None:
+    async def switch_all_off() -> None:
         async with aclosing(Links()) as links:
-            await asyncio.gather(*(end(name, links) for name in latch.left_on()))
+            await asyncio.gather(*(switch_off(name, links) for name in own))
 
-    if latch.left_on():
-        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-            runner.run(end_all())
+    if own:
+        with suppress(KeyboardInterrupt), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(switch_all_off())
+    if problems:
+        with suppress(KeyboardInterrupt):
+            _tell(config, problems)
+
+
+def _left_on(path: Path | None) -> list[str]:
+    try:
+        return Latch([path] if path else [], arm=False, is_running=is_recording_in).left_on()
+    except InputError:
+        return []
 
 
 async def _try_switching_off(settings: ChannelSettings | None, links: Links) -> str | None:
     """None once it is off, or else why it is not."""
-    if (
-        not (settings and (settings.protocol or settings.limits.stop_cycler))
-        or settings.cycler.driver == SIMULATED
-    ):
+    may_switch = settings and (settings.protocol or settings.limits.stop_cycler)
+    if not (settings and may_switch) or settings.cycler.driver == SIMULATED:
         return "this start has no config that may switch it"
     try:
         cycler = catalogue.build("cycler", settings.cycler, links)
@@ -62,3 +78,22 @@ async def _try_switching_off(settings: ChannelSettings | None, links: Links) -> 
         with suppress(Exception):
             await cycler.close()
     return None
+
+
+def _tell(config: Config | None, problems: dict[str, str | None]) -> None:
+    with ExitStack() as stack:
+        stack.enter_context(logging_to_console())
+        listeners: list[Listener] = [EventLog()]
+        if config and config.alerts:
+            with suppress(InputError):  # which may be why the start failed
+                alerts = Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
+                listeners.append(stack.enter_context(alerts))
+        for name, problem in problems.items():
+            alarm = f"THE OUTPUT MAY STILL BE ON: {_CAUSE}, and {problem}; switch it off by hand"
+            event = (
+                Event("error", "output_not_off", alarm)
+                if problem
+                else Event("warning", "left_on", f"{_CAUSE}, so it has been switched off")
+            )
+            for listener in listeners:
+                listener.on_notice(Notice(name, 0.0, time.time(), event, 0))

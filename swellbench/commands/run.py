@@ -36,9 +36,7 @@ def main(arguments: Namespace) -> None:
         _run(arguments, config, channels)
     except BaseException:
         if not any(channel.supervisor.has_started for channel in channels):
-            with terminal.logging_to_console(), suppress(InputError):
-                latch = Latch(_latch_paths(arguments, arguments.out), arm=False, is_running=is_recording_in)
-                end_what_was_left_on(config.channels if config else {}, latch)
+            end_what_was_left_on(config, *_latch_paths(arguments.config, arguments.out))
         raise
 
 
@@ -65,9 +63,7 @@ def _run(arguments: Namespace, config: Config, channels: list[Channel]) -> None:
             bench = Bench(config, links, speed)
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
-            latch = Latch(
-                _latch_paths(arguments, folder), arm=arguments.arm, run=folder, is_running=is_recording_in
-            )
+            latch = _latch(arguments, folder)
             channels += bench.channels(
                 latch, recording.recorded_states, arguments.duration, arguments.new_baseline
             )
@@ -109,13 +105,17 @@ def _in_control(channel: Channel, latch: Latch) -> bool:
     return is_starting or channel.name in latch.left_on() or supervisor.state.output in ("on", "unknown")
 
 
-def _latch_paths(arguments: Namespace, folder: Path | None) -> list[Path]:
+def _latch(arguments: Namespace, folder: Path) -> Latch:
     """The same command must find it again, so with no --out it counts on the config's side."""
-    paths = [
-        *([folder / "latch.json"] if folder else []),
-        *([arguments.config.with_suffix(".latch.json")] if arguments.config else []),
-    ]
-    return paths if arguments.out else paths[::-1]
+    paths = list(filter(None, _latch_paths(arguments.config, folder)))
+    paths = paths[::-1] if arguments.out else paths
+    return Latch(paths, arm=arguments.arm, run=folder, is_running=is_recording_in)
+
+
+def _latch_paths(config: Path | None, folder: Path | None) -> tuple[Path | None, Path | None]:
+    return config.with_suffix(
+        ".latch.json"
+    ) if config and config.name else None, folder and folder / "latch.json"
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:

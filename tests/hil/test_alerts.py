@@ -1,12 +1,9 @@
 """Alerts, to a webhook and a mail server on loopback."""
 
 import asyncio
-import json
 import re
 import socket
-import threading
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -23,30 +20,7 @@ from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import ROOT, refusal, started, written
 from tests.support.control import LONG_CHARGE, SIMULATED, config_text, controlled, until, wired_cell
-
-SECRET = "hunter2"
-
-
-@contextmanager
-def webhook(statuses=()):
-    """Gives its URL and what it is sent. It answers with `statuses`, and then with 200."""
-    received, statuses = [], list(statuses)
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(statuses.pop(0) if statuses else 200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
-        threading.Thread(target=server.serve_forever, args=(0.05,)).start()
-        try:
-            yield f"json://me:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}", received
-        finally:
-            server.shutdown()
+from tests.support.webhook import SECRET, webhook
 
 
 @contextmanager

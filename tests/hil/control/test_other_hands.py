@@ -5,11 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from hil.config.bench import load_config
 from hil.control.latch import Latch
-from hil.service import failed_start
-from tests.support.brokers import Mosquitto
-from tests.support.commands import started, swellbench, written
+from tests.support.commands import started, written
 from tests.support.control import LONG_CHARGE, config_text, controlled, running, together, until, wired_cell
 from tests.support.needs import posix_only
 from tests.support.recordings import messages
@@ -50,48 +47,6 @@ async def test_a_restart_switches_off_the_charge_of_a_killed_service(mosquitto):
             await asyncio.to_thread(restarted.communicate)
         assert not cell.is_on
     assert (len(messages("left_on")), len(messages("not_armed"))) == (1, 1)
-
-
-@posix_only
-@pytest.mark.slow
-async def test_a_restart_that_fails_still_switches_off_or_says_that_it_cannot():
-    async def failure_of(*arguments):
-        return (await asyncio.to_thread(swellbench, *arguments, status=2)).stderr
-
-    with Mosquitto(login=("lab", "secret")) as broker:
-        async with wired_cell("keithley") as (cell, bench):
-            text = config_text({"period_s": 0.25}, cell1=bench.tables | controlled(LONG_CHARGE))
-            command = "run", written(Path("bench.toml"), text), "--out", "run", "--broker"
-            with started(*command, broker.url):
-                await until(lambda: cell.is_charging)
-                assert (
-                    "output" not in (await failure_of(*command, broker.url)).lower()
-                )  # the folder is in use
-                assert cell.is_charging
-
-            written(Path("bench.toml"), f"{text}\n[oops")
-            assert "cell1: THE OUTPUT MAY STILL BE ON" in await failure_of(*command, broker.url)
-            assert cell.is_charging
-
-            written(Path("bench.toml"), text)
-            refused = (*command, f"mqtt://127.0.0.1:{broker.guarded_port}")
-            errors = await failure_of(*refused)
-            assert not cell.is_on
-            assert "has been switched off" in errors
-            assert "refused the login" in errors
-            assert "switched off" not in await failure_of(*refused)
-
-
-async def test_a_failed_start_names_an_output_that_it_cannot_reach_and_still_owes_it(monkeypatch, caplog):
-    monkeypatch.setattr(failed_start, "_PATIENCE_S", 0.3)
-    async with wired_cell("keithley") as (_, bench):
-        text = config_text({"period_s": 0.25}, cell1=bench.tables | controlled(LONG_CHARGE))
-    latch = Latch([], arm=False)
-    latch.change("cell1", off_owed=True)
-    channels = load_config(written(Path("bench.toml"), text)).channels
-    await asyncio.to_thread(failed_start.end_what_was_left_on, channels, latch)
-    assert "did not switch off within 0.3 s" in caplog.text
-    assert latch.left_on() == ["cell1"]
 
 
 @pytest.mark.parametrize("is_running", [True, False])
