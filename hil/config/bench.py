@@ -90,7 +90,7 @@ class ChannelSettings(Settings):
             role = planned(text).role
             if getattr(getattr(self, role), "driver", None) != SIMULATED:
                 raise ValueError(f"sim.faults names the {role}, and the channel has no simulated one")
-        if (protocol or limits.stop_cycler) and self.cycler.driver != SIMULATED:
+        if self.may_switch_off and self.cycler.driver != SIMULATED:
             self._check_real_instruments()
         return self
 
@@ -108,6 +108,11 @@ class ChannelSettings(Settings):
     def protocol(self) -> ControlSettings | None:
         """None where the channel only monitors."""
         return self.control if self.control and self.control.enabled else None
+
+    @property
+    def may_switch_off(self) -> bool:
+        """Whether the config allows the service to switch the cycler's output off."""
+        return bool(self.protocol or self.limits.stop_cycler)
 
     @property
     def depends_on_temperature(self) -> bool:

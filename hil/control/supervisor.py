@@ -12,7 +12,7 @@ from estimator import Event
 from hil.control.guard import Breach, Guard, breaches_despite_the_probe
 from hil.control.latch import Latch
 from hil.control.protocol_driver import ProtocolDriver
-from hil.control.switch_off import insist_on_off
+from hil.control.switch_off import NOT_SEEN_OFF, insist_on_off
 from hil.core.messages import ControlState, Measurement, Report
 
 _REPEAT_ALARM_S = 600.0
@@ -79,14 +79,13 @@ class Supervisor:
         self.has_started = True
 
     def _end_what_was_left_on(self) -> None:
-        cause = "the last start ended without seeing the output off"
         if self._stoppable:
-            self._say("warning", "left_on", f"{cause}, so it is switched off now")
+            self._say("warning", "left_on", f"{NOT_SEEN_OFF}, so it is switched off now")
             self._switch_off()
         elif self._latch.armed:
             self._remember(off_owed=False, run=None)
         else:
-            message = f"THE OUTPUT MAY STILL BE ON: {cause}, and this config may not switch it; {_ARM}"
+            message = f"THE OUTPUT MAY STILL BE ON: {NOT_SEEN_OFF}, and this config may not switch it; {_ARM}"
             self._say("error", "output_not_off", message, output="unknown")
 
     def watch(self, measurement: Measurement) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 from drivers.control import Stoppable
 
+NOT_SEEN_OFF = "the last start ended without seeing the output off"
+
 _RETRY_S = 0.1
 _SLOW_RETRY_S = 1.0
 _QUICK_TRIES = 100

@@ -76,12 +76,12 @@ def why_no_health(qualities: Counter[str], last_quality: str, cell_name: str) ->
 
 def signs_of_misfit(voltage_rms_v: float, lost_states: int, cycles: float) -> list[str]:
     """Those that can show without a `mismatch`."""
-    signs = {
-        f"the predicted voltage is {1000 * voltage_rms_v:.0f} mV RMS off": voltage_rms_v
-        > _MOST_VOLTAGE_RMS_V,
-        "the observer lost the cell's state": _CYCLES_PER_LOST_STATE * lost_states > cycles,
-    }
-    return [sign for sign, shows in signs.items() if shows]
+    signs = []
+    if voltage_rms_v > _MOST_VOLTAGE_RMS_V:
+        signs.append(f"the predicted voltage is {1000 * voltage_rms_v:.0f} mV RMS off")
+    if _CYCLES_PER_LOST_STATE * lost_states > cycles:
+        signs.append("the observer lost the cell's state")
+    return signs
 
 
 def distrust(signs: Sequence[str]) -> list[str]:

@@ -242,7 +242,7 @@ def _supervisor(
             protocol_driver.go_on_from(progress["protocol"], can_be_resumed=protocol.mqtt_commands)
         if earlier.run_goes_on and not instruments.simulated:
             latch.change(name, unfinished=True)
-    stoppable = cycler if isinstance(cycler, Stoppable) and (protocol_driver or limits.stop_cycler) else None
+    stoppable = cycler if isinstance(cycler, Stoppable) and settings.may_switch_off else None
     swing_um = (
         Model(instruments.cell, 1).step(0, 0).expansion_um
         - Model(instruments.cell, 0).step(0, 0).expansion_um

@@ -17,14 +17,13 @@ from hil.alerts.address import addresses_of
 from hil.alerts.sender import Alerts
 from hil.config.bench import ChannelSettings, Config
 from hil.control.latch import Latch
-from hil.control.switch_off import insist_on_off
+from hil.control.switch_off import NOT_SEEN_OFF, insist_on_off
 from hil.core.errors import InputError
 from hil.core.messages import Listener, Notice
 from hil.recording.folder import is_recording_in
 from hil.service.terminal import EventLog, logging_to_console
 
 _PATIENCE_S = 10.0  # then the user gets to see why the start failed
-_CAUSE = "the last start ended without seeing the output off"
 
 
 def end_what_was_left_on(
@@ -61,8 +60,7 @@ def _left_on(path: Path | None) -> list[str]:
 
 async def _try_switching_off(settings: ChannelSettings | None, links: Links) -> str | None:
     """None once it is off, or else why it is not."""
-    may_switch = settings and (settings.protocol or settings.limits.stop_cycler)
-    if not (settings and may_switch) or settings.cycler.driver == SIMULATED:
+    if not (settings and settings.may_switch_off) or settings.cycler.driver == SIMULATED:
         return "this start has no config that may switch it"
     try:
         cycler = catalogue.build("cycler", settings.cycler, links)
@@ -89,11 +87,11 @@ def _tell(config: Config | None, problems: dict[str, str | None]) -> None:
                 alerts = Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
                 listeners.append(stack.enter_context(alerts))
         for name, problem in problems.items():
-            alarm = f"THE OUTPUT MAY STILL BE ON: {_CAUSE}, and {problem}; switch it off by hand"
+            alarm = f"THE OUTPUT MAY STILL BE ON: {NOT_SEEN_OFF}, and {problem}; switch it off by hand"
             event = (
                 Event("error", "output_not_off", alarm)
                 if problem
-                else Event("warning", "left_on", f"{_CAUSE}, so it has been switched off")
+                else Event("warning", "left_on", f"{NOT_SEEN_OFF}, so it has been switched off")
             )
             for listener in listeners:
                 listener.on_notice(Notice(name, 0.0, time.time(), event, 0))

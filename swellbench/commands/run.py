@@ -113,9 +113,8 @@ def _latch(arguments: Namespace, folder: Path) -> Latch:
 
 
 def _latch_paths(config: Path | None, folder: Path | None) -> tuple[Path | None, Path | None]:
-    return config.with_suffix(
-        ".latch.json"
-    ) if config and config.name else None, folder and folder / "latch.json"
+    beside_config = config.with_suffix(".latch.json") if config and config.name else None
+    return beside_config, folder / "latch.json" if folder else None
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:

@@ -1,7 +1,5 @@
 """Compares the anode's estimated potential with a reference electrode's reading."""
 
-import math
-
 import numpy as np
 
 from estimator.cells.parameters import Array
@@ -23,8 +21,7 @@ class _Errors:
 
     def __str__(self) -> str:
         count, total_v = self.residual.count, self.residual.total
-        rms_v = math.sqrt(self.residual.squares / count)
-        text = f"{1000 * rms_v:.1f} mV RMS, mean {1000 * total_v / count:+z.1f} mV"
+        text = f"{1000 * self.residual.rms:.1f} mV RMS, mean {1000 * total_v / count:+z.1f} mV"
         return f"{text}, {100 * self._covered / count:.0f} % within 2 sd" if self._with_sd else text
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -154,7 +155,11 @@ class _FrameSource(Source):
 
     def doubts(self) -> list[str]:
         # It takes Python for each row, and a wrong sign never fits.
-        return doubts_about_the_sign(self._columns) if self.has_misfit else []
+        return self._sign_doubts if self.has_misfit else []
+
+    @cached_property
+    def _sign_doubts(self) -> list[str]:
+        return doubts_about_the_sign(self._columns)
 
 
 class _RunSource(Source):
