@@ -14,7 +14,7 @@ from benchmarks.tables import print_table
 from estimator.calibration.fitting.simulation import VOLTAGE, simulate
 from estimator.calibration.runs import Points, Run
 from estimator.cells.bpx_file import load_cell
-from estimator.model.balance import inventory_at
+from estimator.model.balance import NEG_AH, held_at
 
 
 def both_voltages(path, time_s, current_a, contact="false"):
@@ -22,7 +22,7 @@ def both_voltages(path, time_s, current_a, contact="false"):
     cell = load_cell(path)
     unknown = np.full_like(time_s, np.nan)
     run = Run("", time_s, current_a, np.full_like(time_s, 4), np.full_like(time_s, 25), unknown, unknown)
-    points, full_ah = Points([run], 25, len(time_s)), inventory_at(cell, 1).neg_lithium_ah
+    points, full_ah = Points([run], 25, len(time_s)), held_at(cell, 1)[NEG_AH]
     ours_v = simulate(cell, points, np.array([full_ah]), np.zeros(1), 0.0).readings[VOLTAGE]
     with warnings.catch_warnings(action="ignore"):
         values = pybamm.ParameterValues.create_from_bpx(path)

@@ -9,7 +9,6 @@ from hypothesis import settings
 from benchmarks.data import FOLDER
 from estimator import load_cell
 from hil.config.observer import ObserverSettings
-from swellbench.offline.replay import compile_for_tables
 from tests.support.brokers import Mosquitto
 from tests.support.needs import require
 
@@ -22,7 +21,6 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         for name in ("adaptive", "expansion"):
             ObserverSettings(name=name).warm_up(load_cell())
-        compile_for_tables(ObserverSettings(), load_cell())
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from estimator.calibration.fitting.simulation import VOLTAGE
 from estimator.calibration.result import Calibration
 from estimator.calibration.window import resting_v
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 
 _LEAST_SHARE = 0.6  # of the charge that the logs span
 _BINS, _SMOOTHED_BINS = 200, 2.0

@@ -18,7 +18,8 @@ from estimator.calibration.window import Window, locked_stoichiometry, window_of
 from estimator.calibration.writing import document_of
 from estimator.cells.bpx_file import cell_from
 from estimator.cells.document import Section
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Cell, Electrode
+from estimator.cells.parameters import STOICHIOMETRY_GRID, Cell, Electrode
+from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 
 _WORST_RESIDUAL_V = 0.06

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from estimator.cells.parameters import Array
-from estimator.model.compiled import Box, layout
-from estimator.model.records import ZERO_CELSIUS_K
+from estimator.compiled import Array, Box, layout
+from estimator.model.effects import ZERO_CELSIUS_K
 
 _LEAST_ROWS = 30
 _LEAST_TURN = 0.15

@@ -16,7 +16,8 @@ from scipy.optimize import nnls
 from estimator.calibration.fitting.simulation import ANODE
 from estimator.calibration.fitting.solver import Solution
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, FittedRange, KnownErrors
+from estimator.cells.parameters import FittedRange, KnownErrors
+from estimator.compiled import Array
 
 # What the fit cannot see, as the model shares its faults. Each pair is without, and with, the measurement.
 _STOICHIOMETRY_ERRORS = (0.11, 0.05)  # a half cell of that electrode
@@ -84,7 +85,7 @@ def _anode_errors(solution: Solution) -> tuple[float, float]:
 
 
 def fitted_range(solution: Solution) -> FittedRange:
-    least_k, most_k = np.percentile(solution.trial.trace.loads["temperature_k"], [1, 99]).round(1).tolist()
+    least_k, most_k = np.percentile(solution.trial.trace.temperature_k, [1, 99]).round(1).tolist()
     return FittedRange(
         least_k, most_k, float(f"{solution.unknowns.points.most_a:.3g}"), solution.unknowns.points.direction
     )

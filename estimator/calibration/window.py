@@ -13,7 +13,8 @@ import numpy as np
 from estimator.calibration.fitting.simulation import Trace
 from estimator.calibration.runs import CalibrationError
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, Cell
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array
 
 _LEAST_SPAN_V = 0.1  # at rest, from the emptiest state to the fullest
 _MOST_BEYOND = 0.04  # of the charge that the logs span, past where a particle's surface has been

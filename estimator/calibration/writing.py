@@ -9,7 +9,8 @@ from estimator.cells.blend import as_one_material
 from estimator.cells.bpx_file import STIFFNESS_KEYS, cell_from
 from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, Cell, Electrode, Rate
+from estimator.cells.parameters import Cell, Electrode, Rate
+from estimator.compiled import Array
 
 _SCALED_KEYS = "Electrode area [m2]", "External surface area [m2]", "Volume [m3]"
 _ERROR_KEYS = (

@@ -20,9 +20,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from estimator.cells.document import CellError, Section
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array
+from estimator.cells.parameters import STOICHIOMETRY_GRID
 from estimator.cells.phase import BRANCHES, OCP, Phase, phase_from
 from estimator.cells.values import Values
+from estimator.compiled import Array
 
 _DECAY, _ENTROPIC = "OCP hysteresis decay constant", "Entropic change coefficient [V.K-1]"
 _DIFFUSIVITY, _REACTION = "Diffusivity [m2.s-1]", "Reaction rate constant [mol.m-2.s-1]"

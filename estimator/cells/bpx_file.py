@@ -10,7 +10,6 @@ from estimator.cells.blend import as_one_material
 from estimator.cells.document import CellError, Section, builtin_names, read_document
 from estimator.cells.parameters import (
     STOICHIOMETRY_GRID,
-    Array,
     Cell,
     Electrode,
     Electrolyte,
@@ -23,6 +22,7 @@ from estimator.cells.parameters import (
     Smearing,
 )
 from estimator.cells.values import Values
+from estimator.compiled import Array
 from estimator.measurands import FORCE, PRESSURE, THICKNESS
 
 STIFFNESS_KEYS = {FORCE: "Fixture stiffness [N.m-1]", PRESSURE: "Fixture stiffness [Pa.m-1]"}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 
 _MOST_CHARACTERS = 10_000
 _OPERATORS: dict[type, Callable[..., Array]] = {

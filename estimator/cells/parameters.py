@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.constants import physical_constants
 
+from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 
 FARADAY_C_PER_MOL: float = physical_constants["Faraday constant"][0]
-
-Array = NDArray[np.float64]
 
 # Every curve is tabulated on this grid, so the model runs the same code for any cell.
 STOICHIOMETRY_GRID = np.linspace(0.0, 1.0, 2001)
@@ -60,6 +58,10 @@ class Electrode(Layer):
     def capacity_ah(self, area_m2: float) -> float:
         volume_m3 = self.active_fraction * self.thickness_m * area_m2
         return volume_m3 * self.max_concentration_mol_per_m3 * FARADAY_C_PER_MOL / 3600
+
+    @property
+    def surface_m2_per_ah(self) -> float:
+        return 3 * 3600 / (self.particle_radius_m * self.max_concentration_mol_per_m3 * FARADAY_C_PER_MOL)
 
 
 @dataclass(frozen=True)
@@ -183,6 +185,15 @@ class Cell:
     def has_flat_positive(self) -> bool:
         """As LFP has. The shape of the cell's voltage is then the negative electrode's."""
         return is_flat(self.pos.potential_v)
+
+    @property
+    def electrodes(self) -> tuple[Electrode, Electrode]:
+        return self.neg, self.pos
+
+    def um_per_ah(self, electrode: Electrode) -> float:
+        """What the gauge sees of a volume strain of 1, for each Ah of the electrode's capacity."""
+        active_um = 1e6 * electrode.active_fraction * electrode.thickness_m
+        return self.expansion_layers * active_um / electrode.capacity_ah(self.area_m2)
 
     @property
     def cyclable_ah(self) -> float:

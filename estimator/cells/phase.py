@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from estimator.cells.document import Section
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array
+from estimator.cells.parameters import STOICHIOMETRY_GRID
 from estimator.cells.values import Values
+from estimator.compiled import Array
 
 OCP = "OCP [V]"
 BRANCHES = "OCP (lithiation) [V]", "OCP (delithiation) [V]"

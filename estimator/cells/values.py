@@ -6,7 +6,8 @@ import numpy as np
 
 from estimator.cells.document import CellError, Section
 from estimator.cells.expression import evaluate
-from estimator.cells.parameters import Array, Rate
+from estimator.cells.parameters import Rate
+from estimator.compiled import Array
 
 
 class Values:

@@ -1,1 +1,1 @@
-"""The physics: single particles with electrolyte, lumped heat and expansion."""
+"""The physics, with one module for each effect. `effects` sums them."""

@@ -3,18 +3,18 @@
     dn₋/dt = I,  dn₊/dt = −I,  SOC = (n₋ − n₀) / C
 
 n₋ and n₊ are the electrodes' lithium, I the current, n₀ the negative's lithium at SOC 0 and C the capacity.
-`dynamics` steps the other states, and `outputs` gives what the cell shows.
+`effects` steps the other states, and gives what the cell shows.
 """
 
 import math
 from dataclasses import dataclass
 
 from estimator.cells.parameters import Cell
-from estimator.model import outputs
-from estimator.model.balance import inventory_at, pass_charge, window_ah
-from estimator.model.compiled import Box, boxed, kernel
-from estimator.model.dynamics import advance
-from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
+from estimator.compiled import Array, Box, boxed, entry, new_record
+from estimator.model import heat
+from estimator.model import terms as t
+from estimator.model.balance import NEG_AH, POS_AH, held_at, new_held, pass_charge, window_ah
+from estimator.model.effects import ZERO_CELSIUS_K, advance, constants_of, hidden_states, resting_state, show
 
 # Diffusion is exact over any step, but heat and the rates that follow it are coupled explicitly.
 _LONGEST_SUBSTEP_S = 5.0
@@ -55,30 +55,23 @@ class Model:
         self, cell: Cell, soc: float, *, ambient_c: float = 25.0, ageing: Ageing | None = None
     ) -> None:
         ageing = ageing or Ageing()
-        self._cell, self._constants = cell, constants_of(cell)
-        self._held = inventory_at(cell, soc, ageing.lli, ageing.lam_neg, ageing.lam_pos)
-        self._boxes = boxed(self._constants), boxed(resting_dynamics(ambient_c)), boxed(self._held)
+        self._cell, self._constants = cell, boxed(constants_of(cell))
+        self._held = held_at(cell, soc, ageing.lli, ageing.lam_neg, ageing.lam_pos)
+        self._state, self._shown = boxed(resting_state(ambient_c)), boxed(new_record(t.SHOWN))
         self.age_to(ageing)
 
     def age_to(self, ageing: Ageing) -> None:
         """Change the cell's health. Lithium is lost from both electrodes in proportion."""
-        held, constants = self._held, self._constants
-        cyclable_ah = self._cell.cyclable_ah * (1 - ageing.lli)
-        kept = (cyclable_ah + self._cell.locked_ah(ageing.lam_pos)) / (
-            held.neg_lithium_ah + held.pos_lithium_ah
-        )
-        held.neg_lithium_ah *= kept
-        held.pos_lithium_ah *= kept
-        held.neg_capacity_ah = constants.neg.capacity_ah * (1 - ageing.lam_neg)
-        held.pos_capacity_ah = constants.pos.capacity_ah * (1 - ageing.lam_pos)
-        held.extra_resistance_ohm = ageing.extra_resistance_ohm
-        held.log_neg_kinetics = math.log(ageing.neg_kinetics)
-        self._empty_ah, self._capacity_ah = window_ah(constants, held)
+        held = new_held(self._cell, ageing.lli, ageing.lam_neg, ageing.lam_pos)
+        pass_charge(held, held[POS_AH] * self._held[NEG_AH] / (self._held[NEG_AH] + self._held[POS_AH]))
+        held[t.RESISTANCE_OHM] = ageing.extra_resistance_ohm
+        held[t.LOG_KINETICS + t.NEG] = math.log(ageing.neg_kinetics)
+        self._held, (self._empty_ah, self._capacity_ah) = held, window_ah(self._constants, held)
         self._health = {
             "capacity_ah": self._capacity_ah,
-            "neg_capacity_ah": float(held.neg_capacity_ah),
-            "pos_capacity_ah": float(held.pos_capacity_ah),
-            "lithium_ah": cyclable_ah,
+            "neg_capacity_ah": float(held[t.CAPACITY_AH + t.NEG]),
+            "pos_capacity_ah": float(held[t.CAPACITY_AH + t.POS]),
+            "lithium_ah": self._cell.cyclable_ah * (1 - ageing.lli),
             **vars(ageing),
         }
 
@@ -92,34 +85,27 @@ class Model:
         if not (math.isfinite(current_a) and 0 <= duration_s < math.inf):
             raise ValueError(f"cannot step {current_a} A for {duration_s} s")
         voltage_v, temperature_k, expansion_um, neg_lithium_ah, states = _step(
-            *self._boxes, float(current_a), float(duration_s)
+            self._constants, self._state, self._held, self._shown, float(current_a), float(duration_s)
         )
         soc = (neg_lithium_ah - self._empty_ah) / self._capacity_ah
         return ModelState(current_a, voltage_v, temperature_k - ZERO_CELSIUS_K, expansion_um, soc, *states)
 
     def voltage_after(self, current_a: float, duration_s: float) -> float:
         """The voltage that `step` would end on. The model stays as it is."""
-        constants, dynamics, held = self._boxes
-        return _step(constants, dynamics.copy(), held.copy(), float(current_a), float(duration_s))[0]
+        copies = self._state.copy(), self._held.copy()
+        return _step(self._constants, *copies, self._shown, float(current_a), float(duration_s))[0]
 
 
-@kernel
+@entry
 def _step(
-    cell_box: Box, dynamics_box: Box, held_box: Box, current_a: float, duration_s: float
+    cell_box: Box, state_box: Box, held: Array, shown_box: Box, current_a: float, duration_s: float
 ) -> tuple[float, float, float, float, tuple[float, float, float, float, float]]:
-    cell, dynamics, held = cell_box[0], dynamics_box[0], held_box[0]
-    load = dynamics.load
-    advance(cell, dynamics, held, 0.0, current_a, current_a, math.nan)
+    cell, state, shown = cell_box[0], state_box[0], shown_box[0]
     substeps = math.ceil(duration_s / _LONGEST_SUBSTEP_S)
-    for _ in range(substeps):
-        dynamics.heat_w = outputs.heat_w(cell, load, held)
-        pass_charge(
-            held, advance(cell, dynamics, held, duration_s / substeps, current_a, current_a, math.nan)
-        )
-    return (
-        outputs.voltage_v(cell, load, held),
-        load.temperature_k,
-        outputs.expansion_um(cell, load, held),
-        held.neg_lithium_ah,
-        outputs.states(cell, load, held),
-    )
+    for substep in range(substeps + 1):
+        step_s = duration_s / substeps if substep else 0.0  # the first only switches the current
+        pass_charge(held, advance(cell, state, held, step_s, current_a, current_a, math.nan))
+        show(cell, state, held, shown)
+        state.heat.heat_w = heat.made_w(cell, state, shown)
+    voltage_v, expansion_um = shown.terms[t.VOLTAGE_V], shown.terms[t.EXPANSION_UM]
+    return voltage_v, state.temperature_k, expansion_um, held[NEG_AH], hidden_states(shown)

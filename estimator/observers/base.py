@@ -1,4 +1,4 @@
-"""What every observer shares: screening, the passage of time, gaps and the open-loop dynamics."""
+"""What every observer shares: screening, the passage of time, gaps and the model's own steps."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,14 +7,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from estimator.cells.parameters import Array, Cell
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array, Box, boxed, new_record
 from estimator.measurands import MEASURANDS, THICKNESS
-from estimator.model.balance import inventory_at
-from estimator.model.compiled import Box, bound, boxed, kernel, new_record
-from estimator.model.dynamics import advance
+from estimator.model.balance import held_at, pass_charge
+from estimator.model.effects import ZERO_CELSIUS_K, advance_boxed, constants_of, resting_state
 from estimator.model.interval import pieces_of
 from estimator.model.look_ahead import SCRATCH, largest_current_a
-from estimator.model.records import ZERO_CELSIUS_K, constants_of, resting_dynamics
 from estimator.observers.messages import Estimate, Event, Health, Sample
 from estimator.observers.screening import Screen
 from estimator.observers.snapshot import snapshot_of, unpickled
@@ -49,12 +48,11 @@ class Observer(ABC):
         if not gap_s > 0:
             raise ValueError(f"gap_s must be positive, not {gap_s}")
         self._cell, self._constants = cell, constants_of(cell)
-        self._dynamics = resting_dynamics(ambient_c)
-        self._held = inventory_at(cell, 0.5)
+        self._state, self._held = resting_state(ambient_c), held_at(cell, 0.5)
         """What the cell is believed to hold, which diffusion and creep depend on. A subclass keeps it so."""
-        self._advance = bound(_advance, *map(boxed, (self._constants, self._dynamics, self._held)))
-        self._look_ahead = partial(largest_current_a, boxed(self._constants), boxed(self._dynamics))
-        self._scratch, self._ahead = boxed(new_record(SCRATCH)), boxed(resting_dynamics(ambient_c))
+        model = boxed(self._constants), boxed(self._state), self._held
+        self._advance, self._ahead = partial(advance_boxed, *model), boxed(resting_state(ambient_c))
+        self._look_ahead = partial(largest_current_a, *model, boxed(new_record(SCRATCH)), self._ahead)
         self._gap_s = gap_s
         self._events: list[Event] = []
         self._screen = Screen(cell, self._report)
@@ -136,19 +134,17 @@ class Observer(ABC):
             raise ValueError("most_a and horizon_s must not be negative, and the margin must be finite")
         if self._model_time_s != self._latest_s or math.isnan(self._voltage_v):
             return None
-        held, temperature_error_k = self._believed()
         rise_v = (max_voltage_v or self._cell.max_voltage_v) - self._voltage_v
-        others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K, temperature_error_k
-        solve = partial(self._look_ahead, held, self._scratch, self._ahead)
+        others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K
         # The deviation grows with the current, so it is taken at the current that would ignore it.
         # If that leaves very little, a smaller current with its own smaller deviation may leave more.
         cap_a, best_a = float(most_a), 0.0
         for _ in range(_MOST_HALVINGS):
-            bold_a = solve((float(horizon_s), float(anode_margin_v), *others), cap_a)
+            bold_a = self._look_ahead((float(horizon_s), float(anode_margin_v), *others), cap_a)
             error_v, sd_v = self._anode_error_v(self._ahead)
             # The error was seen at the present current, so it may only ever lower the next.
             least_anode_v = anode_margin_v + max(-error_v, 0.0) + _SAFETY_SDS * sd_v
-            best_a = max(best_a, solve((float(horizon_s), least_anode_v, *others), bold_a))
+            best_a = max(best_a, self._look_ahead((float(horizon_s), least_anode_v, *others), bold_a))
             if best_a >= (cap_a := bold_a / 2):
                 break
         return best_a
@@ -203,22 +199,22 @@ class Observer(ABC):
         self._model_time_s = math.nan
 
     def _advance_in_pieces(self, step_s: float, start_a: float, end_k: float) -> float:
-        held, end_a, start_k = self._held, self._model_current_a, self._dynamics.load.temperature_k
+        held, end_a, start_k = self._held, self._model_current_a, self._state.temperature_k
         mean_a = self._bridged_mean_a if self._charge_is_known else (start_a + end_a) / 2
-        neg_ah, pos_ah, charge_ah, elapsed_s = held.neg_lithium_ah, held.pos_lithium_ah, 0.0, 0.0
+        before, charge_ah, elapsed_s = held.copy(), 0.0, 0.0
         for piece_s, current_a in pieces_of(step_s, start_a, end_a, mean_a):
             elapsed_s += piece_s
             kelvin = start_k + (end_k - start_k) * elapsed_s / step_s
-            charge_ah += self._advance(piece_s, current_a, current_a, kelvin)
-            held.neg_lithium_ah, held.pos_lithium_ah = neg_ah + charge_ah, pos_ah - charge_ah
+            pass_charge(held, passed_ah := self._advance(piece_s, current_a, current_a, kelvin))
+            charge_ah += passed_ah
         self._advance(0.0, end_a, end_a, end_k)
-        held.neg_lithium_ah, held.pos_lithium_ah = neg_ah, pos_ah  # the subclass passes the charge
+        held[:] = before  # the subclass passes the charge
         return charge_ah
 
     def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
         self._gap_marked = False
         if not math.isnan(gap_s):
-            self._dynamics.heat_w = 0.0
+            self._state.heat.heat_w = 0.0
             self._advance(gap_s, 0.0, 0.0, measured_k)
             message = (
                 f"no usable data for {gap_s:.0f} s: no charge is counted, and the state is found again "
@@ -245,17 +241,13 @@ class Observer(ABC):
         expansion_um: float,
         temperature_missing: bool,
     ) -> Estimate:
-        """Correct the state, once the dynamics have been stepped. A missing reading is NaN."""
+        """Correct the state, once the model has been stepped. A missing reading is NaN."""
 
     @abstractmethod
     def _stale(self, age_s: float) -> Estimate:
         """The estimate for a sample with no current, `age_s` after the last one that had it."""
 
-    @abstractmethod
-    def _believed(self) -> tuple[Box, float]:
-        """The inventory, and by how many kelvin the electrodes are warmer than the dynamics say."""
-
-    def _follow(self, readings: Array, results: Array, qualities: Array) -> tuple[int, Estimate | None]:
+    def _follow(self, readings: Array, results: Array) -> tuple[int, Estimate | None]:
         """A quicker way than `step` through plain rows, if there is one. The first is the latest sample.
 
         Returns how many rows of `results` it has filled, and the estimate of one more if it took that too.
@@ -265,7 +257,7 @@ class Observer(ABC):
     def _believed_k(self, step_s: float, measured_k: float) -> float:
         return measured_k
 
-    def _anode_error_v(self, dynamics: Box) -> tuple[float, float]:
+    def _anode_error_v(self, state: Box) -> tuple[float, float]:
         """By how much the anode is believed to lie above the model's, and the deviation of that."""
         return 0.0, 0.0
 
@@ -280,10 +272,3 @@ def check_first_guesses(cell: Cell, soc: float | None, expansion_zero_um: float 
         raise ValueError(f"soc must lie between 0 and 1, not {soc}")
     if expansion_zero_um is not None and not math.isfinite(expansion_zero_um):
         raise ValueError(f"expansion_zero_um must be finite, not {expansion_zero_um}")
-
-
-@kernel
-def _advance(
-    cell: Box, dynamics: Box, held: Box, step_s: float, start_a: float, end_a: float, measured_k: float
-) -> float:
-    return advance(cell[0], dynamics[0], held[0], step_s, start_a, end_a, measured_k)

@@ -3,7 +3,7 @@
 `None` always means unknown. A field that ends in `_sd` is one standard deviation of its namesake.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Literal, get_args
 
 Quality = Literal["converging", "ok", "degraded", "mismatch"]
@@ -56,6 +56,9 @@ class Estimate:
     anode_potential_v_sd: float | None = None
     force_model_n: float | None = None
     pressure_model_pa: float | None = None
+
+
+NUMBERS = tuple(item.name for item in fields(Estimate))[1:]
 
 
 @dataclass(frozen=True, slots=True)

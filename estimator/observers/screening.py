@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from estimator.cells.parameters import Array, Cell
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array
 from estimator.observers.messages import Event, Sample
 
 MOST_C_RATE = 50

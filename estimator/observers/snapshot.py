@@ -9,15 +9,12 @@ import pickle
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from estimator.model.compiled import SOURCE_DIGEST, boxed
+from estimator.compiled import SOURCE_DIGEST, boxed
 from estimator.observers.messages import Estimate, Event, Health
-
-if TYPE_CHECKING:
-    from estimator.observers.base import Observer
 
 # What is given, what is scratch, and what only points at state that has another name.
 _SKIPPED = {
@@ -25,16 +22,15 @@ _SKIPPED = {
     "_constants",
     "_scratch",
     "_ahead",
-    "_forecasts",
+    "_record",
     "_events",
     "_boxes",
-    "_stretch",
     "_priors",
 }
 _MOST_BYTES = 10_000_000
 
 
-def snapshot_of(observer: "Observer") -> bytes:
+def snapshot_of(observer: Any) -> bytes:
     state: dict[str, Any] = {"estimator": SOURCE_DIGEST}
     for path, owner, name in _places(observer, observer.name):
         match value := getattr(owner, name):
@@ -49,7 +45,7 @@ def snapshot_of(observer: "Observer") -> bytes:
     return zlib.compress(json.dumps(state, default=np.generic.item).encode(), 1)
 
 
-def restore(observer: "Observer", snapshot: bytes) -> bool:
+def restore(observer: Any, snapshot: bytes) -> bool:
     """Into a new observer of the same cell and settings. False, with nothing changed, if it does not fit."""
     places = list(_places(observer, observer.name))
     try:
@@ -71,7 +67,7 @@ def restore(observer: "Observer", snapshot: bytes) -> bool:
     return True
 
 
-def unpickled(make: Callable[[], "Observer"], snapshot: bytes, events: list[Event]) -> "Observer":
+def unpickled(make: Callable[[], Any], snapshot: bytes, events: list[Event]) -> Any:
     if not restore(observer := make(), snapshot):
         raise pickle.UnpicklingError("this observer was pickled by another version of swellbench")
     observer._events = events

@@ -1,27 +1,27 @@
 """Runs an observer over a table of samples. It gives the very numbers that `step` would, row by row."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 from estimator.observers.base import Observer
-from estimator.observers.messages import QUALITIES, Estimate, Event, Health, Sample
+from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Event, Health, Sample
 
-NUMBERS = tuple(item.name for item in fields(Estimate))[1:]
 _numbers_of = attrgetter(*NUMBERS)
 
 
 @dataclass
 class Observed:
     numbers: Array
-    """A row for each sample and a column for each of NUMBERS, with NaN for what is unknown."""
-    qualities: Array
-    """As places in QUALITIES."""
+    """A row for each sample and a column for each of NUMBERS, with NaN for what is unknown.
+
+    A last column has the quality, as a place in QUALITIES.
+    """
     healths: list[tuple[int, Health]] = field(default_factory=list)
     """Each holds from its row on."""
     events: list[tuple[int, Event]] = field(default_factory=list)
@@ -33,7 +33,7 @@ def observe(observer: Observer, readings: Array, intervals: Array, measurand: Me
     `intervals` says what came before each row: 1 for a gap, then the two arguments of `bridge`, or NaN.
     """
     count, cell, screen = len(readings), observer._cell, observer._screen
-    observed = Observed(np.full((count, len(NUMBERS)), np.nan), np.empty(count))
+    observed = Observed(np.full((count, len(NUMBERS) + 1), np.nan))
     in_um, is_used = readings.copy(), measurand is cell.measurand
     in_um[:, 4] /= cell.reading_per_um
     plain = screen.plain_rows(in_um) & (intervals[:, 0] != 1) & np.isnan(intervals[:, 1])
@@ -51,10 +51,7 @@ def observe(observer: Observer, readings: Array, intervals: Array, measurand: Me
         if done and not estimate:
             continue
         estimate = estimate or _step(observer, readings[row].tolist(), intervals[row].tolist(), measurand)
-        observed.numbers[row], observed.qualities[row] = (
-            _numbers_of(estimate),
-            QUALITIES.index(estimate.quality),
-        )
+        observed.numbers[row] = *_numbers_of(estimate), QUALITIES.index(estimate.quality)
         if (latest := observer._health_in_um()) is not health and latest != health:
             health = latest
             observed.healths.append((row, observer.health))
@@ -65,7 +62,7 @@ def observe(observer: Observer, readings: Array, intervals: Array, measurand: Me
 
 def _follow(observer: Observer, readings: Array, observed: Observed, row: int) -> tuple[int, Estimate | None]:
     cell, results = observer._cell, observed.numbers[row:]
-    done, estimate = observer._follow(readings, results, observed.qualities[row:])
+    done, estimate = observer._follow(readings, results)
     if cell.measurand is not THICKNESS:
         results[:done, NUMBERS.index(cell.measurand.field_of("model"))] = (
             cell.reading_per_um * results[:done, 7]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.measurands import MEASURANDS
 from estimator.observers.messages import QUALITIES
 from hil.core.fields import SAMPLE_FIELDS, table_fields

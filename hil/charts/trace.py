@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.measurands import MEASURANDS
 from hil.charts.blocks import AGEING, FORECASTS, STATES, Block, bridged_s, has_health, is_mismatch
 from hil.core.fields import SAMPLE_FIELDS

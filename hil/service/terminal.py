@@ -13,8 +13,8 @@ from rich.live import Live
 from rich.text import Text
 
 from estimator import Event
+from estimator.compiled import is_compiled
 from estimator.measurands import MEASURANDS
-from estimator.model.compiled import is_compiled
 from hil.core.messages import Listener, Notice, Report
 
 _log = logging.getLogger(__name__)

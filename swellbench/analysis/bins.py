@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.observers.screening import MOST_C_RATE
 from hil.charts.blocks import Block, bridged_s, is_mismatch
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from estimator import Event
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from swellbench.analysis.bins import BIN_S, Bins
 
 # A turn of the current counts once it has undone this much of the capacity, so a braking pulse is none.

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from swellbench.analysis.cycles import Cycle
 from swellbench.analysis.result import Analysis
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 from estimator.observers.messages import QUALITIES
 from hil.charts.blocks import Block, bridged_s, has_health, is_mismatch

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from estimator import Cell, Event
-from estimator.model.balance import inventory_at, window_ah
-from estimator.model.records import constants_of
+from estimator.model.balance import new_window_ah
 from hil.core import caveats
 from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
 from swellbench.analysis.findings import Findings
@@ -66,7 +65,7 @@ class Analysis:
 
     @property
     def new_capacity_ah(self) -> float:
-        return float(window_ah(constants_of(self.cell), inventory_at(self.cell, 0))[1])
+        return new_window_ah(self.cell)[1]
 
     @cached_property
     def cycles(self) -> list[Cycle]:

@@ -18,7 +18,7 @@ from estimator.calibration import result as fitting
 from estimator.calibration.runs import CalibrationError
 from estimator.calibration.starting.materials import Side
 from estimator.cells.document import checked, read_document
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.measurands import MEASURANDS, THICKNESS
 from hil.config.observer import cell_named
 from hil.core.errors import InputError

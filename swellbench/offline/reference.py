@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from hil.charts.blocks import Block
 from swellbench.analysis.findings import Residual
 

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from drivers.logs.text.columns import READINGS
-from estimator import Cell, Estimate, Event, Health
+from estimator import Estimate, Event, Health
 from estimator.measurands import Measurand
-from estimator.model.compiled import is_compiled
-from estimator.observers.messages import QUALITIES
-from estimator.observers.tables import NUMBERS, observe
+from estimator.observers.messages import NUMBERS, QUALITIES
+from estimator.observers.tables import observe
 from hil.charts.blocks import BLOCK_COLUMNS, Block
-from hil.config.observer import ObserverSettings
 from hil.control.charge_limit import PLATING_CLEAR_V, PLATING_RISK_V, PlatingWatch
 from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, table_fields
 from hil.service.terminal import say_if_compiling
@@ -50,7 +48,7 @@ class Replayed:
 
 
 def replay(source: Source) -> Iterator[Replayed]:
-    compile_for_tables(source.observer, source.cell)
+    say_if_compiling(source.observer.kernels_folder)
     observer, plating, health = source.observer.build(source.cell), PlatingWatch(), Health()
     began_s = 0.0 if source.recorded else None
     with progress_bar("Replaying") as show:
@@ -66,25 +64,14 @@ def replay(source: Source) -> Iterator[Replayed]:
             values = np.array([_health_values(each) for _, each in healths], dtype=float).T.repeat(
                 rows, axis=1
             )
-            block |= zip((*NUMBERS, *HEALTH_FIELDS), (*observed.numbers.T, *values), strict=True)
-            block |= {"time_s": times_s - began_s, "log_time_s": times_s, "quality": observed.qualities}
+            block |= zip((*NUMBERS, "quality", *HEALTH_FIELDS), (*observed.numbers.T, *values), strict=True)
+            block |= {"time_s": times_s - began_s, "log_time_s": times_s}
             block[source.measurand.field] = block["gauge"]
             replayed = Replayed(block, observed.events, healths, observer.readings_set_aside)
             _watch_plating(replayed, plating)
             source.has_misfit |= any(event.code in ("mismatch", "state_lost") for _, event in observed.events)
             show(source.fraction_read)
             yield replayed
-
-
-def compile_for_tables(settings: ObserverSettings, cell: Cell) -> None:
-    """`adaptive` has a kernel for tables, which a live run never compiles. Not every log would either."""
-    if settings.name != "adaptive":
-        say_if_compiling(settings.kernels_folder)
-    elif not is_compiled("routine"):
-        say_if_compiling("routine")
-        middle_v = (cell.min_voltage_v + cell.max_voltage_v) / 2
-        rest = np.array([[time_s, 0, middle_v, 25, 0] for time_s in range(3)], dtype=float)
-        observe(ObserverSettings().build(cell), rest, np.full((len(rest), 3), np.nan), cell.measurand)
 
 
 def _watch_plating(replayed: Replayed, watch: PlatingWatch) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from hil.service.terminal import console
 
 Write = Callable[[Mapping[str, Any]], None]

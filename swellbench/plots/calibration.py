@@ -9,7 +9,8 @@ from matplotlib.figure import Figure, SubFigure
 from estimator.calibration.differential import differential_voltage
 from estimator.calibration.fitting.simulation import ANODE, EXPANSION, VOLTAGE
 from estimator.calibration.result import Calibration
-from estimator.cells.parameters import STOICHIOMETRY_GRID, Array, Electrode
+from estimator.cells.parameters import STOICHIOMETRY_GRID, Electrode
+from estimator.compiled import Array
 from swellbench.plots.style import NotebookFigure
 
 _MOST_RUNS = 4

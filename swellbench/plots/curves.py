@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.measurands import Measurand
 from swellbench.analysis.cycles import Cycle
 from swellbench.analysis.differential import SlowStep, slow_step

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from estimator import Cell
 from estimator.cells.parameters import STOICHIOMETRY_GRID
-from estimator.model.balance import inventory_at
+from estimator.model.balance import held_at
+from estimator.model.terms import CAPACITY_AH, LITHIUM_AH, NEG, POS
 from swellbench.analysis.result import Analysis
 from swellbench.plots.style import colours, label_of, new_figure, with_legend
 
@@ -35,14 +36,14 @@ def electrodes(analyses: Sequence[Analysis]) -> Figure | None:
         states.append((label_of(analysis.title) if len(analyses) > 1 else "now", analysis.cell, lost, colour))
     figure, panels = new_figure("Estimated electrode windows", 2)
     room = min(0.4, _BAR_SPACING * (len(states) + 0.5))
-    for axes, side, name in zip(panels, ("neg", "pos"), ("negative", "positive"), strict=True):
+    for axes, side, name in zip(panels, (NEG, POS), ("negative", "positive"), strict=True):
         used_v = []
         for place, (label, cell, losses, colour) in enumerate(states, 1):
-            ends = [inventory_at(cell, soc, *losses) for soc in (0, 1)]
-            window_ah = sorted(getattr(held, f"{side}_lithium_ah") for held in ends)
+            ends = [held_at(cell, soc, *losses) for soc in (0, 1)]
+            window_ah = sorted(held[LITHIUM_AH + side] for held in ends)
             curve = (
-                STOICHIOMETRY_GRID * getattr(ends[0], f"{side}_capacity_ah"),
-                getattr(cell, side).potential_v,
+                STOICHIOMETRY_GRID * ends[0][CAPACITY_AH + side],
+                cell.electrodes[side].potential_v,
             )
             inside_ah = np.linspace(window_ah[0], window_ah[1], 400)
             used_v.append(np.interp(inside_ah, *curve))
@@ -53,7 +54,7 @@ def electrodes(analyses: Sequence[Analysis]) -> Figure | None:
             bar = [room * (1 - place / (len(states) + 1))] * 2
             for span_ah, width in ((curve[0][[0, -1]], 0.7), (window_ah, 3.5)):
                 axes.plot(span_ah, bar, color=colour, linewidth=width, transform=axes.get_xaxis_transform())
-        low_v, high_v = np.min(used_v) - 0.03, min(np.max(used_v) + 0.1, 0.7 if side == "neg" else np.inf)
+        low_v, high_v = np.min(used_v) - 0.03, min(np.max(used_v) + 0.1, 0.7 if side == NEG else np.inf)
         high_v = max(high_v, np.percentile(used_v, 80) + 0.1)  # as for a titanate
         axes.set_ylim(low_v - (high_v - low_v) * room / (1 - room), high_v)
         axes.set_yticks([tick for tick in axes.get_yticks() if low_v - 0.06 <= tick <= high_v])

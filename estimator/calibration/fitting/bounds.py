@@ -18,9 +18,11 @@ from scipy.ndimage import maximum_filter1d
 from estimator.calibration.fitting.simulation import ANODE, VOLTAGE
 from estimator.calibration.fitting.trial import Trial, Unknowns
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
+from estimator.model import terms as t
 
-_COARSE = np.linspace(0, 1, 101)
+_EVERY = 20
+_COARSE = GRID[::_EVERY]
 _TOLERATED_RISE_V = 1e-3
 _LEAST_STEEPNESS = 0.3  # of the starting curve's, where that is flattest nearby
 _MOST_KNEE_V, _KNEE_SD_V = 0.17, 0.01
@@ -34,12 +36,14 @@ def overshoots(unknowns: Unknowns, trial: Trial) -> Array:
 
 
 def overshoot_slopes(unknowns: Unknowns, trial: Trial, slopes: Array) -> Array:
-    blocks = []
-    for side in ("neg", "pos"):
-        for branch in (-1, 1):
-            blocks.append(np.zeros((len(_COARSE) - 1, unknowns.count)))
-            for name, columns in unknowns.curves.potential_slopes(trial.cell, side, _COARSE, branch).items():
-                blocks[-1][:, unknowns.places[name]] = np.diff(columns, axis=0) / _TOLERATED_RISE_V
+    rises = np.zeros((2, 2, len(_COARSE) - 1, unknowns.count))
+    for name, curve, shapes in unknowns.curves.moves(trial.plain, trial.cell):
+        for first, weights in ((t.POTENTIAL, [[[1]], [[1]]]), (t.HYSTERESIS, [[[-1]], [[1]]])):
+            if curve - first in (t.NEG, t.POS):
+                rises[curve - first, ..., unknowns.places[name]] += weights * np.diff(
+                    shapes[::_EVERY], axis=0
+                )
+    blocks = [rises.reshape(-1, unknowns.count) / _TOLERATED_RISE_V]
     point = _emptiest(unknowns, trial)
     blocks.append(-(slopes[VOLTAGE, point] + slopes[ANODE, point]) / _KNEE_SD_V)
     return -np.expm1(-overshoots(unknowns, trial) / _ROUNDING)[:, None] * np.vstack(blocks)
@@ -67,5 +71,5 @@ def _knee(unknowns: Unknowns, trial: Trial) -> Array:
     """Either electrode could explain the fall at the end of a discharge. In practice it is the negative."""
     point = _emptiest(unknowns, trial)
     least_v = np.interp(0.9, GRID, unknowns.start.pos.potential_v) - _MOST_KNEE_V
-    load_v = -np.abs(trial.trace.loads["transport_v"][point])
+    load_v = -np.abs(trial.trace.terms[t.SERIES_V, point])
     return (least_v + 2 * load_v - trial.readings[VOLTAGE, point] - trial.readings[ANODE, point]) / _KNEE_SD_V

@@ -11,6 +11,7 @@ A few more weights move a whole curve at once.
 Every weight has a standard normal prior.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -18,14 +19,15 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.ndimage import uniform_filter1d
 
-from estimator.calibration.fitting.simulation import ANODE, EXPANSION, VOLTAGE, Trace, with_creep
+from estimator.calibration.fitting.simulation import ANODE, EXPANSION, READINGS, VOLTAGE, Trace
 from estimator.calibration.runs import Points
 from estimator.calibration.starting.materials import Material
 from estimator.calibration.starting.starts import Start
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, Cell, Electrode
-from estimator.model.compiled import boxed
-from estimator.model.records import um_per_ah
+from estimator.cells.parameters import Cell, Electrode
+from estimator.compiled import Array
+from estimator.model import terms as t
+from estimator.model.curve_slopes import by_curve, creep_by_strain, interpolation
 
 Weights = dict[str, Array]
 
@@ -51,10 +53,8 @@ def _smooth(count: int, reach: float, crowded: bool = False) -> Array:
     return BSpline.design_matrix(GRID, padded, 3) @ np.linalg.cholesky(covariance)
 
 
-def _at(shapes: Array, stoichiometry: Array) -> Array:
-    position = stoichiometry.clip(0, 1) * (len(GRID) - 1)
-    index = np.minimum(position.astype(int), len(GRID) - 2)
-    return shapes[index] + (position - index)[:, None] * (shapes[index + 1] - shapes[index])
+def at(shapes: Array, x: Array) -> Array:
+    return interpolation(np.arange(len(x)), x.clip(0, 1), 1.0, len(x)) @ shapes
 
 
 def _potential_sd_v(material: Material, negative: bool, flat: bool) -> Array:
@@ -80,7 +80,7 @@ class Curves:
         least_y = max(
             0.0, np.interp(-cell.max_voltage_v - 0.25, -np.minimum.accumulate(start.pos.potential_v), GRID)
         )
-        in_window = _at(_smooth(36, 0.2, True), (GRID - least_y) / (1 - least_y))
+        in_window = at(_smooth(36, 0.2, True), (GRID - least_y) / (1 - least_y))
         self.shapes = {
             "neg_potential": _potential_sd_v(start.neg, True, False)[:, None] * _smooth(34, 0.15, True),
             "pos_potential": np.column_stack(
@@ -98,7 +98,7 @@ class Curves:
         if swing:
             # The strain at which each electrode alone would move the gauge by one swing.
             neg, pos = (
-                swing / (um_per_ah(cell, e) * e.capacity_ah(cell.area_m2)) for e in (cell.neg, cell.pos)
+                swing / (cell.um_per_ah(e) * e.capacity_ah(cell.area_m2)) for e in (cell.neg, cell.pos)
             )
             self._neg_unit, self._unit_gain = neg, neg / (np.ptp(cell.neg.volume_strain) or 1)
             own = 0.5 * self._unit_gain * cell.pos.volume_strain
@@ -164,56 +164,49 @@ class Curves:
         drift = _DRIFT_SD_PER_H * weights["drift"][0] * points.elapsed_s / 3600
         return points.swing_um * (_ZERO_SD * weights["zeros"][points.run] + drift)
 
-    def potential_slopes(self, cell: Cell, side: str, places: Array, branch: Array | float) -> Weights:
-        """How an electrode's resting potential on a branch changes with the weights."""
-        gap_v = np.interp(places, GRID, getattr(cell, side).hysteresis_v)
-        moved = gap_v * (branch - getattr(self._start, side).known_branch)
-        return {
-            f"{side}_potential": _at(self.shapes[f"{side}_potential"], places),
-            f"{side}_gap": moved[:, None] * _at(self.shapes[f"{side}_gap"], places),
-        }
+    def moves(self, plain: Cell, cell: Cell) -> Iterator[tuple[str, int, Array]]:
+        """Each set of weights, a curve of the model that it changes, and by what shapes.
 
-    def slopes(self, plain: Cell, cell: Cell, trace: Trace) -> dict[int, Weights]:
-        """For each reading, its change with each weight. `plain` is the cell before any was applied."""
-        sides = {}
-        for side, places in (("neg", trace.x_surface), ("pos", trace.y_surface)):
-            load, name = trace.loads[side], f"{side}_entropic"
-            sides[side] = self.potential_slopes(cell, side, places, load["branch"])
-            sides[side][name] = load["warming_k"][:, None] * _at(self.shapes[name], places)
-        smeared = trace.loads["neg"]["smeared"][:, None]
-        sides["neg"]["smearing_shape"] = smeared * _at(self.shapes["smearing_shape"], trace.x_surface)
-        voltage = sides["pos"] | {name: -columns for name, columns in sides["neg"].items()}
-        expansion = self._expansion_slopes(plain, trace) if self._points.swing_um else {}
-        return {VOLTAGE: voltage, EXPANSION: expansion, ANODE: sides["neg"]}
+        `plain` is the cell before any weight was applied.
+        """
+        shapes = self.shapes
+        for side, (name, material) in enumerate((("neg", self._start.neg), ("pos", self._start.pos))):
+            gaps_v = cell.electrodes[side].hysteresis_v[:, None] * shapes[f"{name}_gap"]
+            yield f"{name}_potential", t.POTENTIAL + side, shapes[f"{name}_potential"]
+            yield f"{name}_gap", t.POTENTIAL + side, -material.known_branch * gaps_v
+            yield f"{name}_gap", t.HYSTERESIS + side, gaps_v
+            yield f"{name}_entropic", t.ENTROPIC + side, shapes[f"{name}_entropic"]
+        yield "smearing_shape", t.SMEARING, shapes["smearing_shape"]
+        if self._points.swing_um:
+            neg_um, pos_um = map(plain.um_per_ah, plain.electrodes)
+            for name, curve, um, start in (
+                ("neg_strain", t.STRAIN + t.NEG, neg_um, plain.neg.volume_strain),
+                ("pos_strain", t.STRAIN + t.POS, pos_um, plain.pos.volume_strain),
+                ("smearing_strain", t.STRAIN_SMEARING, neg_um, plain.smearing.volume_strain),
+            ):
+                yield name, curve, um * shapes[name]
+                yield "gain", curve, _GAIN_SD * self._unit_gain * um * start[:, None]
+            yield "gap_strain", t.STRAIN_HYSTERESIS, neg_um * shapes["gap_strain"]
 
-    def _expansion_slopes(self, plain: Cell, trace: Trace) -> Weights:
-        points, constants, slopes = self._points, trace.constants, {}
-        swelling_um = np.zeros((len(trace.x), 1))
-        for side, average in (("neg", trace.x), ("pos", trace.y)):
-            electrode, capacity_ah = getattr(plain, side), constants[side].capacity_ah
-            # Two shells with the same spread stand in for the whole particle.
-            spread = (
-                np.sqrt(trace.loads[side]["shells_ah"] ** 2 @ constants.particle.shell_volumes) / capacity_ah
+    def slopes(self, plain: Cell, cell: Cell, trace: Trace) -> Iterator[tuple[int, str, Array]]:
+        """A reading, a set of weights, and a part of the slopes of the one by the other."""
+        points = self._points
+        for name, curve, shapes in self.moves(plain, cell):
+            for reading in (EXPANSION,) if curve >= t.STRAIN else (VOLTAGE, ANODE):
+                yield reading, name, by_curve(trace.lookups, READINGS[reading], curve, shapes)
+            if (side := curve - t.STRAIN) in (t.NEG, t.POS):
+                average, capacity_ah = trace.terms[t.AVERAGE + side], cell.new_ah[1 + side]
+                yield (
+                    EXPANSION,
+                    name,
+                    creep_by_strain(trace.constants, points.elapsed_s, average, capacity_ah, shapes),
+                )
+        if swing := points.swing_um:
+            warmer_k = trace.temperature_k - cell.reference_temperature_k
+            yield EXPANSION, "thermal", _THERMAL_SD_PER_K * swing * warmer_k[:, None]
+            yield (
+                EXPANSION,
+                "zeros",
+                _ZERO_SD * swing * np.equal.outer(points.run, np.arange(len(points.runs))),
             )
-            shapes = np.column_stack([electrode.volume_strain, self.shapes[f"{side}_strain"]])
-            shells, middle = (
-                (_at(shapes, average - spread) + _at(shapes, average + spread)) / 2,
-                _at(shapes, average),
-            )
-            columns = shells + with_creep(boxed(constants), points.elapsed_s, middle) - middle
-            columns *= um_per_ah(plain, electrode) * capacity_ah
-            swelling_um, slopes[f"{side}_strain"] = swelling_um + columns[:, :1], columns[:, 1:]
-        neg_um = um_per_ah(plain, plain.neg) * constants.neg.capacity_ah
-        branch_um, smeared_um = (
-            neg_um * trace.loads["expansion_branch"],
-            neg_um * trace.loads["neg"]["smeared"],
-        )
-        swelling_um += (smeared_um * np.interp(trace.x, GRID, plain.smearing.volume_strain))[:, None]
-        return slopes | {
-            "gap_strain": branch_um[:, None] * _at(self.shapes["gap_strain"], trace.x),
-            "smearing_strain": smeared_um[:, None] * _at(self.shapes["smearing_strain"], trace.x),
-            "gain": _GAIN_SD * self._unit_gain * np.asarray(swelling_um),
-            "thermal": _THERMAL_SD_PER_K * points.swing_um * trace.loads["neg"]["warming_k"][:, None],
-            "zeros": _ZERO_SD * points.swing_um * np.equal.outer(points.run, np.arange(len(points.runs))),
-            "drift": _DRIFT_SD_PER_H * points.swing_um * points.elapsed_s[:, None] / 3600,
-        }
+            yield EXPANSION, "drift", _DRIFT_SD_PER_H * swing * points.elapsed_s[:, None] / 3600

@@ -19,7 +19,7 @@ from estimator.calibration.runs import Points, Run
 from estimator.calibration.starting.materials import Material, built_in
 from estimator.calibration.starting.starts import Start, given_start, likely_positives, sized, usual_start
 from estimator.cells.document import Section
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 
 _FEW_POINTS, _MANY_POINTS = 500, 2000
 _OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations

@@ -18,7 +18,8 @@ import numpy as np
 from estimator.calibration.starting.materials import Material
 from estimator.calibration.starting.starts import Start, holding
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, Cell, Electrode, Lag, Rate, Smearing
+from estimator.cells.parameters import Cell, Electrode, Lag, Rate, Smearing
+from estimator.compiled import Array
 
 
 class Parameter(NamedTuple):

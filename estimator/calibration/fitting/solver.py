@@ -22,7 +22,7 @@ from estimator.calibration.fitting.simulation import ANODE, EXPANSION, VOLTAGE
 from estimator.calibration.fitting.trial import Trial, Unknowns
 from estimator.calibration.runs import Points
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 
 # Model errors are correlated, so a run holds far fewer independent readings than rows.
 _READINGS_PER_SPAN, _MOST_SPANS = 35, 8

@@ -20,7 +20,8 @@ from estimator.calibration.fitting.parameters import Parameter, turned
 from estimator.calibration.fitting.simulation import EXPANSION, Trace, simulate
 from estimator.calibration.runs import Points
 from estimator.calibration.starting.starts import Start
-from estimator.cells.parameters import Array, Cell
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array
 
 _FIRST_CHARGE_SD = 0.5  # of the capacity
 _BRANCH_SD = 0.8
@@ -74,7 +75,7 @@ class Unknowns:
             self.start, defaultdict(float, {n: k.sd * values[n][0] for n, k in self.parameters.items()})
         )
         cell = self.curves.applied(plain, changes or self.curves.changes(values))
-        trace = simulate(cell, self.points, *self.beginnings(values))
+        trace = simulate(cell, self.points, *self.beginnings(values), lookups=not changes)
         readings = trace.readings.copy()
         readings[EXPANSION] += self.curves.zeros_um(values)
         return Trial(values, plain, cell, trace, readings)
@@ -88,9 +89,8 @@ class Unknowns:
     def slopes(self, vector: Array, trial: Trial, *, weights_only: bool = False) -> Array:
         """Of each reading at each point, by each unknown."""
         slopes, run = np.zeros((*trial.readings.shape, self.count)), self.points.run
-        for reading, columns in self.curves.slopes(trial.plain, trial.cell, trial.trace).items():
-            for name, own in columns.items():
-                slopes[reading, :, self.places[name]] = own
+        for reading, name, columns in self.curves.slopes(trial.plain, trial.cell, trial.trace):
+            slopes[reading, :, self.places[name]] += columns
         if weights_only:
             return slopes
         changes = self.curves.changes(trial.values)

@@ -17,7 +17,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, is_flat
+from estimator.cells.parameters import is_flat
+from estimator.compiled import Array
 
 MATERIALS_FILE = Path(__file__).with_name("materials.json")
 Side = Literal["negative", "positive"]

@@ -15,10 +15,10 @@ from estimator.calibration.runs import Points
 from estimator.calibration.starting.materials import Material, built_in
 from estimator.cells.bpx_file import cell_from
 from estimator.cells.document import Section, read_document
+from estimator.cells.parameters import FARADAY_C_PER_MOL, Cell, Electrode, Lag, Rate, is_flat
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Array, Cell, Electrode, Lag, Rate, is_flat
-from estimator.model.balance import inventory_at, window_ah
-from estimator.model.records import constants_of, new_constants
+from estimator.compiled import Array
+from estimator.model.balance import new_window_ah
 
 _SIZES = (1.0, 1.03, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0)  # the cell's capacity over the charge that a run spans
 _PINNED_POINTS = 30
@@ -74,16 +74,16 @@ def usual_start(neg: Material, pos: Material, points: Points) -> Start:
             conductivity_s_per_m=Rate(1.0, 1.5e4),
         ),
     )
-    constants, electrodes = new_constants(cell), {}
+    electrodes = {}
     for name, c_rate, per_s in (
         ("neg", _NEG_EXCHANGE_C_RATE, _NEG_DIFFUSION_PER_S),
         ("pos", _POS_EXCHANGE_C_RATE, _POS_DIFFUSION_PER_S),
     ):
-        electrode, record = getattr(cell, name), constants[name]
-        factor = 2 * c_rate * capacity_ah / (record.exchange_a_per_ah * record.capacity_ah)
+        electrode = getattr(cell, name)
+        surface_m2 = electrode.surface_m2_per_ah * electrode.capacity_ah(cell.area_m2)
         electrodes[name] = replace(
             electrode,
-            reaction_mol_per_m2_s=Rate(electrode.reaction_mol_per_m2_s.value * factor, 4e4),
+            reaction_mol_per_m2_s=Rate(2 * c_rate * capacity_ah / (FARADAY_C_PER_MOL * surface_m2), 4e4),
             diffusivity_m2_per_s=Rate(per_s * electrode.particle_radius_m**2, 2.5e4),
         )
     return Start(f"{neg.name} against {pos.name}", document, replace(cell, **electrodes), neg, pos)
@@ -131,7 +131,7 @@ def sized(start: Start, points: Points, like: Start | None = None) -> tuple[Star
     With `like`, which has the same positive electrode, it takes that one's size.
     """
     given, runs = start.cell, [points.run == run for run in range(len(points.runs))]
-    empty_ah, capacity_ah = window_ah(constants_of(given), inventory_at(given, 0))
+    empty_ah, capacity_ah = new_window_ah(given)
     lowest_ah, highest_ah = (
         np.array([end(points.charge_ah[own]) for own in runs]) for end in (np.min, np.max)
     )

@@ -1,37 +1,34 @@
 """The adaptive observer: a tracker on every sample, under a fit to the history at every knot."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from estimator.cells.document import builtin_names
-from estimator.cells.parameters import Array, Cell
-from estimator.model.compiled import Box, bound, boxed, new_record
-from estimator.model.records import ZERO_CELSIUS_K
-from estimator.observers.adaptive.checks.diagnosis import Diagnosis, likely_causes
+import numpy as np
+
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array, Box, boxed
+from estimator.filtering import gate
+from estimator.model.effects import ZERO_CELSIUS_K
+from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.checks.extrapolation import Extrapolation
-from estimator.observers.adaptive.checks.innovations import JUMPED, OUTLIER, USED, accept_ungated
-from estimator.observers.adaptive.checks.swap import LIFTED_UM, UNEXPLAINED_V, SwapWatch
+from estimator.observers.adaptive.checks.judge import Judge
+from estimator.observers.adaptive.checks.misfit import misfits
 from estimator.observers.adaptive.checks.thermocouple import Probe
-from estimator.observers.adaptive.routine import CONVERGED_SD, DIVERGED_SD, ROUTINE, follow
+from estimator.observers.adaptive.health import read_health
+from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow
 from estimator.observers.adaptive.scales import scales_of
-from estimator.observers.adaptive.smoothing import process_noise
+from estimator.observers.adaptive.smoothing import disturbances
 from estimator.observers.adaptive.smoothing.history import History
-from estimator.observers.adaptive.smoothing.knot_schedule import Schedule
 from estimator.observers.adaptive.smoothing.priors import priors
-from estimator.observers.adaptive.states import SCRATCH, Six, anode_error_v, read_states, widened
-from estimator.observers.adaptive.tracker import Tracked, close_knot, go_on_from, new_tracker, track
-from estimator.observers.adaptive.unknowns import temperature_error_k
-from estimator.observers.adaptive.window import new_window, read_health
+from estimator.observers.adaptive.smoothing.schedule import Schedule
+from estimator.observers.adaptive.states import anode_error_v, widened
+from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker
 from estimator.observers.base import Observer, check_first_guesses
-from estimator.observers.messages import QUALITIES, Estimate, Event, Health, Quality
+from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
 
 _HEALTH_EVERY_S = 60.0
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
-# A voltage that stays this long where the model cannot put it is believed, and the state is not.
-_LOST_AFTER_S = 60.0
-_LOST_AFTER_READINGS = 4
 _FITS_WITHOUT_THE_GAUGE = 3  # the error budget takes a few to settle
 
 
@@ -63,36 +60,27 @@ class AdaptiveObserver(Observer):
         self._current_error_a = current_error_a
         self._probe = Probe(cell, self._report) if checks_probe else None
         self._first_guesses = soc, expansion_zero_um
+        self._readings, self._results = np.zeros((2, 5)), np.full((1, len(NUMBERS) + 1), np.nan)
         self._reset(*self._first_guesses)
 
     def _reset(self, soc: float | None = None, expansion_zero_um: float | None = None) -> None:
         """Knowing nothing of it but its file."""
         cell = self._cell
         self._scales = scales = scales_of(cell, self._current_error_a)
-        self._swap = SwapWatch(float(scales.capacity_ah))
         self._history = History(self._constants, scales, priors(cell, scales, soc))
-        self._tracker, self._window = new_tracker(scales), new_window(cell)
-        self._schedule = Schedule(float(scales.capacity_ah), flat_positive=cell.has_flat_positive)
-        self._diagnosis = Diagnosis(
-            self._report, built_in=cell.name in builtin_names() and not scales.calibrated
+        self._tracker = tracker = new_tracker(scales, self._state)
+        self._boxes = boxed(self._constants), boxed(scales), boxed(self._state), self._held, boxed(tracker)
+        self._schedule = Schedule(
+            tracker.schedule, float(scales.capacity_ah), flat_positive=cell.has_flat_positive
         )
-        self._extrapolation = Extrapolation(self._report)
-        go_on_from(self._tracker, self._history.belief, self._history.spread)
-        self._stretch = self._tracker.gathered.stretch
-        boxes = [boxed(record) for record in (self._constants, scales, self._dynamics, self._tracker)]
-        self._track = bound(track, *boxes)
-        boxes += boxed(self._window), boxed(new_record(SCRATCH)), boxed(self._held)
-        self._boxes = boxes
-        self._read_states: Callable[[], tuple[Six, Six, float]] = bound(read_states, *boxes)
-        self._routine = new_record(ROUTINE)
-        self._follow_routine = bound(follow, *boxes, boxed(self._schedule.record), boxed(self._routine))
-        self._gauged = expansion_zero_um is not None
+        self._judge, self._extrapolation = Judge(cell, self._report), Extrapolation(self._report)
+        go_on_from(tracker, self._history.belief, self._history.spread)
         if expansion_zero_um is not None:
-            process_noise.given_zero(self._stretch, expansion_zero_um)
-        self._restarting = self._converged = self._after_gap = self._was_known = self._leapt = False
-        self._outliers, self._agreed_s, self._started_s = 0, 0.0, 0.0
-        self._health, self._health_s = Health(), -math.inf
-        self._latest = Estimate("degraded")
+            disturbances.moved_zero(tracker.gathered, scales, expansion_zero_um, given=True)
+            tracker.gauged = True
+        self._unwatched_s = math.nan
+        """The gap before the next sample, which is then a start. It is 0 at the first."""
+        self._health, self._latest = Health(), Estimate("degraded")
 
     def _health_in_um(self) -> Health:
         return self._health
@@ -102,9 +90,7 @@ class AdaptiveObserver(Observer):
         self._reset(*self._first_guesses)
 
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
-        if not math.isnan(gap_s):
-            process_noise.gap(self._stretch, self._scales, gap_s)
-        self._restarting, self._after_gap = True, not math.isnan(gap_s)
+        self._unwatched_s = 0.0 if math.isnan(gap_s) else gap_s
         if self._probe:
             self._probe.start_again()
 
@@ -117,7 +103,7 @@ class AdaptiveObserver(Observer):
     def _believed_k(self, step_s: float, measured_k: float) -> float:
         if not self._probe or math.isnan(measured_k):
             return measured_k
-        self._probe.read(step_s, measured_k, self._dynamics)
+        self._probe.read(step_s, measured_k, self._state.heat)
         believed_k = measured_k + self._probe.offset_k
         self.doubted_probe_c = believed_k - ZERO_CELSIUS_K if self._probe.doubted else None
         feared_k = believed_k + self._probe.unfelt_k
@@ -132,181 +118,108 @@ class AdaptiveObserver(Observer):
         expansion_um: float,
         temperature_missing: bool,
     ) -> Estimate:
-        # A reading is judged only where there is something to judge it against.
-        judged_v = math.nan if self._restarting else voltage_v
-        judged_um = math.nan if self._restarting or not self._gauged else expansion_um
-        charge_doubt = _KNOWN_CHARGE if self._charge_is_known else 1.0
-        tracked = self._track(step_s, charge_ah, judged_v, judged_um, temperature_missing, charge_doubt)
+        is_start = not math.isnan(self._unwatched_s)
+        doubt = _KNOWN_CHARGE if self._charge_is_known else 1.0
+        taken = (self._unwatched_s, 0.0, 0.0) if is_start else (step_s, charge_ah, doubt)
+        temperature_c = math.nan if temperature_missing else 0.0
+        self._readings[1] = self._latest_s, self._model_current_a, voltage_v, temperature_c, expansion_um
+        done = follow(*self._boxes, self._readings, self._results, taken)
         if self._probe:
-            self._check_probe(self._probe, step_s, charge_ah, voltage_v, expansion_um)
-        return self._decide(tracked, charge_ah, voltage_v, expansion_um, temperature_missing)
-
-    def _follow(self, readings: Array, results: Array, qualities: Array) -> tuple[int, Estimate | None]:
-        if self._probe or self._restarting or self._after_gap or self._outliers:
-            return 0, None
-        routine = self._routine
-        boxed(routine)[0] = (
-            self._health_s + _HEALTH_EVERY_S,
-            self._gauged,
-            self._converged,
-            0,
-            self._swap.capacities,
-            0,
+            model = self._tracker, self._scales, self._tracker.converged and not self._judge.mismatched
+            self._probe.thermometers.read_gauge(step_s, charge_ah, expansion_um, *model)
+            self._probe.thermometers.read_voltage(voltage_v, self._probe.offset_k, *model)
+        return (
+            self._estimate(self._results[0])
+            if done
+            else self._decide(voltage_v, expansion_um, temperature_missing)
         )
-        done, tracked = self._follow_routine(readings, results, qualities)
-        if done:
-            self._swap.capacities, self._converged = float(routine.capacities), bool(routine.converged)
-            self._was_known = (
-                self._was_known or bool(routine.was_converged)
-            ) and not self._diagnosis.mismatched
-            self._agreed_s = float(readings[done, 0])
-            if self._diagnosis.mismatched or self._diagnosis.gauge_mismatched:
-                qualities[:done] = QUALITIES.index(self._quality(False))
+
+    def _follow(self, readings: Array, results: Array) -> tuple[int, Estimate | None]:
+        if self._probe:
+            return 0, None
+        done = follow(*self._boxes, readings, results, NOT_TAKEN)
+        if quality := self._lasting_quality():
+            results[:done, -1] = QUALITIES.index(quality)
         taken = readings[1 : done + 2]
         self._screen.pass_over(taken)
-        latest = taken[-1].tolist()
-        self._latest_s, self._model_current_a, self._voltage_v = latest[:3]
+        self._latest_s, self._model_current_a, self._voltage_v, temperature_c, expansion_um = taken[
+            -1
+        ].tolist()
         self._model_time_s, self._charge_is_known = self._latest_s, False
         if done < len(readings) - 1:
-            return done, self._decide(
-                tracked, float(routine.charge_ah), latest[2], latest[4], math.isnan(latest[3])
-            )
-        values: list[Any] = [
-            None if math.isnan(value) else value for value in results[done - 1, :14].tolist()
-        ]
-        self._latest = Estimate(QUALITIES[int(qualities[done - 1])], *values)
+            return done, self._decide(self._voltage_v, expansion_um, math.isnan(temperature_c))
+        self._estimate(results[done - 1])
         return done, None
 
-    def _decide(
-        self,
-        tracked: Tracked,
-        charge_ah: float,
-        voltage_v: float,
-        expansion_um: float,
-        temperature_missing: bool,
-    ) -> Estimate:
+    def _decide(self, voltage_v: float, expansion_um: float, temperature_missing: bool) -> Estimate:
         """What a sample that has been tracked calls for: a new start, a new zero, a fit, or nothing."""
-        time_s, gauged, first = self._latest_s, self._gauged, not self._history
-        (model_v, model_um), verdicts, progress = tracked
-        self._swap.charge_passed(charge_ah)
-        if self._after_gap and self._was_known:
-            self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=True)
-        self._after_gap = False
-        self._check_voltage(verdicts[0], voltage_v, model_v)
-        new_zero = self._check_gauge_reading(verdicts[1], expansion_um, model_um)
-        if self._restarting or self._schedule.knot_due(time_s, self._model_current_a, progress) or new_zero:
-            if sign := self._swap.sign(float(self._scales.voltage_error_scale)):
-                message = f"{sign}, so this may be another cell: its state and health are found anew"
-                self._report(Event("warning", "cell_swapped", message))
-                self._reset()
-                self._find_state(math.nan, voltage_v)
-                return self._update(0.0, 0.0, voltage_v, expansion_um, temperature_missing)
-            if self._restarting:
-                self._start_again(voltage_v)
-            else:
-                self._refit()
-        elif time_s >= self._health_s + _HEALTH_EVERY_S:
+        tracker, scales, gap_s = self._tracker, self._scales, self._unwatched_s
+        seen = Seen(self._latest_s, voltage_v, expansion_um, tracker, scales, gap_s > 0)
+        findings = self._judge.of_sample(seen, probe_doubted=self.doubted_probe_c is not None)
+        causes, self._unwatched_s = [finding.cause for finding in findings], math.nan
+        if "cell_swapped" in causes:
+            self._reset()
+            self._find_state(math.nan, voltage_v)
+            return self._update(0.0, 0.0, voltage_v, expansion_um, temperature_missing)
+        for finding in findings:
+            self._act_on(finding, seen)
+        if not (tracker.gauged or math.isnan(expansion_um)):
+            self._find_zero(expansion_um)
+        if not self._history:
+            tracker.forecasts = math.nan
+        if gap_s >= 0:
+            disturbances.gap(tracker.gathered, scales, gap_s)
+            self._start_again(voltage_v)
+        if tracker.is_knot:
+            self._refit()
+        elif self._latest_s >= tracker.health_due_s:
             self._refresh_health()
-
-        values, deviations, doubt = self._read_states()
-        self._converged = doubt < (DIVERGED_SD if self._converged else CONVERGED_SD)
-        self._was_known = (self._was_known or self._converged) and not self._diagnosis.mismatched
-        missing = temperature_missing or math.isnan(voltage_v + expansion_um) or OUTLIER in verdicts
-        forecasts = None if first else model_v, model_um if gauged and not first else None
-        self._latest = Estimate(
-            self._quality(missing, converged=self._converged), *values, *forecasts, *deviations
+        is_missing = temperature_missing or math.isnan(voltage_v + expansion_um)
+        finish(
+            *self._boxes,
+            self._results[0],
+            not (is_missing or {"reading_set_aside", "state_lost"} & {*causes}),
         )
-        return self._latest
+        return self._estimate(self._results[0])
 
-    def _stale(self, age_s: float) -> Estimate:
-        estimate = widened(self._latest, self._scales, self._model_current_a, age_s)
-        return replace(estimate, quality=self._quality(True))
+    def _act_on(self, finding: Finding, seen: Seen) -> None:
+        if finding.cause == "reading_set_aside":
+            is_voltage = finding.field == "voltage_v"
+            value = seen.voltage_v if is_voltage else self._cell.reading_per_um * seen.expansion_um
+            self._screen.set_aside(finding.field, value, finding.message)
+        elif finding.cause == "gauge_moved":
+            self._find_zero(seen.expansion_um)
+        elif finding.cause == "state_lost":
+            error_v = seen.voltage_v - self._tracker.voltage.forecast
+            disturbances.lost_state(self._tracker.gathered, self._scales, error_v, self._model_current_a)
+            self._start_again(seen.voltage_v)
 
-    def _believed(self) -> tuple[Box, float]:
-        *_, tracker, _, scratch, _ = self._boxes
-        return scratch["held"], temperature_error_k(tracker["belief"]["means"][0])
-
-    def _anode_error_v(self, dynamics: Box) -> tuple[float, float]:
-        cell, scales, _, *others = self._boxes
-        return anode_error_v(self._tracker), read_states(cell, scales, dynamics, *others)[1][-1]
-
-    def _without_state(self) -> Estimate:
-        return Estimate(self._quality(True))
-
-    def _check_probe(
-        self, probe: Probe, step_s: float, charge_ah: float, voltage_v: float, expansion_um: float
-    ) -> None:
-        model = self._tracker, self._scales, self._converged and not self._diagnosis.mismatched
-        probe.thermometers.read_gauge(step_s, charge_ah, expansion_um, *model)
-        probe.thermometers.read_voltage(voltage_v, probe.offset_k, *model)
-
-    def _check_voltage(self, verdict: int, voltage_v: float, model_v: float) -> None:
-        if verdict == USED:
-            self._outliers, self._agreed_s = 0, self._latest_s
-        if verdict != OUTLIER:
-            return
-        if not self._outliers:  # a model that goes wrong does so little by little
-            self._leapt = abs(voltage_v - model_v) > UNEXPLAINED_V
-        self._outliers += 1
-        patience_s = min(_LOST_AFTER_S, self._agreed_s - self._started_s)
-        if self._outliers < _LOST_AFTER_READINGS or self._latest_s - self._agreed_s < patience_s:
-            self._screen.set_aside("voltage_v", voltage_v, f"{model_v:.3f} was expected")
-            return
-        self._warn(
-            "state_lost", f"the voltage stays at {voltage_v:.3f} V, not {model_v:.3f} V: starting again"
-        )
-        if self._was_known and self._leapt:
-            self._swap.voltage_moved(voltage_v - model_v, self._model_current_a, unwatched=False)
-        process_noise.lost_state(self._stretch, self._scales, voltage_v - model_v, self._model_current_a)
-        self._restarting = True
-
-    def _check_gauge_reading(self, verdict: int, expansion_um: float, model_um: float) -> bool:
-        """Returns whether the zero has to be found, at the gauge's first reading or after a jump."""
-        in_use = not self._diagnosis.gauge_mismatched
-        measurand, per_um = self._cell.measurand, self._cell.reading_per_um
-        if verdict == OUTLIER and in_use:
-            self._screen.set_aside(
-                measurand.field, per_um * expansion_um, f"{per_um * model_um:.1f} was expected"
-            )
-        if verdict == JUMPED and in_use:
-            jump = f"{per_um * (expansion_um - model_um):+.0f} {measurand.unit}"
-            self._warn("gauge_moved", f"the gauge jumped by {jump}: its zero is moved")
-            if self._was_known and abs(expansion_um - model_um) > LIFTED_UM and self.doubted_probe_c is None:
-                self._swap.gauge_moved(float(self._scales.voltage_error_scale))
-        if verdict != JUMPED and (self._gauged or math.isnan(expansion_um)):
-            return False
-        self._gauged = True
-        process_noise.moved_zero(self._stretch, self._scales, expansion_um - model_um)
-        accept_ungated(self._tracker.expansion, self._tracker.sample.expansion, expansion_um)
-        self._tracker.residual_count = 0.0
-        return True
-
-    def _warn(self, code: str, message: str) -> None:
-        if not self._diagnosis.mismatched:  # a model that does not fit sees such things all the time
-            self._report(Event("warning", code, message))
+    def _find_zero(self, expansion_um: float) -> None:
+        tracker = self._tracker
+        disturbances.moved_zero(tracker.gathered, self._scales, expansion_um - tracker.expansion.forecast)
+        gate.accept(tracker.expansion_gate, tracker.expansion, expansion_um)
+        tracker.gauged, tracker.is_knot, tracker.residual_count = True, True, 0.0
 
     def _start_again(self, voltage_v: float) -> None:
-        process_noise.unseen_current(self._stretch, self._scales, self._model_current_a)
-        accept_ungated(self._tracker.voltage, self._tracker.sample.voltage, voltage_v)
-        self._restarting, self._outliers = False, 0
-        self._started_s = self._agreed_s = self._latest_s
+        tracker = self._tracker
+        disturbances.start(tracker.gathered, self._constants, self._scales, self._state)
+        gate.accept(tracker.voltage_gate, tracker.voltage, voltage_v)
+        tracker.agreed_s, tracker.is_knot = self._latest_s, True
         self._schedule.restart(self._latest_s, self._model_current_a)
-        self._refit()
 
     def _refit(self) -> None:
-        history, mismatched = self._history, self._diagnosis.mismatched
-        close_knot(boxed(self._constants), boxed(self._scales), boxed(self._tracker))
-        history.add(self._tracker.gathered, trusted=not mismatched)
+        history, scales, mismatched = self._history, self._scales, self._judge.mismatched
+        history.add(*close_knot(self._tracker), trusted=not mismatched)
         self._fit(widely=self._schedule.search_due(len(history), mismatched or history.in_doubt))
-        causes = likely_causes(history, self._scales, self._health)
-        if any(causes) and self._gauged and not self._scales.gauge_aside:
+        findings = misfits(history, scales, self._health)
+        if any(findings) and self._tracker.gauged and not scales.gauge_aside:
             # A bad gauge can spoil the voltage's fit too, so any misfit is tried without it first.
-            self._scales.gauge_aside = True
+            scales.gauge_aside = True
             for _ in range(_FITS_WITHOUT_THE_GAUGE):
                 self._fit(widely=True)
-            causes = likely_causes(history, self._scales, self._health)
-        self._diagnosis.review(*causes, self._scales)
-        self._extrapolation.review(history.knots, self._scales)
+            findings = misfits(history, scales, self._health)
+        self._judge.of_fit(*findings, scales)
+        self._extrapolation.review(history.knots, scales)
 
     def _fit(self, *, widely: bool) -> None:
         self._history.refit(widely=widely)
@@ -316,16 +229,27 @@ class AdaptiveObserver(Observer):
             self._probe.thermometers.forget_the_line()
 
     def _refresh_health(self) -> None:
-        belief = self._tracker.belief
-        covariance = belief.covariance + self._history.spread
-        self._health = read_health(
-            self._cell, self._scales, self._window, belief.means, covariance, gauged=self._gauged
-        )
-        self._health_s = self._latest_s
+        self._health = read_health(self._cell, self._scales, self._tracker)
+        self._tracker.health_due_s = self._latest_s + _HEALTH_EVERY_S
 
-    def _quality(self, reading_missing: bool, *, converged: bool = False) -> Quality:
-        if self._diagnosis.mismatched:
-            return "mismatch"
-        if reading_missing or self._diagnosis.gauge_mismatched:
-            return "degraded"
-        return "ok" if converged else "converging"
+    def _estimate(self, result: Array) -> Estimate:
+        numbers: list[Any] = [value if value == value else None for value in result.tolist()]
+        self._latest = Estimate(self._lasting_quality() or QUALITIES[int(numbers[-1])], *numbers[:-1])
+        return self._latest
+
+    def _lasting_quality(self) -> Quality | None:
+        return "mismatch" if self._judge.mismatched else "degraded" if self._judge.gauge_mismatched else None
+
+    def _stale(self, age_s: float) -> Estimate:
+        estimate = widened(self._latest, self._scales, self._model_current_a, age_s)
+        return replace(estimate, quality=self._lasting_quality() or "degraded")
+
+    def _without_state(self) -> Estimate:
+        return Estimate(self._lasting_quality() or "degraded")
+
+    def _anode_error_v(self, state: Box) -> tuple[float, float]:
+        cell, scales, _, held, tracker = self._boxes
+        converged = self._tracker.converged, self._tracker.was_converged
+        finish(cell, scales, state, held, tracker, self._results[0], True)
+        self._tracker.converged, self._tracker.was_converged = converged
+        return anode_error_v(self._tracker), self._results[0, NUMBERS.index("anode_potential_v_sd")]

@@ -1,85 +1,80 @@
-"""Takes in a run of samples between two fits with no Python in between, for a table of them."""
+"""Takes in samples, with no Python in between, for as long as none needs a decision."""
 
 import math
 
-from estimator.cells.parameters import Array
-from estimator.model.compiled import Box, kernel, layout
-from estimator.model.dynamics import advance
-from estimator.model.records import ZERO_CELSIUS_K
-from estimator.observers.adaptive.checks.innovations import JUMPED, OUTLIER, USED
-from estimator.observers.adaptive.smoothing.knot_schedule import is_due
+from estimator.compiled import Array, Box, entry
+from estimator.filtering.gate import OUTLIER, USED
+from estimator.model import heat
+from estimator.model import terms as t
+from estimator.model.effects import ZERO_CELSIUS_K, advance
+from estimator.observers.adaptive.smoothing.schedule import ends_knot
 from estimator.observers.adaptive.states import read_states
-from estimator.observers.adaptive.tracker import Tracked, track
+from estimator.observers.adaptive.tracker import JUMP_EVIDENCE, advance_belief, jump_evidence, use_readings
 from estimator.observers.messages import QUALITIES
 
-CONVERGED_SD, DIVERGED_SD = 0.02, 0.03
+_CONVERGED_SD, _DIVERGED_SD = 0.02, 0.03
+_SOUND_SDS = 3.0
 _CONVERGING, _OK, _DEGRADED = map(QUALITIES.index, ("converging", "ok", "degraded"))
 
-ROUTINE = layout(
-    health_due_s=(),
-    gauged=(),
-    converged=(),
-    was_converged=(),  # at any of the samples
-    capacities=(),  # of throughput
-    charge_ah=(),  # of the latest step
-)
+# A step that the caller has taken: its seconds, its charge and the doubt of that, which is 0 at a start.
+Taken = tuple[float, float, float]
+NOT_TAKEN: Taken = (math.nan, math.nan, 1.0)
 
 
-@kernel
+@entry
 def follow(
     cell: Box,
     scales: Box,
-    dynamics: Box,
-    tracker: Box,
-    window: Box,
-    scratch: Box,
-    held: Box,
-    schedule: Box,
-    routine_box: Box,
+    state: Box,
+    held: Array,
+    tracker_box: Box,
     readings: Array,
     results: Array,
-    qualities: Array,
-) -> tuple[int, Tracked]:
-    """The first row of `readings` is the latest sample's, and each later one gets a row of `results`.
+    taken: Taken,
+) -> int:
+    """The first row of `readings` is the previous sample's, and each later one gets a row of `results`.
 
-    That holds the six states, the two forecasts and the six deviations. `qualities` assume no mismatch.
-    It stops at a sample that needs a decision, and returns how many it has finished and that one's tracking.
+    Returns how many are finished. If that is not all, the next one has been tracked and needs a decision.
     """
-    routine, tracked = routine_box[0], ((0.0, 0.0), (USED, USED), (0.0, 0.0, True))
+    tracker = tracker_box[0]
     for done in range(len(readings) - 1):
-        before, row, result = readings[done], readings[done + 1], results[done]
-        time_s, current_a, voltage_v, kelvin, expansion_um = (
-            row[0],
-            row[1],
-            row[2],
-            row[3] + ZERO_CELSIUS_K,
-            row[4],
+        time_s, current_a, voltage_v = readings[done + 1, 0], readings[done + 1, 1], readings[done + 1, 2]
+        kelvin, expansion_um = readings[done + 1, 3] + ZERO_CELSIUS_K, readings[done + 1, 4]
+        step_s, charge_ah, doubt = taken
+        if math.isnan(step_s):
+            step_s = time_s - readings[done, 0]
+            charge_ah = advance(cell[0], state[0], held, step_s, readings[done, 1], current_a, kelvin)
+        tracker.sample.temperature_missing = math.isnan(kelvin)
+        advance_belief(cell[0], scales[0], state[0], tracker, step_s, charge_ah, doubt)
+        # A reading is judged only where there is something to judge it against.
+        judged_um = expansion_um if doubt and tracker.gauged else math.nan
+        use_readings(scales[0], tracker, step_s, voltage_v if doubt else math.nan, judged_um)
+        voltage, evidence = tracker.voltage_gate, jump_evidence(tracker)
+        if voltage.verdict == USED:
+            tracker.agreed_s = time_s
+        is_sound = voltage.verdict == USED and abs(voltage.innovation) < _SOUND_SDS and evidence < 1
+        tracker.is_knot = ends_knot(tracker.schedule, tracker.gathered, time_s, current_a, is_sound)
+        is_odd = (
+            voltage.verdict != USED or tracker.expansion_gate.verdict == OUTLIER or evidence > JUMP_EVIDENCE
         )
-        step_s = time_s - before[0]
-        charge_ah = routine.charge_ah = advance(
-            cell[0], dynamics[0], held[0], step_s, before[1], current_a, kelvin
-        )
-        judged_um = expansion_um if routine.gauged else math.nan
-        tracked = track(
-            cell, scales, dynamics, tracker, step_s, charge_ah, voltage_v, judged_um, math.isnan(kelvin), 1.0
-        )
-        forecasts, verdicts, progress = tracked
-        is_odd = verdicts[0] != USED or verdicts[1] == OUTLIER or verdicts[1] == JUMPED
-        is_first_reading = not (routine.gauged or math.isnan(expansion_um))
-        if (
-            is_odd
-            or is_first_reading
-            or time_s >= routine.health_due_s
-            or is_due(schedule[0], time_s, current_a, progress)
-        ):
-            return done, tracked
-        routine.capacities += abs(charge_ah) / scales[0].capacity_ah
-        values, deviations, doubt = read_states(cell, scales, dynamics, tracker, window, scratch, held)
-        routine.converged = doubt < (DIVERGED_SD if routine.converged else CONVERGED_SD)
-        routine.was_converged = max(routine.was_converged, routine.converged)
-        for index in range(6):
-            result[index], result[8 + index] = values[index], deviations[index]
-        result[6], result[7] = forecasts[0], forecasts[1] if routine.gauged else math.nan
-        is_missing = math.isnan(kelvin + expansion_um)
-        qualities[done] = _DEGRADED if is_missing else _OK if routine.converged else _CONVERGING
-    return len(readings) - 1, tracked
+        is_first_reading = not (tracker.gauged or math.isnan(expansion_um))
+        if is_odd or is_first_reading or tracker.is_knot or time_s >= tracker.health_due_s:
+            return done
+        is_whole = not math.isnan(kelvin + expansion_um)
+        finish(cell, scales, state, held, tracker_box, results[done], is_whole)
+    return len(readings) - 1
+
+
+@entry
+def finish(
+    cell_box: Box, scales: Box, state_box: Box, held: Array, tracker_box: Box, result: Array, is_whole: bool
+) -> None:
+    """Fill the estimate's numbers and then its quality, which assumes no mismatch, and feed the model."""
+    cell, state, tracker = cell_box[0], state_box[0], tracker_box[0]
+    doubt = read_states(cell, scales[0], state, tracker, result)
+    state.heat.heat_w = heat.made_w(cell, state, tracker.at.shown)
+    for variable in range(t.VARIABLE_COUNT):
+        held[variable] = tracker.at.held[variable]
+    tracker.converged = doubt < (_DIVERGED_SD if tracker.converged else _CONVERGED_SD)
+    tracker.was_converged = max(tracker.was_converged, tracker.converged)
+    result[-1] = _DEGRADED if not is_whole else _OK if tracker.converged else _CONVERGING

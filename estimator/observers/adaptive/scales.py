@@ -13,25 +13,27 @@ from dataclasses import astuple
 import numpy as np
 
 from estimator.cells.parameters import Cell
-from estimator.model.balance import inventory_at, window_ah
-from estimator.model.compiled import Record, kernel, layout, new_record
+from estimator.compiled import Record, kernel, layout, new_record
+from estimator.model import terms as t
+from estimator.model.balance import new_window_ah
 from estimator.model.plant import Model
-from estimator.model.records import constants_of
+from estimator.observers.adaptive.unknowns import COUNT, TABLE
 
 SCALES = layout(
+    units=(COUNT,),  # of each unknown
     capacity_ah=(),
     resistance_ohm=(),
     swing_um=(),
     flat_positive=(),
     current_error_a=(),  # NaN if nobody has stated it
-    voltage_error_scale=(),
-    expansion_error_scale=(),
+    voltage_misfit=(),
+    expansion_misfit=(),
     gauge_aside=(),
     outside=(),  # the mean of `outside` over the history
     shallow_error=(),  # in stoichiometry
     # From a calibrated cell's file.
     calibrated=(),
-    least_error_scales=(2,),
+    least_misfits=(2,),
     anode_error_v=(),
     anode_overpotential_error=(),
     stoichiometry_errors=(2,),
@@ -49,18 +51,20 @@ _STAGING_SHIFT = 0.01
 
 def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     scales = new_record(SCALES)
-    scales.capacity_ah = window_ah(constants_of(cell), inventory_at(cell, 0))[1]
+    scales.capacity_ah = new_window_ah(cell)[1]
     middle = Model(cell, 0.5)
     pulse_v = middle.voltage_after(scales.capacity_ah, 10) - middle.voltage_after(0, 0)
     scales.resistance_ohm = pulse_v / scales.capacity_ah
     thicknesses_um = [Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, 11)]
     scales.swing_um = np.ptp(thicknesses_um) or 1.0
+    units = {"capacity": scales.capacity_ah, "resistance": scales.resistance_ohm, "swing": scales.swing_um}
+    scales.units = [units.get(row.unit, 1.0) for row in TABLE]
     scales.flat_positive = cell.has_flat_positive
     scales.current_error_a = math.nan if current_error_a is None else current_error_a
     known = cell.known_errors
     scales.calibrated = known.voltage_v > 0
     residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
-    scales.least_error_scales = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
+    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
     scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
     scales.stoichiometry_errors = known.neg_stoichiometry, known.pos_stoichiometry
     scales.fitted = astuple(cell.fitted_range)
@@ -69,9 +73,15 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
 
 
 @kernel
+def hypot(first: float, second: float) -> float:
+    """The C library's guards against overflow, and takes several times as long."""
+    return math.sqrt(first * first + second * second)
+
+
+@kernel
 def unexplained(scales: Record) -> float:
     """The voltage's misfit beyond what the file admits to. It shows that the file is not exact."""
-    return math.sqrt(max(scales.voltage_error_scale**2 - scales.least_error_scales[0] ** 2, 0.0))
+    return math.sqrt(max(scales.voltage_misfit**2 - scales.least_misfits[0] ** 2, 0.0))
 
 
 @kernel
@@ -81,18 +91,18 @@ def inexactness(scales: Record) -> float:
 
 
 @kernel
-def unfitted_branch(scales: Record, load: Record) -> float:
+def unfitted_branch(scales: Record, state: Record) -> float:
     """From 0 to 1, as the cell goes over to a branch that its calibration never saw."""
     direction = scales.fitted.direction
-    return abs(direction) * (1 + direction * load.neg.branch) / 2
+    return abs(direction) * (1 + direction * state.hysteresis.branch[t.NEG]) / 2
 
 
 @kernel
-def outside(scales: Record, load: Record) -> float:
+def outside(scales: Record, state: Record) -> float:
     """The deviation of the logarithm of any rate, from being unfitted here. Negative in a warmer cell."""
-    fitted, kelvin = scales.fitted, load.temperature_k
+    fitted, kelvin = scales.fitted, state.temperature_k
     colder = _RATE_ERROR_PER_K * (min(max(kelvin, fitted.least_k), fitted.most_k) - kelvin)
-    if abs(load.current_a) <= fitted.most_a:
+    if abs(state.current_a) <= fitted.most_a:
         return colder
-    faster = _RATE_ERROR_PER_LOG_CURRENT * math.log(abs(load.current_a) / fitted.most_a)
-    return math.copysign(math.hypot(colder, faster), colder)
+    faster = _RATE_ERROR_PER_LOG_CURRENT * math.log(abs(state.current_a) / fitted.most_a)
+    return math.copysign(hypot(colder, faster), colder)

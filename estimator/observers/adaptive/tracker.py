@@ -13,41 +13,48 @@ correction would mistake their own changes of slope for information.
 
 import math
 
-from estimator.cells.parameters import Array
-from estimator.model.compiled import Box, Record, kernel, layout, new_record
+from estimator.compiled import Array, Record, kernel, layout, new_record
+from estimator.filtering import gate, kalman
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.checks.innovations import (
-    INNOVATION_GATE,
-    JUMP_EVIDENCE,
-    JUMPED,
-    USED,
-    begin,
-    judge,
-)
-from estimator.observers.adaptive.measurement_model import expansion_line, voltage_line
-from estimator.observers.adaptive.smoothing.kalman import correct, expect, predict, revise, settle
-from estimator.observers.adaptive.smoothing.knots import KNOT, STRETCH, carry, derive_change, extend
-from estimator.observers.adaptive.smoothing.smoother import keep_possible
+from estimator.observers.adaptive.health import WINDOW
+from estimator.observers.adaptive.readings import EVALUATED, draw_lines
+from estimator.observers.adaptive.smoothing import knots
+from estimator.observers.adaptive.smoothing.fit import keep_possible
+from estimator.observers.adaptive.smoothing.schedule import SCHEDULE
 
 TRACKER = layout(
     belief=u.BELIEF,
     spread=(u.COUNT, u.COUNT),
     has_spread=(),
     fitted=(u.COUNT,),
-    sample=KNOT,
-    gathered=KNOT,
-    voltage=INNOVATION_GATE,
-    expansion=INNOVATION_GATE,
+    sample=knots.KNOT,
+    gathered=knots.KNOT,
+    voltage=u.READING,
+    expansion=u.READING,
+    voltage_gate=gate.GATE,
+    expansion_gate=gate.GATE,
+    at=EVALUATED,
+    slopes=(u.COUNT,),
+    window=WINDOW,
+    schedule=SCHEDULE,
+    # Of the latest sample. The forecasts were made before either of its readings was used.
+    forecasts=(2,),
+    previous_a=(),
+    voltage_rates=(2,),  # in V/s, up to it and up to the one before
+    is_knot=(),
+    capacities=(),  # of throughput so far
+    agreed_s=(),  # when the voltage was last used
+    health_due_s=(),
+    gauged=(),
+    converged=(),
+    was_converged=(),
     # The gauge is noisy, so a knot's reading is the fit plus the mean of its latest residuals.
     residual_um=(),
     residual_count=(),
     range_a=(),  # the cycler's range in use, as far as the recent currents show it
 )
 
-# The forecasts of voltage and expansion; the verdict on each reading; and the gathered knot's duration and
-# throughput, with whether this sample would be a sound end for it.
-Tracked = tuple[tuple[float, float], tuple[int, int], tuple[float, float, bool]]
-
+JUMP_EVIDENCE = 9.0  # four readings far off, and more where they are less far
 _RESIDUAL_MEMORY_S = 60.0
 # Current and voltage are never read at quite the same moment.
 _SKEW = 0.15
@@ -58,82 +65,95 @@ _RANGE_MEMORY_S = 2 * 3600.0
 _IDLE_C_RATE = 1 / 150
 
 
-def new_tracker(scales: Record) -> Record:
+def new_tracker(scales: Record, state: Record) -> Record:
     tracker = new_record(TRACKER)
-    begin(tracker.voltage, noise=2e-3, least_noise=5e-4, coarsest=0.01, harmless=0.02)
-    begin(tracker.expansion, noise=1.5, least_noise=0.003 * scales.swing_um, coarsest=10.0, harmless=2.0)
+    gate.begin(tracker.voltage_gate, sd=2e-3, least_sd=5e-4, coarsest=0.01, harmless=0.02)
+    gate.begin(tracker.expansion_gate, sd=1.5, least_sd=0.003 * scales.swing_um, coarsest=10.0, harmless=2.0)
+    knots.begin(tracker.sample)
+    tracker.sample.state = state
     return tracker
 
 
 @kernel
-def track(
-    cell_box: Box,
-    scales_box: Box,
-    dynamics_box: Box,
-    tracker_box: Box,
+def jump_evidence(tracker: Record) -> float:
+    return max(tracker.expansion_gate.rising, tracker.expansion_gate.falling)
+
+
+@kernel
+def advance_belief(
+    cell: Record,
+    scales: Record,
+    state: Record,
+    tracker: Record,
     step_s: float,
     charge_ah: float,
-    voltage_v: float,
-    expansion_um: float,
-    temperature_missing: bool,
-    charge_doubt: float,
-) -> Tracked:
-    """Take in a sample. `charge_doubt` is 1 if the current may have changed at any moment of the step."""
-    cell, scales, dynamics, tracker = cell_box[0], scales_box[0], dynamics_box[0], tracker_box[0]
+    doubt: float,
+) -> None:
+    """Up to the forecasts. `doubt` is 1 if the current may have changed at any moment of the step."""
     belief, sample, gathered = tracker.belief, tracker.sample, tracker.gathered
-    fitted = tracker.fitted[:]  # as a plain array, or all that takes it would be compiled twice
-    change_a = dynamics.load.current_a - sample.load.current_a if step_s else 0.0
-    _describe_step(sample, dynamics.load, step_s, charge_ah, change_a)
-    sample.stretch.charge_variance *= charge_doubt**2
-    sample.stretch.bias_ah = _bias_sd_a(scales, tracker, dynamics.load.current_a, step_s) * step_s / 3600
-    sample.temperature_missing = temperature_missing
-    sample.voltage.value, sample.voltage.variance = voltage_v, (_SKEW * change_a * scales.resistance_ohm) ** 2
-    sample.expansion.value, sample.expansion.variance = expansion_um, 0.0
-    extend(gathered.stretch, sample.stretch)
-    derive_change(cell, scales, sample)
-    carry(sample, fitted)
-    predict(belief, sample)
+    voltage, expansion, fitted = tracker.voltage, tracker.expansion, tracker.fitted[:]
+    tracker.previous_a = sample.state.current_a
+    change_a = state.current_a - tracker.previous_a if step_s and doubt else 0.0
+    bias_a = _bias_sd_a(scales, tracker, state.current_a, step_s) if doubt else 0.0
+    knots.describe(scales, sample, state, step_s, charge_ah, bias_a)
+    sample.step.noise[u.NEG_LITHIUM] += (doubt * change_a * step_s / 3600) ** 2 / 12
+    voltage.noise, expansion.noise = (_SKEW * change_a * scales.resistance_ohm) ** 2, 0.0
+    kalman.extend(gathered.step, sample.step)
+    gathered.duration_s += step_s
+    gathered.charge_ah += charge_ah
+    gathered.throughput_ah += abs(charge_ah)
+    tracker.capacities += abs(charge_ah) / scales.capacity_ah
+    kalman.carry(sample.step, fitted)
+    kalman.predict(belief, sample.step)
 
-    voltage, expansion = tracker.voltage, tracker.expansion
-    resting_v = voltage.forecast.line.resting
-    voltage_line(cell, scales, sample, fitted, voltage.forecast.line)
-    expansion_line(cell, scales, sample, fitted, expansion.forecast.line)
-    if step_s:
+    resting_v = voltage.resting
+    draw_lines(cell, scales, sample, fitted, tracker.at, voltage, expansion)
+    sample.outside = abs(tracker.at.outside)
+    if step_s and doubt:
         # Where the voltage moves fast, as at the end of a discharge, so does the model's error.
-        _loosen(
-            belief, voltage.forecast.line, u.VOLTAGE_ERROR, (voltage.forecast.line.resting - resting_v) / 2
-        )
+        _loosen(belief, voltage, u.VOLTAGE_ERROR, (voltage.resting - resting_v) / 2)
         # While the negative electrode is in doubt, the line may lie on the wrong side of a corner.
-        doubt = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM] + belief.noise[u.NEG_LITHIUM]) / (
-            _CORNER_REACH * scales.capacity_ah
-        )
+        neg_sd_ah = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM] + belief.noise[u.NEG_LITHIUM])
         swelling_um = scales.swing_um * charge_ah / scales.capacity_ah
-        _loosen(belief, expansion.forecast.line, u.EXPANSION_ERROR, 1.5 * min(doubt, 1.0) * swelling_um)
-    expect(belief, fitted, voltage.forecast)
-    expect(belief, fitted, expansion.forecast)
-    model_v, model_um = voltage.forecast.value, expansion.forecast.value
-    voltage_verdict, expansion_verdict = judge(voltage, sample.voltage), judge(expansion, sample.expansion)
-    jump_evidence = max(expansion.rising, expansion.falling)
-    if jump_evidence > JUMP_EVIDENCE:
-        expansion_verdict = JUMPED
-    if voltage_verdict == USED:
-        correct(belief, voltage.forecast, sample.voltage, belief.first_gains)
+        _loosen(
+            belief,
+            expansion,
+            u.EXPANSION_ERROR,
+            1.5 * min(neg_sd_ah / (_CORNER_REACH * scales.capacity_ah), 1.0) * swelling_um,
+        )
+    kalman.expect(belief, voltage)
+    kalman.expect(belief, expansion)
+    tracker.forecasts[0], tracker.forecasts[1] = (
+        voltage.forecast,
+        expansion.forecast if tracker.gauged else math.nan,
+    )
+
+
+@kernel
+def use_readings(
+    scales: Record, tracker: Record, step_s: float, voltage_v: float, expansion_um: float
+) -> None:
+    """One that is set aside stays out of the knot too."""
+    belief, voltage, expansion = tracker.belief, tracker.voltage, tracker.expansion
+    voltage.measured, expansion.measured = voltage_v, expansion_um
+    gate.judge(tracker.voltage_gate, voltage)
+    gate.judge(tracker.expansion_gate, expansion)
+    tracker.voltage_rates[1] = tracker.voltage_rates[0]
+    tracker.voltage_rates[0] = abs(tracker.voltage_gate.change) / step_s
+    if tracker.voltage_gate.verdict == gate.USED:
+        kalman.correct(belief, voltage)
     else:
-        sample.voltage.value = math.nan
-    if expansion_verdict == USED:
-        if expansion.changed:
-            revise(belief, fitted, expansion.forecast)
-            correct(belief, expansion.forecast, sample.expansion, belief.second_gains)
+        voltage.measured = math.nan
+    if tracker.expansion_gate.verdict == gate.USED and jump_evidence(tracker) <= JUMP_EVIDENCE:
+        if tracker.expansion_gate.change:
+            kalman.revise(belief, expansion)
+            kalman.correct(belief, expansion)
         tracker.residual_count = tracker.residual_count * math.exp(-step_s / _RESIDUAL_MEMORY_S) + 1
-        residual_um = expansion_um - expansion.forecast.line.value
-        tracker.residual_um += (residual_um - tracker.residual_um) / tracker.residual_count
+        tracker.residual_um += (expansion_um - expansion.value - tracker.residual_um) / tracker.residual_count
     else:
-        sample.expansion.value = math.nan
-    settle(belief)
+        expansion.measured = math.nan
+    kalman.settle(belief)
     keep_possible(scales, belief.means[:])
-    sound = voltage_verdict == USED and abs(voltage.latest_innovation) < 3 and jump_evidence < 1
-    progress = gathered.stretch.duration_s, gathered.stretch.throughput_ah, sound
-    return (model_v, model_um), (voltage_verdict, expansion_verdict), progress
 
 
 @kernel
@@ -155,29 +175,21 @@ def _bias_sd_a(scales: Record, tracker: Record, current_a: float, step_s: float)
     return _BIAS_OF_RANGE * max(tracker.range_a, scales.capacity_ah if idle else 0.0)
 
 
-@kernel
-def _describe_step(sample: Record, load: Record, step_s: float, charge_ah: float, change_a: float) -> None:
-    stretch = sample.stretch
-    stretch.duration_s, stretch.charge_ah, stretch.throughput_ah = step_s, charge_ah, abs(charge_ah)
-    # The current may have changed at any moment of the step.
-    stretch.charge_variance = (change_a * step_s / 3600) ** 2 / 12
-    sample.load = load
-
-
-@kernel
-def close_knot(cell: Box, scales: Box, tracker_box: Box) -> None:
-    """End the gathered knot at the latest sample."""
-    tracker = tracker_box[0]
-    sample, gathered = tracker.sample, tracker.gathered
-    gathered.load, gathered.temperature_missing = sample.load, sample.temperature_missing
-    gathered.voltage, gathered.expansion = sample.voltage, sample.expansion
-    if tracker.residual_count and not math.isnan(sample.expansion.value):
-        gathered.expansion.value = tracker.expansion.forecast.line.value + tracker.residual_um
-        gathered.expansion.variance /= tracker.residual_count
-    derive_change(cell[0], scales[0], gathered)
+def close_knot(tracker: Record) -> tuple[Record, tuple[Record, Record]]:
+    """End the gathered knot at the latest sample, and give it with its two readings."""
+    sample, knot, expansion = tracker.sample, tracker.gathered, tracker.expansion
+    knot.state, knot.temperature_missing, knot.outside = (
+        sample.state,
+        sample.temperature_missing,
+        sample.outside,
+    )
+    if tracker.residual_count and not math.isnan(expansion.measured):
+        expansion.measured = expansion.value + tracker.residual_um
+        expansion.noise /= tracker.residual_count
+    return knot, (tracker.voltage, expansion)
 
 
 def go_on_from(tracker: Record, belief: Record, spread: Array) -> None:
     tracker.belief, tracker.spread, tracker.fitted = belief, spread, belief.means
     tracker.has_spread, tracker.residual_count = spread.any(), 0.0
-    tracker.gathered.stretch = new_record(STRETCH)
+    knots.begin(tracker.gathered)

@@ -15,11 +15,10 @@ import math
 import numpy as np
 from scipy.special import hyp0f1
 
-from estimator.cells.parameters import Array
-from estimator.model.compiled import Record, kernel, layout, new_record
-from estimator.model.modes import PARTICLE_MODES, gauss_points, particle_modes
+from estimator.compiled import Array, Record, kernel, layout, new_record
+from estimator.model import particle
 
-_STATES = PARTICLE_MODES + 1  # the average, then the modes
+_STATES = particle.MODES + 1  # the average, then the modes
 
 INJECTION = layout(poles=(_STATES,), responses=(_STATES, _STATES))
 
@@ -35,8 +34,8 @@ def interior_gain(radii: Array, lam: float) -> Array:
 
 def injection(lam: float) -> Record:
     """The poles of the error dynamics in units of D / R², and each state's share in each."""
-    modes = particle_modes()
-    radii, weights = gauss_points(40)
+    modes = particle.modes()
+    radii, weights = particle.gauss_points(40)
     shapes = np.column_stack([np.ones_like(radii), modes.shapes(radii)])
     at_surface = np.concatenate([[1.0], modes.surface])
     boundary_gain = (3 - lam) / 2

@@ -13,10 +13,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
+
 from estimator.cells.parameters import Cell
-from estimator.model import outputs
-from estimator.model.balance import match_voltage, set_soc, window_ah
-from estimator.model.compiled import Box, boxed, new_record
+from estimator.compiled import boxed, new_record
+from estimator.model.balance import (
+    BISECTIONS,
+    NEG_CAPACITY_AH,
+    POS_CAPACITY_AH,
+    held_at,
+    match_voltages,
+    new_window_ah,
+)
+from estimator.model.terms import EXPANSION_UM, SHOWN
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import Estimate, Event, Health, Quality
 from estimator.observers.paper.backstepping import injection
@@ -76,13 +85,13 @@ class ExpansionObserver(Observer):
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
         check_first_guesses(cell, soc, expansion_zero_um)
         self._soc_given, self._zero_um = soc is not None, expansion_zero_um
-        self._state = new_record(CORRECTOR)
-        set_soc(self._constants, self._held, soc or 0.0)
+        self._own = new_record(CORRECTOR)
+        self._held[:] = held_at(cell, soc or 0.0)
         self._set_gains(gains or Gains())
         self._correct: Callable[..., Corrected] = partial(
-            correct, *map(boxed, (self._constants, self._dynamics, self._held, self._state))
+            correct, boxed(self._constants), boxed(self._state), self._held, boxed(self._own)
         )
-        self._empty_ah, self._capacity_ah = window_ah(self._constants, self._held)
+        self._empty_ah, self._capacity_ah = new_window_ah(cell)
         self._running_s = self._misfit = 0.0
         self._mismatched = False
         self._latest = Estimate("degraded")
@@ -92,25 +101,26 @@ class ExpansionObserver(Observer):
         return Health(expansion_zero_um=self._zero_um)
 
     def _set_gains(self, gains: Gains) -> None:
-        cell, state, held = self._cell, self._state, self._held
-        pos_ah_per_concentration = held.pos_capacity_ah / cell.pos.max_concentration_mol_per_m3
-        neg_ah_per_concentration = held.neg_capacity_ah / cell.neg.max_concentration_mol_per_m3
+        cell, own, held = self._cell, self._own, self._held
+        pos_ah_per_concentration = held[POS_CAPACITY_AH] / cell.pos.max_concentration_mol_per_m3
+        neg_ah_per_concentration = held[NEG_CAPACITY_AH] / cell.neg.max_concentration_mol_per_m3
         neg_surface_per_area = (
             3 * cell.neg.active_fraction * cell.neg.thickness_m / cell.neg.particle_radius_m
         )
         displacement_m_per_um = 1e-6 / (cell.expansion_layers * neg_surface_per_area)
-        state.injection = injection(gains.backstepping)
-        state.voltage_gain = gains.voltage_inversion * pos_ah_per_concentration**2
-        state.expansion_gain = (
+        own.injection = injection(gains.backstepping)
+        own.voltage_gain = gains.voltage_inversion * pos_ah_per_concentration**2
+        own.expansion_gain = (
             gains.expansion_inversion * (neg_ah_per_concentration * displacement_m_per_um) ** 2
         )
-        state.neg_feedback_per_s = gains.neg_feedback_per_s
+        own.neg_feedback_per_s = gains.neg_feedback_per_s
 
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
         if not (self._soc_given and math.isnan(gap_s)):
-            match_voltage(self._constants, self._dynamics.load, self._held, voltage_v)
-        self._state.injected_modes_ah[:] = 0.0
-        self._state.pos_surface_lead_ah = self._state.neg_average_lead_ah = self._running_s = 0.0
+            model = boxed(self._constants), boxed(self._state), self._held[None]
+            match_voltages(*model, np.array([voltage_v]), boxed(new_record(SHOWN)), BISECTIONS)
+        self._own.injected_modes_ah[:] = 0.0
+        self._own.pos_surface_lead_ah = self._own.neg_average_lead_ah = self._running_s = 0.0
 
     def _update(
         self,
@@ -146,11 +156,8 @@ class ExpansionObserver(Observer):
             expansion_model_um=None,
         )
 
-    def _believed(self) -> tuple[Box, float]:
-        return boxed(self._held), 0.0
-
     def _tare(self, expansion_um: float) -> None:
-        self._zero_um = expansion_um - outputs.expansion_um(self._constants, self._dynamics.load, self._held)
+        self._zero_um = expansion_um - float(self._own.shown.terms[EXPANSION_UM])
         if self._uses_expansion:
             self._report(Event("warning", "gauge_tared", _TARED))
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimator.model.compiled import Box, Record
-from estimator.model.records import ZERO_CELSIUS_K
+from estimator.compiled import Box, Record
+from estimator.model.effects import ZERO_CELSIUS_K
+from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS
 from estimator.observers.messages import Event
 
-_RECENT_KNOTS = 96
 # To raise the warning, and to keep it.
 _WELL_OUTSIDE_K = (5.0, 3.0)
 _WELL_ABOVE = (1.5, 1.3)
@@ -19,8 +19,8 @@ class Extrapolation:
         self._report, self._outside = report, False
 
     def review(self, knots: Box, scales: Record) -> None:
-        fitted, loads = scales.fitted, knots["load"][-_RECENT_KNOTS if self._outside else -1 :]
-        kelvin, current_a = loads["temperature_k"], np.abs(loads["current_a"]).max()
+        fitted, states = scales.fitted, knots["state"][-RECENT_KNOTS if self._outside else -1 :]
+        kelvin, current_a = states["temperature_k"], np.abs(states["current_a"]).max()
         beyond_k = max(fitted.least_k - kelvin.min(), kelvin.max() - fitted.most_k)
         cause = None
         if beyond_k > _WELL_OUTSIDE_K[self._outside]:

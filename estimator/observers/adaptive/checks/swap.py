@@ -1,53 +1,48 @@
-"""Tells another cell on the channel from a fault of the same one."""
+"""Tells another cell on the channel from a fault of the same one.
+
+A knocked gauge or a loose lead alone is no other cell. But a cell cannot be changed without moving the gauge,
+and a resting voltage only ever slows down. An aged cell's rebound at empty is fast, but it obeys that.
+"""
 
 import math
 
-UNEXPLAINED_V = 0.025
-LIFTED_UM = 10.0
+from estimator.observers.adaptive.checks.evidence import Finding, Seen
+from estimator.observers.adaptive.checks.jumps import LEAP_V
+
 _RESTING_C_RATE = 0.05
-_TOGETHER_CAPACITIES = 1.0
 _WORSENED, _LEAST_MISFIT = 2.5, 3.0
 
 
-class SwapWatch:
-    """A knocked gauge or a loose lead alone is no other cell. But a cell cannot be changed without moving the
-    gauge, and a resting voltage cannot change by itself.
-    """
-
-    def __init__(self, capacity_ah: float) -> None:
-        self._capacity_ah = capacity_ah
-        self.capacities = 0.0
+class SwapCheck:
+    def __init__(self) -> None:
+        # Each is in capacities of throughput, and counts for one more.
         self._gauge_moved_at = self._voltage_moved_at = -math.inf
         self._misfit_before = math.inf
-        self._resting_voltage_jumped = False
+        self._jumped_at_rest = False
 
-    def charge_passed(self, charge_ah: float) -> None:
-        self.capacities += abs(charge_ah) / self._capacity_ah
-
-    def gauge_moved(self, misfit: float) -> None:
-        if not self._is_recent(self._gauge_moved_at):
-            self._misfit_before = misfit
-        self._gauge_moved_at = self.capacities
-
-    def voltage_moved(self, by_v: float, current_a: float, *, unwatched: bool) -> None:
-        """It has stayed this far from the model's. An `unwatched` cell may have been cycled."""
-        if abs(by_v) > UNEXPLAINED_V:
-            self._voltage_moved_at = self.capacities
-            self._resting_voltage_jumped = (
-                not unwatched and abs(current_a) < _RESTING_C_RATE * self._capacity_ah
-            )
-
-    def sign(self, misfit: float) -> str | None:
-        """Of another cell, in words."""
-        if self._resting_voltage_jumped:
-            return "the voltage has jumped at rest"
-        if not self._is_recent(self._gauge_moved_at):
+    def look(self, seen: Seen, voltage: Finding | None, gauge: Finding | None) -> Finding | None:
+        """Given what the other checks have found in a cell that was known."""
+        tracker, misfit = seen.tracker, float(seen.scales.voltage_misfit)
+        now = float(tracker.capacities)
+        if voltage and tracker.voltage_gate.outliers == 1:
+            most_a = max(abs(tracker.previous_a), abs(tracker.sample.state.current_a))
+            quickened = tracker.voltage_rates[0] > 2 * tracker.voltage_rates[1]
+            self._jumped_at_rest = bool(quickened and most_a < _RESTING_C_RATE * seen.scales.capacity_ah)
+        is_lost = voltage and voltage.cause == "state_lost" and voltage.leapt
+        if (is_lost or seen.after_gap) and abs(seen.voltage_v - tracker.voltage.forecast) > LEAP_V:
+            self._voltage_moved_at = now
+        if gauge and gauge.leapt:
+            if now > self._gauge_moved_at + 1:
+                self._misfit_before = misfit
+            self._gauge_moved_at = now
+        if is_lost and self._jumped_at_rest:
+            sign = "the voltage has jumped at rest"
+        elif now < min(self._gauge_moved_at, self._voltage_moved_at) + 1:
+            sign = "both the voltage and the thickness have jumped"
+        elif now < self._gauge_moved_at + 1 and misfit > max(_LEAST_MISFIT, _WORSENED * self._misfit_before):
+            sign = "the voltage has not fitted since the thickness jumped"
+        else:
             return None
-        if self._is_recent(self._voltage_moved_at):
-            return "both the voltage and the thickness have jumped"
-        if misfit > max(_LEAST_MISFIT, _WORSENED * self._misfit_before):
-            return "the voltage has not fitted since the thickness jumped"
-        return None
-
-    def _is_recent(self, capacities: float) -> bool:
-        return self.capacities - capacities < _TOGETHER_CAPACITIES
+        return Finding(
+            "cell_swapped", f"{sign}, so this may be another cell: its state and health are found anew"
+        )

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from estimator.cells.parameters import Cell
-from estimator.model.compiled import Record
+from estimator.compiled import Record
 from estimator.observers.adaptive.checks.thermometers import HOUR, LATELY, SUDDEN_S, Thermometers
 from estimator.observers.messages import Event
 
@@ -48,14 +48,14 @@ class Probe:
         else:
             self.thermometers.start_again()
 
-    def read(self, step_s: float, probe_k: float, dynamics: Record) -> None:
+    def read(self, step_s: float, probe_k: float, heat: Record) -> None:
         thermometers = self.thermometers
-        thermometers.read_probe(step_s, probe_k, float(dynamics["rise_k"]), anchored=self.doubted)
+        thermometers.read_probe(step_s, probe_k, float(heat["rise_k"]), anchored=self.doubted)
         if self.doubted:
             self._review(probe_k)
         else:
-            self._suspect(probe_k, float(dynamics["heat_w"]))
-        self.unfelt_k = self._unfelt_k(step_s, probe_k, float(dynamics["rise_k"]))
+            self._suspect(probe_k, float(heat["heat_w"]))
+        self.unfelt_k = self._unfelt_k(step_s, probe_k, float(heat["rise_k"]))
         if self.doubted:
             # The heat model's word, as far as the cell allows it.
             by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k(), thermometers.by_the_cell_k()

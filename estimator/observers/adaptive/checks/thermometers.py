@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from estimator.cells.parameters import Cell
-from estimator.model.compiled import Record
+from estimator.compiled import Record
 from estimator.observers.adaptive import unknowns as u
 
 _HEAT, _THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE, _RESISTANCE_SD = range(8)
@@ -90,7 +90,7 @@ class Thermometers:
     def read_gauge(
         self, step_s: float, charge_ah: float, reading_um: float, tracker: Record, scales: Record, sure: bool
     ) -> None:
-        fitted, resting_um = tracker["fitted"], float(tracker["expansion"]["forecast"]["line"]["resting"])
+        fitted, resting_um = tracker["fitted"], float(tracker["expansion"]["resting"])
         swelling_um = float(fitted[u.GAIN]) * (resting_um - self._resting_um)
         if math.isnan(swelling_um):
             swelling_um = self._um_per_ah * charge_ah
@@ -105,7 +105,7 @@ class Thermometers:
                 thermal_um / um_per_k if abs(thermal_um) < _REZEROED_UM else 0.0
             ) - self._warmed_k
             error = min(
-                _SWELLING_PER_MISFIT * scales["expansion_error_scale"] if sure else math.inf, _UNSURE_SWELLING
+                _SWELLING_PER_MISFIT * scales["expansion_misfit"] if sure else math.inf, _UNSURE_SWELLING
             )
             self._now[_SWELLING_ERROR] += error * self._expected_um / um_per_k
             self._now[_WEAR] += _WEAR_OF_SWELLING * abs(self._expected_um) / um_per_k
@@ -117,10 +117,10 @@ class Thermometers:
         self, voltage_v: float, offset_k: float, tracker: Record, scales: Record, sure: bool
     ) -> None:
         """The model ran at `offset_k` above the probe."""
-        fitted, line = tracker["fitted"], tracker["voltage"]["forecast"]["line"]
-        self._now[_OHM], v_per_k = fitted[u.RESISTANCE], float(line["slopes"][u.THERMOCOUPLE_ERROR])
+        fitted, line = tracker["fitted"], tracker["voltage"]
+        self._now[_OHM], v_per_k = fitted[u.RESISTANCE], float(line["slopes"][u.PROBE_ERROR])
         error_v = (
-            _VOLTAGE_ERROR_V * scales["voltage_error_scale"]
+            _VOLTAGE_ERROR_V * scales["voltage_misfit"]
             + _OVERPOTENTIAL_ERROR * abs(voltage_v - line["resting"])
             + _CHARGE_ERROR * scales["capacity_ah"] * abs(line["slopes"][u.NEG_LITHIUM])
         )
@@ -130,7 +130,12 @@ class Thermometers:
         if not (sure and error_v < _UNKNOWN_K * abs(v_per_k)):
             self._now[_RESISTANCE], self._now[_RESISTANCE_SD] = 0.0, _UNKNOWN_K
             return
-        gained_v = (self._now[_OHM] - self._means[HOUR, _OHM]) * line["load"]["current_a"]
-        by_k = (voltage_v - line["physical"] + gained_v) / v_per_k + offset_k + u.temperature_error_k(fitted)
+        gained_v = (self._now[_OHM] - self._means[HOUR, _OHM]) * tracker["sample"]["state"]["current_a"]
+        by_k = (
+            (voltage_v - line["physical"] + gained_v) / v_per_k
+            + offset_k
+            + fitted[u.PROBE_ERROR]
+            + fitted[u.AMBIENT_ERROR]
+        )
         self._now[_RESISTANCE] = min(max(by_k, -_UNKNOWN_K), _UNKNOWN_K)
         self._now[_RESISTANCE_SD] = error_v / abs(v_per_k)

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimator.cells.parameters import Array, Cell
-from estimator.model.balance import inventory_at
-from estimator.model.compiled import Record, new_record
-from estimator.model.records import constants_of
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array, Record, new_record
+from estimator.model.balance import NEG_AH, held_at
 from estimator.observers.adaptive import unknowns as u
 
 AGEING = [u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY, u.NEG_KINETICS]
@@ -70,18 +69,13 @@ def priors(cell: Cell, scales: Record, soc: float | None) -> list[Prior]:
 
 
 def _belief(cell: Cell, scales: Record, soc: float | None, losses: Losses) -> Record:
-    belief, constants, sd = new_record(u.BELIEF), constants_of(cell), np.zeros(u.COUNT)
-    new = np.array([cell.cyclable_ah, constants.neg.capacity_ah, constants.pos.capacity_ah, 1.0])
+    belief, new = new_record(u.BELIEF), np.array([*cell.new_ah, 1.0])
+    belief.means, sd = np.transpose([(row.mean, row.sd) for row in u.TABLE]) * scales.units
     means = belief.means
     means[AGEING], sd[AGEING] = new * (np.array([1, 1, 1, 0]) - losses.mean), new * losses.own_sd
-    means[u.NEG_LITHIUM] = inventory_at(cell, 0.5 if soc is None else soc, *losses.mean[:3]).neg_lithium_ah
+    means[u.NEG_LITHIUM] = held_at(cell, 0.5 if soc is None else soc, *losses.mean[:3])[NEG_AH]
     sd[u.NEG_LITHIUM] = scales.capacity_ah * (0.5 if soc is None else _GIVEN_SOC_SD)
     means[u.RESISTANCE], sd[u.RESISTANCE] = scales.resistance_ohm * losses.resistance_sd / np.array([7, 1])
-    sd[u.DRIFT] = u.DRIFT_SD_SWINGS_PER_H * scales.swing_um  # the zero waits for the first reading
-    means[u.GAIN], sd[u.GAIN] = 1.0, 0.2
-    means[u.THERMAL_GAIN], sd[u.THERMAL_GAIN] = 1.0, 0.5
-    sd[u.THERMOCOUPLE_ERROR], sd[u.AMBIENT_ERROR] = u.THERMOCOUPLE_SD_K, u.AMBIENT_SD_K
-    sd[u.BIAS :] = 1.0
     factor = np.column_stack([np.diag(sd), np.zeros(u.COUNT)])
     factor[AGEING, -1] = new * losses.shared_sd
     # At a given SOC, a cell with more lithium holds more of it in the negative electrode.

@@ -16,7 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
-from estimator.cells.parameters import Array
+from estimator.compiled import Array
 from estimator.observers.adaptive import unknowns as u
 
 _SHIFTS = np.array([-0.18, -0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1, 0.18])

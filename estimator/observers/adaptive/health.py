@@ -13,22 +13,30 @@ import math
 
 import numpy as np
 
-from estimator.cells.parameters import Array, Cell
-from estimator.model.balance import window_ah
-from estimator.model.compiled import Box, Record, boxed, kernel, layout, new_record
-from estimator.model.dynamics import dot
-from estimator.model.records import INVENTORY, constants_of
+from estimator.cells.parameters import Cell
+from estimator.compiled import Array, Box, Record, boxed, dot, entry, kernel, layout
+from estimator.filtering.kalman import variance_along
+from estimator.model.balance import window_of
+from estimator.model.effects import constants_of
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.measurement_model import LINE, voltage_line
+from estimator.observers.adaptive.readings import EVALUATED, draw_lines, fill_held, log_kinetics
 from estimator.observers.adaptive.scales import inexactness
-from estimator.observers.adaptive.smoothing.kalman import variance_along
 from estimator.observers.adaptive.smoothing.knots import KNOT
 from estimator.observers.messages import Health
 
-# The negative electrode's lithium at each end, where a line's value is taken with every unknown at zero.
-# The variances are what those lines miss, of each end and of the capacity.
+# The negative electrode's lithium at each end. The variances are what those lines miss, of each end and of
+# the capacity.
 WINDOW = layout(
-    empty=LINE, full=LINE, bend_variances=(3,), file_error=(), been_full=(), rest=KNOT, held=INVENTORY
+    empty=u.READING,
+    full=u.READING,
+    bend_variances=(3,),
+    file_error=(),
+    been_full=(),
+    rest=KNOT,
+    at=EVALUATED,
+    unused=u.READING,
+    point=(u.COUNT,),
+    factor=(3, 3),
 )
 
 # A curve that is off by the same amount everywhere fits as well as a true one. As a fraction.
@@ -40,60 +48,53 @@ _MISPLACED_CAPACITY = 0.25  # of a loss that is put down to the wrong electrode
 _CAPACITY_ERROR_PER_MISFIT = 0.008
 # A flat positive electrode hardly shows how much lithium it has left, until that runs out.
 _UNSEEN_TOP, _NEARLY_FULL = 0.04, 0.97
-_HEALTH = u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY
-
-
-def new_window(cell: Cell) -> Record:
-    window = new_record(WINDOW)
-    load = window.rest.load
-    fitted = cell.fitted_range
-    load.temperature_k = np.clip(300.0, fitted.least_temperature_k, fitted.most_temperature_k)
-    load.neg.exchange_a_per_ah = load.pos.exchange_a_per_ah = 1.0  # any will do, as no current flows
-    return window
 
 
 @kernel
 def unseen_error(scales: Record) -> float:
     """As a fraction."""
-    return math.hypot(UNSEEN_ERROR * scales.voltage_error_scale, _UNSEEN_OUTSIDE * scales.outside)
+    return math.hypot(UNSEEN_ERROR * scales.voltage_misfit, _UNSEEN_OUTSIDE * scales.outside)
 
 
 @kernel
 def _draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) -> None:
-    point = np.zeros(u.COUNT)
-    for index in (u.NEG_LITHIUM, u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY):
+    point = window.point[:]
+    window.rest.state.temperature_k = min(max(300.0, scales.fitted.least_k), scales.fitted.most_k)
+    for index in u.AMOUNTS:
         point[index] = unknowns[index]
-    u.fill_inventory(window.held, point)
-    empty_ah, capacity_ah = window_ah(cell, window.held)
+    point[u.GAIN] = 1.0
+    fill_held(scales, window.rest.state, point, window.at)
+    empty_ah, capacity_ah = window_of(cell, window.at.held[:])
     for line, end_ah in ((window.empty, empty_ah), (window.full, empty_ah + capacity_ah)):
         point[u.NEG_LITHIUM] = end_ah
-        voltage_line(cell, scales, window.rest, point, line)
+        draw_lines(cell, scales, window.rest, point, window.at, line, window.unused)
         # Whatever shifts the resting voltage for good moves this end, so as to keep it at the limit.
         v_per_ah = max(line.slopes[u.NEG_LITHIUM], 0.1 / scales.capacity_ah)
         for index in range(u.COUNT):
-            lasting = index in (*_HEALTH, u.VOLTAGE_TILT) or index >= u.VOLTAGE_CURVE
-            line.slopes[index] = -line.slopes[index] / v_per_ah if lasting else 0.0
-        line.value = end_ah - dot(line.slopes, point)
+            line.slopes[index] = -line.slopes[index] / v_per_ah if u.IS_LASTING[index] else 0.0
+        line.intercept = end_ah - dot(line.slopes, point)
 
 
 @kernel
-def _probe_bends(cell: Record, means: Array, covariance: Array, window: Record) -> None:
+def _probe_bends(cell: Record, scales: Record, means: Array, covariance: Array, window: Record) -> None:
     """An end is set by whichever electrode runs out first, so a line through one side misses the other."""
-    factor, point = np.zeros((3, 3)), np.zeros(u.COUNT)
+    factor, point = window.factor, window.point[:]
     for row in range(3):  # Cholesky's
         for column in range(row + 1):
-            rest = covariance[_HEALTH[row], _HEALTH[column]] - dot(factor[row], factor[column])
+            rest = covariance[u.AMOUNTS[row], u.AMOUNTS[column]] - dot(
+                factor[row, :column], factor[column, :column]
+            )
             factor[row, column] = (
                 math.sqrt(max(rest, 1e-30)) if row == column else rest / factor[column, column]
             )
     window.bend_variances.fill(0.0)
     for column in range(3):
         for reach in (-math.sqrt(3), math.sqrt(3)):
-            for row, index in enumerate(_HEALTH):
+            for row, index in enumerate(u.AMOUNTS):
                 point[index] = max(means[index] + reach * factor[row, column], means[index] / 2)
-            u.fill_inventory(window.held, point)
+            fill_held(scales, window.rest.state, point, window.at)
             (empty_ah, capacity_ah), (straight_ah, along_ah) = (
-                window_ah(cell, window.held),
+                window_of(cell, window.at.held[:]),
                 ends_ah(window, point),
             )
             bends = (
@@ -108,41 +109,47 @@ def _probe_bends(cell: Record, means: Array, covariance: Array, window: Record) 
 @kernel
 def ends_ah(window: Record, unknowns: Array) -> tuple[float, float]:
     """The negative electrode's lithium at SOC 0, and the cell's capacity."""
-    empty_ah = window.empty.value + dot(window.empty.slopes, unknowns)
-    return empty_ah, max(window.full.value + dot(window.full.slopes, unknowns) - empty_ah, 1e-9)
+    empty_ah = window.empty.intercept + dot(window.empty.slopes, unknowns)
+    return empty_ah, max(window.full.intercept + dot(window.full.slopes, unknowns) - empty_ah, 1e-9)
 
 
-@kernel
+@entry
 def _capacity(
-    cell: Box, scales: Box, window: Box, means: Array, covariance: Array
+    cell: Box, scales: Box, tracker: Box, means: Array, covariance: Array
 ) -> tuple[float, float, float, float, float]:
     """In Ah: both of `ends_ah`, the capacity's variance, and the error in any capacity that no fit can see.
 
     Then the error of an electrode's capacity, as a fraction.
     """
-    _draw_window(cell[0], scales[0], means, window[0])
-    _probe_bends(cell[0], means, covariance, window[0])
-    variance = variance_along(covariance, window[0].full.slopes - window[0].empty.slopes)
-    variance += window[0].bend_variances[2]
+    window = tracker[0].window
+    _draw_window(cell[0], scales[0], means, window)
+    _probe_bends(cell[0], scales[0], means, covariance, window)
+    slopes = window.unused.slopes
+    for index in range(u.COUNT):
+        slopes[index] = window.full.slopes[index] - window.empty.slopes[index]
+    variance = variance_along(covariance, slopes) + window.bend_variances[2]
     unseen_ah = unseen_error(scales[0]) * scales[0].capacity_ah
     # An electrode's curve that is steeper than the file's reads as a smaller electrode.
     inexact = 0.0 if scales[0].calibrated else _CAPACITY_ERROR_PER_MISFIT * inexactness(scales[0])
-    return (*ends_ah(window[0], means), variance, unseen_ah, inexact)
+    return (*ends_ah(window, means), variance, unseen_ah, inexact)
 
 
-def read_health(
-    cell: Cell, scales: Record, window: Record, means: Array, covariance: Array, *, gauged: bool
-) -> Health:
+def read_health(cell: Cell, scales: Record, tracker: Record) -> Health:
     """Draws the window again on the way."""
+    window, means, covariance = (
+        tracker.window,
+        tracker.belief.means,
+        tracker.belief.covariance + tracker.spread,
+    )
     empty_ah, capacity_ah, variance, unseen_ah, inexact = _capacity(
-        boxed(constants_of(cell)), boxed(scales), boxed(window), means, covariance
+        boxed(constants_of(cell)), boxed(scales), boxed(tracker), means, covariance
     )
     value, sd = means.tolist(), np.sqrt(covariance.diagonal()).tolist()
     locked, both = cell.locked_stoichiometry, covariance[u.LITHIUM, u.POS_CAPACITY]
     value[u.LITHIUM] -= locked * value[u.POS_CAPACITY]
     sd[u.LITHIUM] = math.sqrt(sd[u.LITHIUM] ** 2 - 2 * locked * both + (locked * sd[u.POS_CAPACITY]) ** 2)
     known, new_ah = cell.known_errors, cell.new_ah
-    losses = [1 - value[index] / new for index, new in zip(_HEALTH, new_ah, strict=True)]
+    losses = [1 - value[index] / new for index, new in zip(u.AMOUNTS, new_ah, strict=True)]
     ageing = max(map(abs, losses))
     misplaced = known.loss * math.hypot(ageing, _LEAST_AGEING)
     hidden = math.hypot(misplaced, _HIDDEN_LOSS * ageing * cell.has_flat_positive)
@@ -154,7 +161,7 @@ def read_health(
     for name, loss_name, index, new, loss, scale_error, share in zip(
         ("lithium_ah", "neg_capacity_ah", "pos_capacity_ah"),
         ("lli", "lam_neg", "lam_pos"),
-        _HEALTH,
+        u.AMOUNTS,
         new_ah,
         losses,
         (known.pos_stoichiometry / 2, known.neg_stoichiometry, known.pos_stoichiometry),
@@ -172,13 +179,13 @@ def read_health(
         value[u.RESISTANCE],
         math.hypot(sd[u.RESISTANCE], scales.outside * scales.resistance_ohm),
     )
-    logarithm = u.log_kinetics(means)[0]
+    logarithm = log_kinetics(value[u.NEG_KINETICS])[0]
     # A gain in speed is more likely some other error, as is any change outside the calibration.
     doubt = math.hypot(max(logarithm, -known.anode_overpotential * logarithm), scales.outside)
     fields["neg_kinetics"] = math.exp(logarithm), math.exp(logarithm) * math.hypot(sd[u.NEG_KINETICS], doubt)
-    if gauged:
-        fields["expansion_zero_um"] = value[u.ZERO], sd[u.ZERO]
-        fields["expansion_gain"] = value[u.GAIN], sd[u.GAIN]
+    for index, row in enumerate(u.TABLE):
+        if row.published and (tracker.gauged or row.kind != "gauge"):
+            fields[row.name] = value[index], sd[index]
     numbers = {}
     for name, (mean, deviation) in fields.items():
         numbers[name], numbers[f"{name}_sd"] = mean, deviation

@@ -1,0 +1,75 @@
+"""The one place that decides between the checks' rival explanations, and tells the user."""
+
+from collections.abc import Callable
+
+from estimator.cells.document import builtin_names
+from estimator.cells.parameters import Cell
+from estimator.compiled import Record
+from estimator.observers.adaptive.checks.evidence import Finding, Seen
+from estimator.observers.adaptive.checks.jumps import GaugeCheck, VoltageCheck
+from estimator.observers.adaptive.checks.misfit import WRONG_CELL, WRONG_SWELLING
+from estimator.observers.adaptive.checks.swap import SwapCheck
+from estimator.observers.messages import Event
+
+_GOOD_FITS_TO_CLEAR = 12
+_FITS_TO_TRUST_THE_GAUGE = 48
+
+
+class Judge:
+    """It names each lasting cause once, and clears it only after a run of good fits."""
+
+    def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
+        self._report = report
+        self._voltage, self._gauge, self._swap = VoltageCheck(), GaugeCheck(cell), SwapCheck()
+        is_built_in = cell.name in builtin_names() and not cell.known_errors.voltage_v
+        self._advice = "; run swellbench calibrate to make a file for your cell" * is_built_in
+        self._causes: set[str] = set()
+        self._good_fits = self._good_gauge_fits = 0
+        self._patience = _FITS_TO_TRUST_THE_GAUGE
+        self.mismatched = self.gauge_mismatched = False
+
+    def of_sample(self, seen: Seen, *, probe_doubted: bool) -> list[Finding]:
+        """What the observer is to act on."""
+        voltage, gauge = self._voltage.look(seen), self._gauge.look(seen)
+        if self.mismatched:
+            seen.tracker.was_converged = False
+        # A thermocouple that has come off seems to move the gauge.
+        sure_gauge = None if self.gauge_mismatched or probe_doubted else gauge
+        swap = self._swap.look(seen, voltage, sure_gauge) if seen.tracker.was_converged else None
+        if gauge and self.gauge_mismatched and gauge.cause == "reading_set_aside":
+            gauge = None
+        findings = [swap] if swap else list(filter(None, (voltage, gauge)))
+        for finding in findings:
+            # A model that does not fit sees such things all the time.
+            is_expected = self.mismatched or (finding is gauge and self.gauge_mismatched)
+            if finding.cause != "reading_set_aside" and not is_expected:
+                self._report(Event("warning", finding.cause, finding.message))
+        return findings
+
+    def of_fit(self, voltage: Finding | None, gauge: Finding | None, scales: Record) -> None:
+        """A misfit of the voltage explains one of the thickness. It takes the gauge back in, once it fits."""
+        self._good_fits = 0 if voltage else self._good_fits + 1
+        if voltage and voltage.message not in self._causes:
+            self._causes.add(voltage.message)
+            self._report(Event("error", "mismatch", voltage.message + self._advice * (voltage == WRONG_CELL)))
+        elif self._causes and self._good_fits >= _GOOD_FITS_TO_CLEAR:
+            self._causes.clear()
+            if not gauge and not self.gauge_mismatched:
+                scales.gauge_aside = False
+            self._report(Event("info", "mismatch_cleared", "the model fits again"))
+        self.mismatched = bool(self._causes)
+        if scales.gauge_aside and not self.mismatched:
+            self._of_gauge_aside(gauge, scales)
+
+    def _of_gauge_aside(self, gauge: Finding | None, scales: Record) -> None:
+        self._good_gauge_fits = 0 if gauge else self._good_gauge_fits + 1
+        if not self.gauge_mismatched:
+            self.gauge_mismatched, self._good_gauge_fits = True, 0
+            message = (
+                f"{(gauge or WRONG_SWELLING).message}. The gauge is set aside, and the voltage is used alone"
+            )
+            self._report(Event("warning", "gauge_mismatch", message))
+        elif self._good_gauge_fits >= self._patience:
+            self.gauge_mismatched = scales.gauge_aside = False
+            self._patience *= 2  # so that a gauge on the edge does not come and go all day
+            self._report(Event("info", "gauge_mismatch_cleared", "the thickness fits again, and is used"))

@@ -1,0 +1,104 @@
+"""Checks on the whole fit: whether the model follows each sensor, and if not, the likely cause.
+
+    Voltage's agreement    Σ clip(Δy sign Δŷ, ±|Δŷ|) / Σ |Δŷ|
+    Gauge's gain           Σ Δy sign Δŷ / Σ |Δŷ|
+
+Δy is a reading's change from one recent knot to the next, less any thermal expansion. Δŷ is the change that
+the charge and the current should have caused. Neither has a prior to hold it near 1.
+"""
+
+import math
+
+import numpy as np
+
+from estimator.compiled import Box, Record, boxed, entry
+from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.checks.evidence import Finding
+from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
+from estimator.observers.messages import Health
+
+_LEAST_EVIDENCE_V = 0.08
+_LEAST_EVIDENCE_SWINGS = 0.12
+# A measured cell of the right type shows a misfit of 2 to 6.
+_MOST_MISFITS = (14.0, 25.0)  # of voltage and of expansion
+_MOST_TIMES_CALIBRATED = (4.0, 10.0)  # the second for LFP, whose voltage depends far more on its history
+_MOST_JUMPS = 3  # a gauge with the wrong scale seems to jump all the time
+_LEAST_LOSS, _FOREIGN_LOSS = -0.15, -0.07
+_MOST_LOSSES = (0.5, 0.85)  # at a cold start, and in a cell that was followed there
+_GAINS = (0.25, 2.5)
+_REVERSED = -0.3
+_RECOVERED = 0.6  # of the most misfit
+
+WRONG_CELL = Finding(
+    "wrong_voltage",
+    "no ageing explains the voltage: the cell file is likely for another cell, or the current is not in A",
+)
+WRONG_SWELLING = Finding(
+    "wrong_gauge", "the expansion does not follow this cell's curves: check the fixture, and the cell file"
+)
+_REVERSED_CURRENT = (
+    "the voltage moves against the current, whose sign is likely reversed: positive must charge"
+)
+_REVERSED_GAUGE = "the cell gets thinner where it should swell, so the gauge's sign is likely reversed"
+_IDLE_GAUGE = "the gauge hardly moves with the cell: check that it touches the cell, and its unit"
+_LOUD_GAUGE = "the gauge moves far more than this cell swells: check the cell file, and its unit"
+
+
+def misfits(history: History, scales: Record, health: Health) -> tuple[Finding | None, Finding | None]:
+    """Of the voltage, and of the thickness. None where the model fits."""
+    knots, lines = history.knots[-RECENT_KNOTS:], history.lines[-RECENT_KNOTS:]
+    most = np.maximum(_MOST_MISFITS, _MOST_TIMES_CALIBRATED[int(scales.flat_positive)] * scales.least_misfits)
+    voltage_excess, expansion_excess = (scales.voltage_misfit, scales.expansion_misfit) / most
+    impossible = _impossible(health, _MOST_LOSSES[not history.is_whole])
+    # A cell that is larger than its file, and swells in another way too, is another cell.
+    impossible |= bool(scales.gauge_aside and not scales.calibrated and (health.lli or 0) < _FOREIGN_LOSS)
+    # It takes less evidence to explain a misfit than to raise an alarm.
+    jumpy = np.count_nonzero(knots["zero_moved"]) > _MOST_JUMPS
+    caution = 0.1 if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0
+    agreement, gain = _agreements(boxed(scales), knots, lines, caution)
+    voltage = gauge = None
+    if agreement < _REVERSED:
+        voltage = Finding("wrong_voltage", _REVERSED_CURRENT)
+    elif impossible or voltage_excess > 1:
+        voltage = WRONG_CELL
+    if gain > _GAINS[1] * max(1.0, history.settled_gain):
+        gauge = Finding("wrong_gauge", _LOUD_GAUGE)
+    elif gain < _GAINS[0]:
+        gauge = Finding("wrong_gauge", _REVERSED_GAUGE if gain < _REVERSED else _IDLE_GAUGE)
+    elif expansion_excess > (_RECOVERED if scales.gauge_aside else 1):
+        gauge = WRONG_SWELLING
+    return voltage, gauge
+
+
+@entry
+def _agreements(scales_box: Box, knots: Box, lines: Box, caution: float) -> tuple[float, float]:
+    """The voltage's agreement and the gauge's gain. Each is NaN until it shows."""
+    scales, agreed_v, travel_v, agreed_um, travel_um = scales_box[0], 0.0, 0.0, 0.0, 0.0
+    for index in range(1, len(knots)):
+        knot, voltage, before, gauge = knots[index], lines[index, 0], lines[index - 1, 1], lines[index, 1]
+        v_per_ah = min(max(voltage.slopes[u.NEG_LITHIUM], 0.0), 2 / scales.capacity_ah)
+        change_a = knot.state.current_a - knots[index - 1].state.current_a
+        expected_v = v_per_ah * knot.charge_ah + scales.resistance_ohm * change_a
+        seen_v = voltage.measured - lines[index - 1, 0].measured
+        if not (knot.restarted or math.isnan(seen_v)):
+            agreed_v += min(max(seen_v * np.sign(expected_v), -abs(expected_v)), abs(expected_v))
+            travel_v += abs(expected_v)
+        seen_um = (
+            gauge.measured - before.measured - gauge.slopes[u.THERMAL_GAIN] + before.slopes[u.THERMAL_GAIN]
+        )
+        if not (knot.restarted or knot.zero_moved or math.isnan(seen_um)):
+            agreed_um += seen_um * np.sign(gauge.resting - before.resting)
+            travel_um += abs(gauge.resting - before.resting)
+    return (
+        agreed_v / travel_v if travel_v > caution * _LEAST_EVIDENCE_V else math.nan,
+        agreed_um / travel_um if travel_um > caution * _LEAST_EVIDENCE_SWINGS * scales.swing_um else math.nan,
+    )
+
+
+def _impossible(health: Health, most: float) -> bool:
+    losses = (
+        (health.lli, health.lli_sd),
+        (health.lam_neg, health.lam_neg_sd),
+        (health.lam_pos, health.lam_pos_sd),
+    )
+    return any(not _LEAST_LOSS - sd < loss < most + sd for loss, sd in losses if loss and sd)
