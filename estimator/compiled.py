@@ -32,9 +32,9 @@ def is_compiled(source: str) -> bool:
     return any(any(Path(_CACHE_FOLDER).glob(kept)) for kept in (f"{source}_*/*.nbc", f"*/{source}.*.nbc"))
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: object) -> _Function:
     """Compiled into the entries that call it. Called from Python, it runs as Python."""
-    return register_jitable(error_model="numpy")(function)
+    return register_jitable(error_model="numpy", **options)(function)
 
 
 def entry(function: _Function, *, nogil: bool = False) -> _Function:
@@ -78,7 +78,7 @@ def boxed(record: Record) -> Box:
     return np.asarray(record.base)
 
 
-@register_jitable(fastmath={"reassoc"})  # a sum in any order can add several terms at once
+@partial(kernel, fastmath={"reassoc"})  # a sum in any order can add several terms at once
 def dot(left: Array, right: Array) -> float:
     total = 0.0
     for index in range(len(left)):

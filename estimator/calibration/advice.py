@@ -33,11 +33,12 @@ def undetermined(solution: Solution) -> list[str]:
         if parameter.label
     }
     labels |= {"thermal": "thermal expansion"} if unknowns.points.swing_um else {}
+    heat = zip(("heat capacity", "cooling"), solution.heat_sds, strict=False)
     return [
         label
         for name, label in labels.items()
         if name not in unknowns.places or sds[unknowns.places[name]][0] > _DETERMINED
-    ]
+    ] + [label for label, sd in heat if sd > _DETERMINED]
 
 
 def next_test(solution: Solution, capacity_ah: float, *, falls_short: bool) -> str:

@@ -11,6 +11,7 @@ from estimator.compiled import Array, Box, layout
 from estimator.model.effects import ZERO_CELSIUS_K
 
 _LEAST_ROWS = 30
+_READINGS_PER_SPAN, _MOST_SPANS = 35, 8
 _LEAST_TURN = 0.15
 _STEPS_PER_POINT = 4  # at most, for each day of logs
 _STANDARD_SWING_UM = 100.0
@@ -136,6 +137,12 @@ class Points:
         self.most_a = float(np.percentile(np.abs(self.current_a), 99.5))
         self.swing_um = _swing_of(runs)
         self.steps = _steps(runs, chosen, self.most_a, _STEPS_PER_POINT * count * max(1, total_s / 86400))
+
+    @property
+    def independent_share(self) -> float:
+        """Model errors are correlated, so a run holds far fewer independent readings than rows."""
+        spans = min(self.throughput_ah / self.span_ah, _MOST_SPANS)
+        return min(1.0, _READINGS_PER_SPAN * spans / len(self.run))
 
     @property
     def direction(self) -> int:

@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from estimator.cells.blend import as_one_material
-from estimator.cells.bpx_file import STIFFNESS_KEYS, cell_from
+from estimator.cells.bpx_file import STIFFNESS_KEYS, USUAL_SURFACE_M2_PER_AH, cell_from
 from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Cell, Electrode, Rate
@@ -39,6 +39,7 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
     parameters = document["Parameterisation"]
     general = parameters["Cell"]
     general |= {key: size * general[key] for key in _SCALED_KEYS if key in general}
+    _write_heat(document, cell)
     general["Nominal cell capacity [A.h]"] = float(f"{window_ah[1] - window_ah[0]:.4g}")
     general["Lower voltage cut-off [V]"] = cell.min_voltage_v
     general["Upper voltage cut-off [V]"] = cell.max_voltage_v
@@ -63,6 +64,7 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
         "Smearing charge [A.h]": cell.smearing.building_ah,
         "Smearing time [s]": cell.smearing.fading_s,
         "Positive electrode locked stoichiometry": cell.locked_stoichiometry,
+        "Thermocouple lag [s]": cell.probe_lag_s,
         "Cell thermal expansion coefficient [m.K-1]": cell.thermal_expansion_m_per_k,
         **(_swelling(cell) if cell.swells else {}),
         **dict(
@@ -78,6 +80,18 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
             ("Lag limit [V]", "Lag charge [A.h]", "Lag time [s]"), astuple(cell.lag), strict=True
         )
     return document
+
+
+def _write_heat(document: Section, cell: Cell) -> None:
+    """BPX has each as a product. The fit sets its last factor, and the others only need to be likely."""
+    general, nominal_ah = document["Parameterisation"]["Cell"], cell.nominal_capacity_ah
+    volume_m3 = general.setdefault("Volume [m3]", 1e-5 * nominal_ah)
+    mass_kg = volume_m3 * general.setdefault("Density [kg.m-3]", 2500)
+    general["Specific heat capacity [J.K-1.kg-1]"] = cell.heat_capacity_j_per_k / mass_kg
+    surface_m2 = general.setdefault("External surface area [m2]", USUAL_SURFACE_M2_PER_AH * nominal_ah)
+    state = document["State"] = document.get("State") or {}
+    coefficient = {"Heat transfer coefficient [W.m-2.K-1]": cell.cooling_w_per_k / surface_m2}
+    state["Thermal environment"] = (state.get("Thermal environment") or {}) | coefficient
 
 
 def _write_electrode(section: Section, electrode: Electrode, window: Array) -> None:

@@ -40,7 +40,7 @@ _LOSSLESS = {
     "Cation transference number": 1,
 }
 _USUAL_J_PER_K_AH = 30.0
-_USUAL_SURFACE_M2_PER_AH = 0.004
+USUAL_SURFACE_M2_PER_AH = 0.004
 _USUAL_W_PER_M2_K = 10.0
 USUAL_HYSTERESIS_DECAY = 40.0
 # For a calibrated file of version 1, which was fitted to logs alone and does not state these.
@@ -112,8 +112,9 @@ def cell_from(name: str, document: Section) -> Cell:
         heat_capacity_j_per_k=math.prod(map(cell.number, mass_keys))
         if all(key in cell for key in mass_keys)
         else _USUAL_J_PER_K_AH * nominal_ah,
-        cooling_w_per_k=cell.number("External surface area [m2]", _USUAL_SURFACE_M2_PER_AH * nominal_ah)
+        cooling_w_per_k=cell.number("External surface area [m2]", USUAL_SURFACE_M2_PER_AH * nominal_ah)
         * surroundings.number("Heat transfer coefficient [W.m-2.K-1]", _USUAL_W_PER_M2_K, least=0),
+        probe_lag_s=extra.number("Thermocouple lag [s]", 0, least=0, most=3600),
         expansion_layers=extra.number("Expansion layers", pairs),
         thermal_expansion_m_per_k=extra.number(
             "Cell thermal expansion coefficient [m.K-1]", 0, least=-1e-3, most=1e-3

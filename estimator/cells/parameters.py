@@ -161,6 +161,8 @@ class Cell:
     smearing: Smearing
     heat_capacity_j_per_k: float
     cooling_w_per_k: float
+    probe_lag_s: float
+    """By which a thermocouple on the case follows the electrodes."""
     expansion_layers: float
     thermal_expansion_m_per_k: float
     mechanics: Mechanics

@@ -5,38 +5,45 @@ which carries a curve's earlier lookups through time.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
 
-from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.compiled import Array, Box, Record, boxed, entry
 from estimator.model import terms as t
 from estimator.model.effects import SUMS
 from estimator.model.swelling import crept
 
 
-def interpolation(rows: Array, x: Array, weights: Array | float, count: int) -> coo_array:
-    """A matrix that reads a curve at each x, and adds that times its weight to its row."""
-    index = (x * (len(GRID) - 1)).astype(int).clip(0, len(GRID) - 2)
-    beyond = x * (len(GRID) - 1) - index
-    places = np.r_[rows, rows], np.r_[index, index + 1]
-    return coo_array((np.r_[weights * (1 - beyond), weights * beyond], places), (count, len(GRID)))
-
-
 def by_curve(lookups: Array, reading: int, curve: int, shapes: Array) -> Array:
     """At each point (rows), by each shape (columns) added to the curve, with the gauge's gains at 1."""
     signs = np.zeros(len(t.TERMS))
     signs[SUMS[SUMS[:, 0] == reading, 1]] = SUMS[SUMS[:, 0] == reading, 2]
-    points, slots = np.nonzero(lookups[:, :, 1] == curve)
-    term, _, x, weight = lookups[points, slots].T
-    return interpolation(points, x, weight * signs[term.astype(int)], len(lookups)) @ shapes
+    return _looked_up(lookups, signs, curve, np.ascontiguousarray(shapes))
 
 
-def creep_by_strain(
-    cell: Record, elapsed_s: Array, average: Array, capacity_ah: float, shapes: Array
-) -> Array:
-    """What creep adds to the slopes of the expansion by an electrode's strain."""
-    swellings = interpolation(np.arange(len(average)), average, capacity_ah, len(average)) @ shapes
-    return _creep_of(boxed(cell), elapsed_s, swellings)
+def rows_at(shapes: Array, x: Array) -> Array:
+    lookups = np.column_stack([0 * x, 0 * x, x, np.ones_like(x)])
+    return _looked_up(lookups[:, None].copy(), np.ones(1), 0, np.ascontiguousarray(shapes))
+
+
+def creep_by_strain(cell: Record, elapsed_s: Array, average: Array, shapes: Array) -> Array:
+    """What creep adds to the slopes of the expansion by an electrode's strain, for each of its Ah."""
+    return _creep_of(boxed(cell), elapsed_s, rows_at(shapes, average))
+
+
+@entry
+def _looked_up(lookups: Array, signs: Array, curve: int, shapes: Array) -> Array:
+    sums, last = np.zeros((len(lookups), shapes.shape[1])), len(shapes) - 1
+    for point in range(len(lookups)):
+        for row in range(lookups.shape[1]):
+            weight, position = (
+                lookups[point, row, 3] * signs[int(lookups[point, row, 0])],
+                lookups[point, row, 2] * last,
+            )
+            if weight and lookups[point, row, 1] == curve:
+                index = int(min(position, last - 1.0)) if position > 0 else 0
+                for column in range(shapes.shape[1]):
+                    low, high = shapes[index, column], shapes[index + 1, column]
+                    sums[point, column] += weight * (low + (position - index) * (high - low))
+    return sums
 
 
 @entry

@@ -73,9 +73,13 @@ def new_constants(cell: Cell) -> Record:
 constants_of = lru_cache(maxsize=64)(new_constants)
 
 
-def resting_state(ambient_c: float) -> Record:
+def resting_state(cell: Record, ambient_c: float) -> Record:
     state = new_record(STATE)
     state.heat.ambient_k = state.temperature_k = ambient_c + ZERO_CELSIUS_K
+    state.heat.capacity_j_per_k, state.heat.cooling_w_per_k = (
+        cell.heat.capacity_j_per_k,
+        cell.heat.cooling_w_per_k,
+    )
     return state
 
 
@@ -101,13 +105,13 @@ def advance(
 
 @kernel
 def show(cell: Record, state: Record, held: Array, shown: Record) -> None:
-    """Every term, with the slopes of the places and of the readings by each variable."""
+    """Every term, and if `has_slopes`, the slopes of the places and of the readings by each variable."""
     terms, slopes, by_place = shown.terms, shown.slopes, shown.by_place
     for term in range(len(terms)):
         terms[term] = 0.0
-        for variable in range(t.VARIABLE_COUNT):
+        for variable in range(t.VARIABLE_COUNT if shown.has_slopes else 0):
             slopes[term, variable] = 0.0
-        for place in range(t.PLACES):
+        for place in range(t.PLACES if shown.has_slopes else 0):
             by_place[term, place] = 0.0
     shown.lookup_count = 0.0
     shown.temperature_k = state.temperature_k + min(max(held[t.WARMING_K], -_MOST_WARMING_K), _MOST_WARMING_K)
@@ -134,12 +138,14 @@ def _sum_up(held: Array, shown: Record) -> None:
             gain = t.GAIN if term == t.SWELLING_UM else t.THERMAL_GAIN
             weight, slopes[reading, gain] = held[gain], terms[term]
         terms[reading] += weight * terms[term]
+        if not shown.has_slopes:
+            continue
         for variable in range(t.VARIABLE_COUNT):
             slopes[reading, variable] += weight * slopes[term, variable]
         for place in range(t.PLACES):
             by_place[reading, place] += weight * by_place[term, place]
     for reading in (t.VOLTAGE_V, t.EXPANSION_UM, t.ANODE_V):
-        for place in range(t.PLACES):
+        for place in range(t.PLACES if shown.has_slopes else 0):
             per_place = by_place[reading, place]
             for variable in range(t.VARIABLE_COUNT if per_place else 0):
                 slopes[reading, variable] += per_place * slopes[place, variable]

@@ -74,6 +74,7 @@ STRAIN_SMEARING = _declare(CURVES, "strain_smearing")
 _MOST_LOOKUPS = 40
 SHOWN = layout(
     terms=(len(TERMS),),
+    has_slopes=(),  # without, they are left as junk, which saves a third of the time
     slopes=(len(TERMS), VARIABLE_COUNT),
     by_place=(len(TERMS), PLACES),  # slopes that `effects` has yet to carry over to the variables
     # The term, curve, stoichiometry and weight of each lookup, which give the slopes by a curve's values.

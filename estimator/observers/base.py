@@ -48,10 +48,10 @@ class Observer(ABC):
         if not gap_s > 0:
             raise ValueError(f"gap_s must be positive, not {gap_s}")
         self._cell, self._constants = cell, constants_of(cell)
-        self._state, self._held = resting_state(ambient_c), held_at(cell, 0.5)
+        self._state, self._held = resting_state(self._constants, ambient_c), held_at(cell, 0.5)
         """What the cell is believed to hold, which diffusion and creep depend on. A subclass keeps it so."""
         model = boxed(self._constants), boxed(self._state), self._held
-        self._advance, self._ahead = partial(advance_boxed, *model), boxed(resting_state(ambient_c))
+        self._advance, self._ahead = partial(advance_boxed, *model), boxed(self._state).copy()
         self._look_ahead = partial(largest_current_a, *model, boxed(new_record(SCRATCH)), self._ahead)
         self._gap_s = gap_s
         self._events: list[Event] = []

@@ -12,6 +12,7 @@ from pytest import approx
 
 from estimator import AdaptiveObserver, ExpansionObserver, Model, Sample, load_cell
 from estimator.calibration.fitting import parameters
+from estimator.calibration.fitting.curves import entropic_shapes
 from estimator.calibration.fitting.simulation import EXPANSION, simulate
 from estimator.calibration.fitting.trial import Unknowns
 from estimator.calibration.runs import Points, Run
@@ -62,7 +63,8 @@ EVERY_EFFECT = {
 def loaded(request, tmp_path):
     """A cell with every effect, and its constants, state and variables under a load in the cold."""
     cell, (soc, current_a) = changed(tmp_path, EVERY_EFFECT), request.param
-    constants, state, held = effects.constants_of(cell), effects.resting_state(10), held_at(cell, soc)
+    constants, held = effects.constants_of(cell), held_at(cell, soc)
+    state = effects.resting_state(constants, 10)
     for _ in range(10):
         pass_charge(held, effects.advance(constants, state, held, 30, current_a, current_a, 283.15))
     return cell, constants, state, held
@@ -78,7 +80,9 @@ def test_the_slope_by_every_variable_is_that_of_the_value(loaded):
     held, rows = held + 0.01, [*range(t.PLACES), t.VOLTAGE_V, t.EXPANSION_UM, t.ANODE_V]
 
     def shown_at(held):
-        effects.show(constants, state, held, shown := new_record(t.SHOWN))
+        shown = new_record(t.SHOWN)
+        shown.has_slopes = True
+        effects.show(constants, state, held, shown)
         return shown
 
     for variable, name in enumerate(t.VARIABLES):
@@ -118,7 +122,7 @@ def cycled(currents_a, step_s):
 def test_the_slope_by_every_weight_of_a_calibration_is_that_of_the_value():
     points = points_of(cycled([5] * 80 + [0] * 20 + [-5] * 70, 30), 1000)
     start = sized(usual_start(built_in("negative")[0], built_in("positive")[0], points), points)
-    unknowns = Unknowns(*start, points, parameters.RATES, entropic=True)
+    unknowns = Unknowns(*start, points, parameters.RATES, entropic_shapes())
     vector = unknowns.vector({"gain": np.array([0.03])})
     slopes = unknowns.slopes(vector, unknowns.try_out(vector))
     for name in unknowns.curves.sizes:

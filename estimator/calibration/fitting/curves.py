@@ -27,7 +27,7 @@ from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Cell, Electrode
 from estimator.compiled import Array
 from estimator.model import terms as t
-from estimator.model.curve_slopes import by_curve, creep_by_strain, interpolation
+from estimator.model.curve_slopes import by_curve, creep_by_strain, rows_at
 
 Weights = dict[str, Array]
 
@@ -53,8 +53,10 @@ def _smooth(count: int, reach: float, crowded: bool = False) -> Array:
     return BSpline.design_matrix(GRID, padded, 3) @ np.linalg.cholesky(covariance)
 
 
-def at(shapes: Array, x: Array) -> Array:
-    return interpolation(np.arange(len(x)), x.clip(0, 1), 1.0, len(x)) @ shapes
+def entropic_shapes() -> Array:
+    """For each electrode. One set of weights moves both, as a cell shows only their difference."""
+    shapes = _smooth(9, 0.2)
+    return np.array([np.c_[1e-4 * shapes, 0 * shapes], np.c_[0 * shapes, 1.5e-4 * shapes]])
 
 
 def _potential_sd_v(material: Material, negative: bool, flat: bool) -> Array:
@@ -71,7 +73,7 @@ def _potential_sd_v(material: Material, negative: bool, flat: bool) -> Array:
 
 
 class Curves:
-    def __init__(self, start: Start, points: Points, *, entropic: bool) -> None:
+    def __init__(self, start: Start, points: Points, entropic: Array) -> None:
         self._start, self._points, cell, swing = start, points, start.cell, points.swing_um
         gaps = np.column_stack([0.7 * np.ones(len(GRID)), 0.6 * _smooth(8, 0.3)])
         if points.direction:
@@ -80,7 +82,7 @@ class Curves:
         least_y = max(
             0.0, np.interp(-cell.max_voltage_v - 0.25, -np.minimum.accumulate(start.pos.potential_v), GRID)
         )
-        in_window = at(_smooth(36, 0.2, True), (GRID - least_y) / (1 - least_y))
+        in_window = rows_at(_smooth(36, 0.2, True), (GRID - least_y).clip(0) / (1 - least_y))
         self.shapes = {
             "neg_potential": _potential_sd_v(start.neg, True, False)[:, None] * _smooth(34, 0.15, True),
             "pos_potential": np.column_stack(
@@ -92,8 +94,7 @@ class Curves:
             "smearing_shape": 0.005 * _smooth(20, 0.1),
             "neg_gap": gaps,
             "pos_gap": gaps,
-            "neg_entropic": 1e-4 * _smooth(9, 0.2)[:, : 9 * entropic],
-            "pos_entropic": 1.5e-4 * _smooth(9, 0.2)[:, : 9 * entropic],
+            "entropic": entropic,
         }
         if swing:
             # The strain at which each electrode alone would move the gauge by one swing.
@@ -111,7 +112,7 @@ class Curves:
                 * neg
                 * _smooth(9, 0.3),
             }
-        self.sizes = {name: shapes.shape[1] for name, shapes in self.shapes.items()}
+        self.sizes = {name: shapes.shape[-1] for name, shapes in self.shapes.items()}
         if swing:
             self.sizes |= {"gain": 1, "thermal": 1, "zeros": len(points.runs), "drift": 1}
 
@@ -135,7 +136,7 @@ class Curves:
                 given,
                 potential_v=given.potential_v + changes[f"{side}_potential"] + kept_v,
                 hysteresis_v=gap_v,
-                entropic_v_per_k=given.entropic_v_per_k + changes[f"{side}_entropic"],
+                entropic_v_per_k=given.entropic_v_per_k + changes["entropic"][int(side == "pos")],
                 # With no gauge, another cell's swelling would be a confident wrong number.
                 volume_strain=gain * given.volume_strain + changes.get(f"{side}_strain", 0.0),
             )
@@ -175,7 +176,7 @@ class Curves:
             yield f"{name}_potential", t.POTENTIAL + side, shapes[f"{name}_potential"]
             yield f"{name}_gap", t.POTENTIAL + side, -material.known_branch * gaps_v
             yield f"{name}_gap", t.HYSTERESIS + side, gaps_v
-            yield f"{name}_entropic", t.ENTROPIC + side, shapes[f"{name}_entropic"]
+            yield "entropic", t.ENTROPIC + side, shapes["entropic"][side]
         yield "smearing_shape", t.SMEARING, shapes["smearing_shape"]
         if self._points.swing_um:
             neg_um, pos_um = map(plain.um_per_ah, plain.electrodes)
@@ -199,7 +200,7 @@ class Curves:
                 yield (
                     EXPANSION,
                     name,
-                    creep_by_strain(trace.constants, points.elapsed_s, average, capacity_ah, shapes),
+                    capacity_ah * creep_by_strain(trace.constants, points.elapsed_s, average, shapes),
                 )
         if swing := points.swing_um:
             warmer_k = trace.temperature_k - cell.reference_temperature_k

@@ -8,11 +8,14 @@ the evidence p(readings | start) by Laplace's approximation.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimator.calibration.fitting import parameters
+from estimator.calibration.fitting.curves import entropic_shapes
+from estimator.calibration.fitting.heat import fit_heat, with_heat
+from estimator.calibration.fitting.simulation import simulate
 from estimator.calibration.fitting.solver import Solution, solve
 from estimator.calibration.fitting.trial import Unknowns
 from estimator.calibration.runs import Points, Run
@@ -59,20 +62,22 @@ def fit(
             for name, parameter in every.items()
             if name.endswith("_decay")
         }
-    # In one direction, an entropic shift cannot be told from an overpotential.
-    entropic = spanned and not many.direction
+    fixed = entropic_shapes()[..., :0]
 
     def screened(start: Start, first_ah: Array, balance: tuple[float, float] = (0.0, 0.0)) -> Solution:
-        unknowns = Unknowns(start, first_ah, few, rough | parameters.warps(start), entropic=False)
+        unknowns = Unknowns(start, first_ah, few, rough | parameters.warps(start), fixed)
         return solve(
             unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14
         )
 
-    def refined(solution: Solution, points: Points, steps: int, least_gain: float = 0.3) -> Solution:
-        start, first_ah = solution.unknowns.start, solution.unknowns.first_ah
+    def unknowns_of(start: Start, first_ah: Array, points: Points, entropic: Array = fixed) -> Unknowns:
         lag = parameters.LAG if start.cell.has_flat_positive else {}
-        unknowns = Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic=entropic)
-        return solve(unknowns, solution.trial.values, steps, least_gain)
+        return Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic)
+
+    def refined(solution: Solution) -> Solution:
+        return solve(
+            unknowns_of(solution.unknowns.start, solution.unknowns.first_ah, few), solution.trial.values, 20
+        )
 
     negatives = [given.neg] if given.neg else built_in("negative")
     if given.cell:
@@ -99,7 +104,7 @@ def fit(
     for first in field:
         others = [screened(first.unknowns.start, first.unknowns.first_ah, other) for other in _OTHER_BALANCES]
         leaders = sorted([first, *others], key=_cost)[:_FINALISTS]
-        finalists += [refined(solution, few, 20) for solution in leaders]
+        finalists += [refined(solution) for solution in leaders]
         on_progress(0.3 + 0.25 * len(finalists) / _FINALISTS / len(field))
     on_progress(0.7)
 
@@ -108,10 +113,22 @@ def fit(
         is_rare = start.cell.has_flat_positive and start.neg is not field[0].unknowns.start.neg
         return solution.cost + _SILICON_AGAINST_LFP * is_rare
 
+    best = min(finalists, key=handicapped)
+    start, first_ah, beginnings = (
+        best.unknowns.start,
+        best.unknowns.first_ah,
+        best.unknowns.beginnings(best.trial.values),
+    )
+    heated, entropic, heat_sds = fit_heat(
+        best.trial.cell, many, lambda cell: simulate(cell, many, *beginnings)
+    )
+    start = replace(start, cell=with_heat(start.cell, heated))
+    # In one direction or at one temperature, the voltage cannot tell an entropic shift from an overpotential.
+    entropic = entropic if spanned and not many.direction else fixed
     # The last valley is long and flat, and where a fit stops in it is chance unless it goes to the end.
-    best = refined(min(finalists, key=handicapped), many, 60, 0.05)
+    best = solve(unknowns_of(start, first_ah, many, entropic), best.trial.values, 60, 0.05)
     on_progress(1.0)
-    return best
+    return replace(best, heat_sds=heat_sds)
 
 
 def _cost(solution: Solution) -> float:

@@ -10,8 +10,9 @@ p is a parameter, x the stoichiometry, U a starting curve and D the starting dif
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from math import exp, tanh
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from estimator.calibration.starting.starts import Start, holding
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Cell, Electrode, Lag, Rate, Smearing
 from estimator.compiled import Array
+
+Curves = dict[str, Any]
 
 
 class Parameter(NamedTuple):
@@ -102,14 +105,14 @@ def warps(start: Start) -> dict[str, Parameter]:
     }
 
 
-def turned(start: Start, parameters: Mapping[str, float]) -> Cell:
+def adjusted(start: Start, parameters: Mapping[str, float]) -> Cell:
     """`parameters` must give 0 for a name that it lacks."""
     cell, salt = start.cell, start.cell.electrolyte
 
     def rate(given: Rate, parameter: float, energy: float) -> Rate:
         return Rate(given.value * exp(parameter), given.activation_j_per_mol + energy)
 
-    def electrode(side: str, given: Electrode, sign: int) -> Electrode:
+    def electrode(side: str, given: Electrode, sign: int, curves: Curves) -> Electrode:
         capacity_ah = given.capacity_ah(cell.area_m2) * exp(
             parameters["size"] + parameters[f"{side}_capacity"]
         )
@@ -119,32 +122,31 @@ def turned(start: Start, parameters: Mapping[str, float]) -> Cell:
             for n in ("kinetics", "diffusion")
         )
         shape = _COSINES @ [parameters[f"{side}_diffusion{order}"] for order in range(_DIFFUSION_SHAPES)]
-        places = GRID + _SINES @ [parameters[f"{side}_warp{order}"] for order in range(_WARPS)]
         return replace(
             given,
+            **curves,
             reaction_mol_per_m2_s=rate(given.reaction_mol_per_m2_s, parameters[f"{side}_kinetics"], kinetics),
             diffusivity_m2_per_s=rate(given.diffusivity_m2_per_s, parameters[f"{side}_diffusion"], diffusion),
             diffusivity_factor=given.diffusivity_factor * np.exp(shape),
             # A state that hardly moves would be a free curve of the charge passed, and no hysteresis.
             hysteresis_decay=given.hysteresis_decay * exp(1.2 * tanh(parameters[f"{side}_decay"])),
-            potential_v=np.interp(places, GRID, given.potential_v),
-            hysteresis_v=np.interp(places, GRID, given.hysteresis_v),
-            volume_strain=np.interp(places, GRID, given.volume_strain),
         )
 
-    neg, width = electrode("neg", cell.neg, 1), _usual_blur(start.neg) * exp(parameters["blur"])
-    potential_v = _blurred(neg.potential_v, width)
-    steps_v, strain = potential_v.clip(*_STAGING_V), _blurred(neg.volume_strain, 2 * _BLUR)
+    neg_warps, pos_warps = (
+        tuple(parameters[f"{s}_warp{order}"] for order in range(_WARPS)) for s in ("neg", "pos")
+    )
+    neg_curves, smearing = _blurred_curves(
+        cell.neg, neg_warps, _usual_blur(start.neg) * exp(parameters["blur"])
+    )
+    neg = electrode("neg", cell.neg, 1, neg_curves)
     return replace(
         cell,
         lithium_ah=cell.lithium_ah * exp(parameters["size"]),
         neg=replace(
             neg,
-            potential_v=potential_v,
-            volume_strain=strain,
             transport_efficiency=neg.transport_efficiency * exp(parameters["neg_pores"]),
         ),
-        pos=electrode("pos", cell.pos, -1),
+        pos=electrode("pos", cell.pos, -1, _warped_curves(cell.pos, pos_warps)),
         contact_ohm=rate(cell.contact_ohm, parameters["contact"], parameters["contact_energy"]),
         electrolyte=replace(
             salt,
@@ -157,8 +159,7 @@ def turned(start: Start, parameters: Mapping[str, float]) -> Cell:
             ),
         ),
         smearing=Smearing(
-            _blurred(steps_v, _SMEAR) - steps_v,
-            _blurred(strain, _SMEAR) - strain,
+            *smearing,
             0.6 * cell.nominal_capacity_ah * exp(parameters["smearing_current"]),
             0.1 * cell.nominal_capacity_ah * exp(parameters["smearing_charge"]),
             1200 * exp(parameters["smearing_time"]),
@@ -177,6 +178,25 @@ def turned(start: Start, parameters: Mapping[str, float]) -> Cell:
     )
 
 
+@lru_cache(maxsize=16)  # most nudges of a fit leave the curves as they were
+def _warped_curves(electrode: Electrode, warps: tuple[float, ...]) -> Curves:
+    places = GRID + _SINES @ warps
+    names = "potential_v", "hysteresis_v", "volume_strain"
+    return {name: np.interp(places, GRID, getattr(electrode, name)) for name in names}
+
+
+@lru_cache(maxsize=16)
+def _blurred_curves(
+    neg: Electrode, warps: tuple[float, ...], width: float
+) -> tuple[Curves, tuple[Array, Array]]:
+    """And what smearing adds to its potential and to its strain."""
+    curves = _warped_curves(neg, warps)
+    potential_v, strain = _blurred(curves["potential_v"], width), _blurred(curves["volume_strain"], 2 * _BLUR)
+    steps_v = potential_v.clip(*_STAGING_V)
+    smearing = _blurred(steps_v, _SMEAR) - steps_v, _blurred(strain, _SMEAR) - strain
+    return curves | {"potential_v": potential_v, "volume_strain": strain}, smearing
+
+
 def _usual_blur(material: Material) -> float:
     return _MEASURED_BLUR if material.measured else _BLUR
 
@@ -186,7 +206,7 @@ def _blurred(curve: Array, width: float) -> Array:
     # The width shrinks towards the ends, which must stay where they are.
     widths = np.minimum(width, np.minimum(GRID, 1 - GRID)[1:-1] / 3)
     for _ in range(2):
-        area = np.r_[0, np.cumsum(curve[1:] + curve[:-1])] * GRID[1] / 2
+        area = (curve.cumsum() - (curve + curve[0]) / 2) * GRID[1]
         means = (np.interp(GRID[1:-1] + widths, GRID, area) - np.interp(GRID[1:-1] - widths, GRID, area)) / 2
-        curve = np.r_[curve[0], means / widths, curve[-1]]
+        curve = np.concatenate([curve[:1], means / widths, curve[-1:]])
     return curve

@@ -31,6 +31,8 @@ class Trace:
     """A row for each of the model's."""
     readings: Array
     temperature_k: Array
+    ambient_k: Array
+    """Which the heat model needs, to explain a measured temperature."""
     lookups: Array
     """Of the model's curves, if they were asked for."""
 
@@ -52,10 +54,10 @@ def simulate(
 ) -> Trace:
     """Each run starts at rest, with this much in the negative electrode, and on this branch."""
     constants, count, held, shown = new_constants(cell), len(points.run), new_held(cell), new_record(t.SHOWN)
-    results, found = np.empty((count, len(t.TERMS) + 1)), np.zeros((count * lookups, *shown.lookups.shape))
+    results, found = np.empty((count, len(t.TERMS) + 2)), np.zeros((count * lookups, *shown.lookups.shape))
     starts = np.searchsorted(points.run, np.arange(len(points.runs)))
     for steps, start, neg_ah, branch in zip(points.steps, starts, first_ah, branches, strict=True):
-        state = resting_state(points.ambient_c)
+        state = resting_state(constants, points.ambient_c)
         state.hysteresis.branch = branch, -branch, branch
         held[NEG_AH], held[POS_AH] = neg_ah, cell.lithium_ah - neg_ah
         _drive(
@@ -68,7 +70,7 @@ def simulate(
             results[start:],
             found[start:],
         )
-    return Trace(constants, results.T[:-1], results.T[READINGS], results[:, -1], found)
+    return Trace(constants, results.T[:-2], results.T[READINGS], results[:, -2], results[:, -1], found)
 
 
 @entry
@@ -86,13 +88,13 @@ def _drive(
     for step in steps:
         charge_ah = advance(cell, state, held, step.duration_s, step.start_a, step.end_a, step.kelvin)
         pass_charge(held, charge_ah - (offset_a * step.duration_s / 3600 if step.end_a else 0.0))
-        if step.scored or np.isnan(step.kelvin):
+        if step.scored or np.isnan(step.kelvin) or cell.heat.probe_s:
             show(cell, state, held, shown)
             state.heat.heat_w = heat.made_w(cell, state, shown)
         if step.scored:
             for term in range(len(shown.terms)):
                 results[point, term] = shown.terms[term]
-            results[point, -1] = state.temperature_k
+            results[point, -2], results[point, -1] = state.temperature_k, state.heat.ambient_k
             for row in range(int(shown.lookup_count) if len(lookups) else 0):
                 for column in range(4):
                     lookups[point, row, column] = shown.lookups[row, column]

@@ -10,6 +10,7 @@ readings that count as independent. b holds the overshoots of `bounds`. J and B 
 by θ, μ is the damping and D a fixed diagonal.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,8 +25,6 @@ from estimator.calibration.runs import Points
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.compiled import Array
 
-# Model errors are correlated, so a run holds far fewer independent readings than rows.
-_READINGS_PER_SPAN, _MOST_SPANS = 35, 8
 _RESTING_ERROR_V, _LOAD_ERROR, _STOICHIOMETRY_ERROR, _SWING_ERROR = 1e-3, 0.015, 5e-4, 2e-3
 _PINNED_SD_V = 0.003
 _DEGREES_OF_FREEDOM = 4.0  # of Student's t
@@ -41,6 +40,8 @@ class Solution:
     covariance: Array
     cost: float
     """−2 log of the evidence, which ranks fits to the same points."""
+    heat_sds: Iterable[float] = ()
+    """Of the heat capacity, the cooling and the probe's lag, in deviations of their priors."""
 
 
 class _Errors:
@@ -48,8 +49,7 @@ class _Errors:
 
     def __init__(self, points: Points, trial: Trial) -> None:
         self._readings, cell, trace = points.readings, trial.cell, trial.trace
-        spans = min(points.throughput_ah / points.span_ah, _MOST_SPANS)
-        self._share = min(1.0, _READINGS_PER_SPAN * spans / len(points.run))
+        self._share = points.independent_share
         (neg_v, neg_slope), (pos_v, pos_slope) = (
             (
                 np.interp(x, GRID, side.potential_v),

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.calibration.fitting.curves import Curves, Weights
-from estimator.calibration.fitting.parameters import Parameter, turned
+from estimator.calibration.fitting.parameters import Parameter, adjusted
 from estimator.calibration.fitting.simulation import EXPANSION, Trace, simulate
 from estimator.calibration.runs import Points
 from estimator.calibration.starting.starts import Start
@@ -34,7 +34,7 @@ _NUDGES = {"size": 2e-4, "neg_capacity": 1e-3, "pos_capacity": 1e-3, "first_char
 class Trial:
     values: Weights
     plain: Cell
-    """With its parameters turned, and no correction to its curves."""
+    """With its parameters adjusted, and no correction to its curves."""
     cell: Cell
     trace: Trace
     readings: Array
@@ -47,11 +47,10 @@ class Unknowns:
         first_ah: Array,
         points: Points,
         parameters: Mapping[str, Parameter],
-        *,
-        entropic: bool,
+        entropic: Array,
     ) -> None:
         self.start, self.points, self.parameters, self.first_ah = start, points, parameters, first_ah
-        self.curves, runs = Curves(start, points, entropic=entropic), len(points.runs)
+        self.curves, runs = Curves(start, points, entropic), len(points.runs)
         self._stepped = dict.fromkeys((*parameters, "offset"), 1) | {
             "first_charges": runs,
             "first_branches": runs,
@@ -71,7 +70,7 @@ class Unknowns:
 
     def try_out(self, vector: Array, changes: Weights | None = None) -> Trial:
         values = {name: vector[place] for name, place in self.places.items()}
-        plain = turned(
+        plain = adjusted(
             self.start, defaultdict(float, {n: k.sd * values[n][0] for n, k in self.parameters.items()})
         )
         cell = self.curves.applied(plain, changes or self.curves.changes(values))

@@ -23,7 +23,7 @@ from estimator.observers.adaptive.smoothing.history import History
 from estimator.observers.adaptive.smoothing.priors import priors
 from estimator.observers.adaptive.smoothing.schedule import Schedule
 from estimator.observers.adaptive.states import anode_error_v, widened
-from estimator.observers.adaptive.tracker import close_knot, go_on_from, new_tracker
+from estimator.observers.adaptive.tracker import begin_knot, close_knot, go_on_from, new_tracker
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
 
@@ -210,7 +210,12 @@ class AdaptiveObserver(Observer):
     def _refit(self) -> None:
         history, scales, mismatched = self._history, self._scales, self._judge.mismatched
         history.add(*close_knot(self._tracker), trusted=not mismatched)
-        self._fit(widely=self._schedule.search_due(len(history), mismatched or history.in_doubt))
+        is_unsure = mismatched or history.in_doubt
+        widely = self._schedule.search_due(len(history) * (1 if history.is_whole else 4), is_unsure)
+        if not (widely or history.is_fit_due(is_unsure)):
+            begin_knot(self._tracker)
+            return
+        self._fit(widely=widely)
         findings = misfits(history, scales, self._health)
         if any(findings) and self._tracker.gauged and not scales.gauge_aside:
             # A bad gauge can spoil the voltage's fit too, so any misfit is tried without it first.

@@ -87,6 +87,7 @@ def fill_held(scales: Record, state: Record, unknowns: Array, at: Record) -> Non
 @kernel
 def evaluate(cell: Record, scales: Record, state: Record, unknowns: Array, at: Record) -> None:
     fill_held(scales, state, unknowns, at)
+    at.shown.has_slopes = True
     show(cell, state, at.held[:], at.shown)
 
 

@@ -191,5 +191,10 @@ def close_knot(tracker: Record) -> tuple[Record, tuple[Record, Record]]:
 
 def go_on_from(tracker: Record, belief: Record, spread: Array) -> None:
     tracker.belief, tracker.spread, tracker.fitted = belief, spread, belief.means
-    tracker.has_spread, tracker.residual_count = spread.any(), 0.0
+    tracker.has_spread = spread.any()
+    begin_knot(tracker)
+
+
+def begin_knot(tracker: Record) -> None:
+    tracker.residual_count = 0.0
     knots.begin(tracker.gathered)

@@ -50,12 +50,12 @@ class Probe:
 
     def read(self, step_s: float, probe_k: float, heat: Record) -> None:
         thermometers = self.thermometers
-        thermometers.read_probe(step_s, probe_k, float(heat["rise_k"]), anchored=self.doubted)
+        thermometers.read_probe(step_s, probe_k, float(heat["probe_rise_k"]), anchored=self.doubted)
         if self.doubted:
             self._review(probe_k)
         else:
             self._suspect(probe_k, float(heat["heat_w"]))
-        self.unfelt_k = self._unfelt_k(step_s, probe_k, float(heat["rise_k"]))
+        self.unfelt_k = self._unfelt_k(step_s, probe_k, float(heat["probe_rise_k"]))
         if self.doubted:
             # The heat model's word, as far as the cell allows it.
             by_heat_k, (by_cell_k, sd_k) = thermometers.by_heat_k(), thermometers.by_the_cell_k()

@@ -28,6 +28,7 @@ from estimator.observers.adaptive.smoothing.search import search
 MOST_KNOTS = 192
 RECENT_KNOTS = MOST_KNOTS // 2
 
+_KNOTS_PER_FIT = 4
 _WARM_PASSES = 4
 _BISECTIONS = 12
 _LOYALTY = 1.0  # in −2 log likelihood, so that two even priors do not take turns
@@ -67,7 +68,7 @@ class History:
         self._lines = np.zeros((MOST_KNOTS + 1, 2), u.READING)
         self._path = np.zeros((MOST_KNOTS, u.COUNT))
         self._scratch = boxed(new_record(EVALUATED))
-        self._count = 0
+        self._count = self._unfitted = 0
         self._throughput_ah = self._searched_misfit = self._depth = 0.0
         self.spread = np.zeros((u.COUNT, u.COUNT))
         """The covariance that other fits, nearly as good as the best, add to the belief's."""
@@ -101,16 +102,27 @@ class History:
             return True
         return bool(self._neg_variance(self.belief.covariance + self.spread) > _DOUBTFUL_SD**2)
 
+    def is_fit_due(self, is_unsure: bool) -> bool:
+        """Once the fit is sure, the tracker alone does as well for a few knots."""
+        return (
+            is_unsure
+            or self._unfitted >= _KNOTS_PER_FIT
+            or self.knots[-1].restarted
+            or self.knots[-1].zero_moved
+        )
+
     def add(self, knot: Record, lines: tuple[Record, Record], *, trusted: bool) -> None:
         """When the history is full its oldest knot is summed up, or forgotten if the fit is not trusted."""
         if self._count == MOST_KNOTS:
             self._drop_oldest(trusted)
-        last, point = self._count - 1, self.belief.means.copy()
+        last = self._count - 1
+        point = self._path[last] if self._count else self.belief.means
         if self._count and self._knots[last].restarted and not math.isnan(lines[0].measured):
             # The first voltage after a start could not be judged, so it serves only until there is another.
             self._lines[last, 0].measured = math.nan
         point = knot.step.decay * point + knot.step.shift
-        self._count += 1
+        self._count, self._unfitted = self._count + 1, self._unfitted + 1
+        knots.begin(self._knots[self._count])
         self.knots[-1], (self.lines[-1, 0], self.lines[-1, 1]), self.path[-1] = knot, lines, point
         if knot.restarted:
             self._match_voltages(self.path[-1:])
@@ -118,6 +130,7 @@ class History:
         self._allow_for_shallow_cycles()
 
     def refit(self, *, widely: bool) -> None:
+        self._unfitted = 0
         if not widely:
             self._fit(self.path, _WARM_PASSES)
             self._learn_misfits()
@@ -187,7 +200,6 @@ class History:
     def _fit(self, path: Array, most_passes: int, near: tuple[float, float] | None = None) -> float:
         count = self._count + bool(near)
         if near:  # a made-up reading after the last knot
-            knots.begin(self._knots[self._count])
             pin, unused = self._lines[self._count]
             pin.slopes[:], pin.slopes[u.NEG_LITHIUM], pin.slopes[u.NEG_CAPACITY] = 0.0, 1.0, -near[0]
             pin.measured = pin.intercept = 0.0
