@@ -79,7 +79,7 @@ def worst(cell, folder):
     return {
         "capacity": most("capacity"),
         "soc": most("soc"),
-        "lam": most("lam_neg") if cell.has_flat_positive else most("lam_neg", "lam_pos"),
+        "lam": most("lam_neg") if cell.known_errors.plateau > 0.5 else most("lam_neg", "lam_pos"),
         "anode": most("anode", runs=RUNS[:2]),
         "anode_cool": most("anode", runs=RUNS[2:]),
         "covered": min(value for run in scores.values() for name, value in run.items() if "covered" in name),

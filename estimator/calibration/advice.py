@@ -5,7 +5,7 @@ import numpy as np
 from estimator.calibration.fitting.fit import spans_temperatures
 from estimator.calibration.fitting.parameters import ENERGIES
 from estimator.calibration.fitting.solver import Solution
-from estimator.cells.parameters import KnownErrors
+from estimator.cells.errors import KnownErrors
 
 _DETERMINED = 0.5  # the logs must halve a quantity's deviation
 _GOOD_V, _GOOD_SWINGS = 0.01, 0.02

@@ -15,8 +15,9 @@ from scipy.optimize import nnls
 
 from estimator.calibration.fitting.simulation import ANODE
 from estimator.calibration.fitting.solver import Solution
+from estimator.cells.errors import FittedRange, KnownErrors, plateau_share, stated
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import FittedRange, KnownErrors
+from estimator.cells.values import Values
 from estimator.compiled import Array
 
 # What the fit cannot see, as the model shares its faults. Each pair is without, and with, the measurement.
@@ -52,16 +53,17 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
         unseen = _STOICHIOMETRY_ERRORS[own] * _strain(solution, side)
         stoichiometries.append(np.hypot(np.sqrt(along @ solution.covariance @ along), unseen))
     anode_v, overpotential = _anode_errors(solution)
-    figures = (
-        voltage_v,
-        1e-6 * expansion_um,
-        np.hypot(anode_v, _ANODE_ERRORS_V[measured[0] or referenced]),
-        np.hypot(overpotential, _OVERPOTENTIAL_ERRORS[referenced]),
-        *stoichiometries,
-        math.hypot(*(_LOSS_ERRORS[own] for own in measured)),
-        np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _LEAST_WINDOW_ERROR),
-    )
-    return KnownErrors(*(float(f"{figure:.3g}") for figure in figures))
+    figures = {
+        "expansion_m": 1e-6 * expansion_um,
+        "anode_v": np.hypot(anode_v, _ANODE_ERRORS_V[measured[0] or referenced]),
+        "anode_overpotential": np.hypot(overpotential, _OVERPOTENTIAL_ERRORS[referenced]),
+        **dict(zip(("neg_stoichiometry", "pos_stoichiometry"), stoichiometries, strict=True)),
+        "loss": math.hypot(*(_LOSS_ERRORS[own] for own in measured)),
+        "window": np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _LEAST_WINDOW_ERROR),
+        "plateau": plateau_share(solution.trial.cell.pos.potential_v),
+    }
+    residual = Values("The fit", {"Voltage residual [V]": float(f"{voltage_v:.3g}")})
+    return stated(KnownErrors, residual, **{name: float(f"{size:.3g}") for name, size in figures.items()})
 
 
 def _strain(solution: Solution, side: str) -> float:

@@ -8,27 +8,13 @@ import numpy as np
 from estimator.cells.blend import as_one_material
 from estimator.cells.bpx_file import STIFFNESS_KEYS, USUAL_SURFACE_M2_PER_AH, cell_from
 from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
+from estimator.cells.errors import keys_of
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Cell, Electrode, Rate
+from estimator.cells.parameters import Cell, Electrode
+from estimator.cells.values import Rate
 from estimator.compiled import Array
 
 _SCALED_KEYS = "Electrode area [m2]", "External surface area [m2]", "Volume [m3]"
-_ERROR_KEYS = (
-    "Voltage residual [V]",
-    "Expansion residual [m]",
-    "Anode potential error [V]",
-    "Anode overpotential error",
-    "Negative electrode stoichiometry error",
-    "Positive electrode stoichiometry error",
-    "Loss attribution error",
-    "Capacity error",
-)
-_RANGE_KEYS = (
-    "Lowest fitted temperature [K]",
-    "Highest fitted temperature [K]",
-    "Highest fitted current [A]",
-    "Fitted direction",
-)
 _OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis", "Fixture stiffness"
 
 
@@ -67,13 +53,8 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
         "Thermocouple lag [s]": cell.probe_lag_s,
         "Cell thermal expansion coefficient [m.K-1]": cell.thermal_expansion_m_per_k,
         **(_swelling(cell) if cell.swells else {}),
-        **dict(
-            zip(
-                _ERROR_KEYS + _RANGE_KEYS,
-                astuple(cell.known_errors) + astuple(cell.fitted_range),
-                strict=True,
-            )
-        ),
+        **keys_of(cell.known_errors),
+        **keys_of(cell.fitted_range),
     }
     if cell.lag.limit_v:
         parameters["User-defined"] |= zip(

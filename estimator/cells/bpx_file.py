@@ -8,20 +8,10 @@ import numpy as np
 
 from estimator.cells.blend import as_one_material
 from estimator.cells.document import CellError, Section, builtin_names, read_document
-from estimator.cells.parameters import (
-    STOICHIOMETRY_GRID,
-    Cell,
-    Electrode,
-    Electrolyte,
-    FittedRange,
-    KnownErrors,
-    Lag,
-    Layer,
-    Mechanics,
-    Rate,
-    Smearing,
-)
-from estimator.cells.values import Values
+from estimator.cells.errors import FittedRange, KnownErrors, plateau_share, stated
+from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
+from estimator.cells.parameters import Cell, Electrode, Electrolyte, Lag, Layer, Mechanics, Smearing
+from estimator.cells.values import Rate, Values
 from estimator.compiled import Array
 from estimator.measurands import FORCE, PRESSURE, THICKNESS
 
@@ -43,8 +33,6 @@ _USUAL_J_PER_K_AH = 30.0
 USUAL_SURFACE_M2_PER_AH = 0.004
 _USUAL_W_PER_M2_K = 10.0
 USUAL_HYSTERESIS_DECAY = 40.0
-# For a calibrated file of version 1, which was fitted to logs alone and does not state these.
-_UNSTATED_STOICHIOMETRY_ERROR, _UNSTATED_LOSS_ERROR = 0.08, 0.4
 
 
 def load_cell(name: str | Path = "umich-5ah") -> Cell:
@@ -103,8 +91,8 @@ def cell_from(name: str, document: Section) -> Cell:
             extra.number("Lag time [s]", 200),
         ),
         smearing=Smearing(
-            extra.curve("Negative electrode smearing [V]", STOICHIOMETRY_GRID, 0).clip(-1, 1),
-            extra.curve("Negative electrode volume change smearing", STOICHIOMETRY_GRID, 0),
+            extra.curve("Negative electrode smearing [V]", GRID, 0).clip(-1, 1),
+            extra.curve("Negative electrode volume change smearing", GRID, 0),
             extra.number("Smearing current [A]", 0.6 * nominal_ah),
             extra.number("Smearing charge [A.h]", 0.1 * nominal_ah),
             extra.number("Smearing time [s]", 1200),
@@ -120,13 +108,13 @@ def cell_from(name: str, document: Section) -> Cell:
             "Cell thermal expansion coefficient [m.K-1]", 0, least=-1e-3, most=1e-3
         ),
         mechanics=Mechanics(
-            extra.curve("Negative electrode volume change hysteresis", STOICHIOMETRY_GRID, 0),
+            extra.curve("Negative electrode volume change hysteresis", GRID, 0),
             extra.number("Expansion hysteresis decay constant", USUAL_HYSTERESIS_DECAY, least=0),
             extra.number("Creep fraction", 0, least=-1, most=1),
             extra.number("Creep time [s]", 1800),
         ),
-        known_errors=_known_errors(extra),
-        fitted_range=_fitted_range(extra),
+        known_errors=stated(KnownErrors, extra, plateau=plateau_share(pos.potential_v)),
+        fitted_range=stated(FittedRange, extra),
         measurand=clamps[0] if clamps else THICKNESS,
         reading_per_um=1e-6 * extra.number(STIFFNESS_KEYS[clamps[0]]) if clamps else 1.0,
     )
@@ -134,34 +122,11 @@ def cell_from(name: str, document: Section) -> Cell:
     return made
 
 
-def _known_errors(extra: Values) -> KnownErrors:
-    voltage_v = extra.number("Voltage residual [V]", 0, least=0, most=1)
-    unstated = _UNSTATED_STOICHIOMETRY_ERROR if voltage_v else 0
-    return KnownErrors(
-        voltage_v,
-        extra.number("Expansion residual [m]", 0, least=0, most=1),
-        extra.number("Anode potential error [V]", 0, least=0, most=1),
-        extra.number("Anode overpotential error", 0, least=0, most=10),
-        extra.number("Negative electrode stoichiometry error", unstated, least=0, most=10),
-        extra.number("Positive electrode stoichiometry error", unstated, least=0, most=10),
-        extra.number("Loss attribution error", _UNSTATED_LOSS_ERROR if voltage_v else 0, least=0, most=10),
-        extra.number("Capacity error", 0, least=0, most=10),
-    )
-
-
-def _fitted_range(extra: Values) -> FittedRange:
-    least_k = extra.number("Lowest fitted temperature [K]", 200, least=200, most=500)
-    return FittedRange(
-        least_k,
-        extra.number("Highest fitted temperature [K]", 500, least=least_k, most=500),
-        extra.number("Highest fitted current [A]", 1e12),
-        extra.number("Fitted direction", 0, least=-1, most=1),
-    )
-
-
 def _refuse_a_cell_that_cannot_work(cell: Cell, x_window: float) -> None:
     if cell.min_voltage_v >= cell.max_voltage_v:
         raise CellError("Cell: the lower voltage cut-off should be below the upper")
+    if cell.fitted_range.least_k > cell.fitted_range.most_k:
+        raise CellError("User-defined: the lowest fitted temperature should be below the highest")
     window_ah = x_window * cell.neg.capacity_ah(cell.area_m2)
     if not 0.2 < window_ah / cell.nominal_capacity_ah < 5:
         raise CellError(
@@ -170,9 +135,7 @@ def _refuse_a_cell_that_cannot_work(cell: Cell, x_window: float) -> None:
         )
     x = np.linspace(0, 1, 201)
     y = (cell.lithium_ah - x * cell.neg.capacity_ah(cell.area_m2)) / cell.pos.capacity_ah(cell.area_m2)
-    resting_v = np.interp(y, STOICHIOMETRY_GRID, cell.pos.potential_v) - np.interp(
-        x, STOICHIOMETRY_GRID, cell.neg.potential_v
-    )
+    resting_v = np.interp(y, GRID, cell.pos.potential_v) - np.interp(x, GRID, cell.neg.potential_v)
     within = resting_v[
         (y > 0) & (y < 1) & (resting_v > cell.min_voltage_v) & (resting_v < cell.max_voltage_v)
     ]
@@ -211,7 +174,7 @@ def _electrode(name: str, section: Section, extra: Values) -> tuple[Electrode, t
     diffusivity = values.rate("Diffusivity", "m2.s-1", window)
     # A fitted expression may do anything outside the window that it was fitted in.
     is_table = isinstance(section["Diffusivity [m2.s-1]"], dict)
-    trusted = STOICHIOMETRY_GRID if is_table else STOICHIOMETRY_GRID.clip(least, most)
+    trusted = GRID if is_table else GRID.clip(least, most)
     lithiation_v, delithiation_v = (_branch_v(name, way, values, extra) for way in _BRANCHES)
     electrode = Electrode(
         **vars(_layer(values)),
@@ -228,10 +191,10 @@ def _electrode(name: str, section: Section, extra: Values) -> tuple[Electrode, t
         potential_v=(lithiation_v + delithiation_v) / 2,
         hysteresis_v=(delithiation_v - lithiation_v) / 2,
         hysteresis_decay=values.number("OCP hysteresis decay constant", USUAL_HYSTERESIS_DECAY, least=0),
-        entropic_v_per_k=values.curve("Entropic change coefficient [V.K-1]", STOICHIOMETRY_GRID, 0).clip(
+        entropic_v_per_k=values.curve("Entropic change coefficient [V.K-1]", GRID, 0).clip(
             -_MOST_V_PER_K, _MOST_V_PER_K
         ),
-        volume_strain=extra.curve(f"{name} volume change", STOICHIOMETRY_GRID, 0),
+        volume_strain=extra.curve(f"{name} volume change", GRID, 0),
     )
     return electrode, (least, most)
 
@@ -242,5 +205,5 @@ def _branch_v(name: str, way: str, values: Values, extra: Values) -> Array:
         if any(key.format(either) in section for either in _BRANCHES):
             if key.format(way) not in section:
                 raise section.fault(key.format(way), "is missing; give both branches or neither")
-            return section.curve(key.format(way), STOICHIOMETRY_GRID).clip(-1, 6)
-    return values.curve("OCP [V]", STOICHIOMETRY_GRID).clip(-1, 6)
+            return section.curve(key.format(way), GRID).clip(-1, 6)
+    return values.curve("OCP [V]", GRID).clip(-1, 6)

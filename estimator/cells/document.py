@@ -12,7 +12,7 @@ from estimator.cells.expression import evaluate
 Section = dict[str, Any]
 
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 VERSION_KEY = "Swellbench format version"
 _LARGEST_BYTES = 20_000_000
 _MOST_EXPRESSION_CHARACTERS = 100_000

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.constants import physical_constants
 
+from estimator.cells.errors import FittedRange, KnownErrors
+from estimator.cells.values import Rate
 from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 
@@ -13,18 +15,6 @@ FARADAY_C_PER_MOL: float = physical_constants["Faraday constant"][0]
 
 # Every curve is tabulated on this grid, so the model runs the same code for any cell.
 STOICHIOMETRY_GRID = np.linspace(0.0, 1.0, 2001)
-
-
-def is_flat(potential_v: Array) -> bool:
-    return bool(np.ptp(np.interp([0.3, 0.7], STOICHIOMETRY_GRID, potential_v)) < 0.05)
-
-
-@dataclass(frozen=True)
-class Rate:
-    """A rate at the cell's reference temperature, and how it follows Arrhenius' law."""
-
-    value: float
-    activation_j_per_mol: float
 
 
 @dataclass(frozen=True)
@@ -106,35 +96,6 @@ class Mechanics:
     creep_s: float
 
 
-@dataclass(frozen=True)
-class KnownErrors:
-    """How far a calibrated cell was from its logs, and what they left open. Zero for any other cell."""
-
-    voltage_v: float
-    expansion_m: float
-    anode_v: float
-    anode_overpotential: float
-    """As a fraction."""
-    neg_stoichiometry: float
-    """As a fraction of the stoichiometry."""
-    pos_stoichiometry: float
-    loss: float
-    """The part of a cell's ageing that may be put down to the wrong electrode."""
-    window: float
-    """Of the capacity, where the logs stopped short of SOC 0 or 1."""
-
-
-@dataclass(frozen=True)
-class FittedRange:
-    """What a calibration's logs reached. A file that does not say has no bounds."""
-
-    least_temperature_k: float
-    most_temperature_k: float
-    most_current_a: float
-    direction: float
-    """1 if they only charged, −1 if they only discharged, or else 0."""
-
-
 @dataclass(frozen=True, eq=False)
 class Cell:
     """A cell when new. Get one from `load_cell`.
@@ -175,18 +136,13 @@ class Cell:
 
     def refusal_of(self, measurand: Measurand) -> str | None:
         """Why such a gauge's readings cannot be given to it, if it was calibrated with another kind."""
-        is_calibrated = self.known_errors.voltage_v or self.measurand is not THICKNESS
-        if measurand is self.measurand or not (self.swells and is_calibrated):
+        is_for_one = self.known_errors.expansion_m or self.measurand is not THICKNESS
+        if measurand is self.measurand or not (self.swells and is_for_one):
             return None
         return (
             f"the cell file {self.name} was calibrated for {self.measurand.name}, and the gauge measures "
             f"{measurand.name}; calibrate it on a log of {measurand.name}"
         )
-
-    @cached_property
-    def has_flat_positive(self) -> bool:
-        """As LFP has. The shape of the cell's voltage is then the negative electrode's."""
-        return is_flat(self.pos.potential_v)
 
     @property
     def electrodes(self) -> tuple[Electrode, Electrode]:

@@ -1,13 +1,21 @@
 """Numbers, curves and rates out of one section of a BPX document."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from estimator.cells.document import CellError, Section
 from estimator.cells.expression import evaluate
-from estimator.cells.parameters import Rate
 from estimator.compiled import Array
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A rate at the cell's reference temperature, and how it follows Arrhenius' law."""
+
+    value: float
+    activation_j_per_mol: float
 
 
 class Values:

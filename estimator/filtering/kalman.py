@@ -62,11 +62,8 @@ def predict(belief: Record, step: Record) -> None:
     covariance = belief.covariance
     carry(step, belief.means[:])
     for row in range(len(step.couplings)):
-        changed, cause, factor = (
-            int(step.couplings[row, 0]),
-            int(step.couplings[row, 1]),
-            step.couplings[row, 2],
-        )
+        changed, cause = int(step.couplings[row, 0]), int(step.couplings[row, 1])
+        factor = step.couplings[row, 2]
         for index in range(len(covariance)):
             covariance[changed, index] += factor * covariance[cause, index]
         covariance[changed, changed] += factor * covariance[changed, cause]
@@ -98,10 +95,8 @@ def revise(belief: Record, reading: Record) -> None:
     shared = dot(slopes, belief.gains[0])
     for row in range(len(slopes)):
         covariances[row] -= shared * belief.gains[0, row]
-    reading.forecast, reading.variance = (
-        reading.intercept + dot(slopes, belief.means),
-        dot(slopes, covariances),
-    )
+    reading.forecast = reading.intercept + dot(slopes, belief.means)
+    reading.variance = dot(slopes, covariances)
 
 
 @kernel

@@ -32,7 +32,8 @@ def show(cell: Record, state: Record, held: Array, shown: Record) -> None:
     for side in range(2):
         term, x, capacity_ah = t.REACTION_V + side, shown.terms[t.SURFACE + side], held[t.CAPACITY_AH + side]
         speed, per_k = t.arrhenius(own.activation_j_per_mol[side], cell.reference_k, kelvin)
-        speed *= math.exp(held[t.LOG_KINETICS + side] + state.electrolyte.log_salt[side] / 2)
+        logarithm = min(max(held[t.LOG_KINETICS + side], -t.MOST_LOG_FACTOR), t.MOST_LOG_FACTOR)
+        speed *= math.exp(logarithm + state.electrolyte.log_salt[side] / 2)
         occupancy = max(x * (1 - x), _LEAST_OCCUPANCY)
         exchange_a = own.exchange_a_per_ah[side] * speed * capacity_ah * math.sqrt(occupancy)
         ratio = -t.inserted(side, state.current_a) / (2 * exchange_a)

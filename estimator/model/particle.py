@@ -37,7 +37,6 @@ STATE = layout(modes_ah=(2, MODES), lead_ah=(2,), shells_ah=(2, SHELLS), rate_pe
 # An electrode cannot be more than full or less than empty. A steep wall there steers every solver back.
 _WALL_V = 30.0
 _LEAST_REACH = 1e-3
-_MOST_LOG_GRADIENT = 3.0
 
 
 @cache
@@ -133,7 +132,7 @@ def place(cell: Record, state: Record, held: Array, shown: Record) -> None:
         speed, per_k = t.arrhenius(
             cell.particle.activation_j_per_mol[side], state.temperature_k, shown.temperature_k
         )
-        logarithm = min(max(held[t.LOG_GRADIENT + side], -_MOST_LOG_GRADIENT), _MOST_LOG_GRADIENT)
+        logarithm = min(max(held[t.LOG_GRADIENT + side], -t.MOST_LOG_FACTOR), t.MOST_LOG_FACTOR)
         per_ah = 1 / held[t.CAPACITY_AH + side]
         lead = state.particle.lead_ah[side] * math.exp(logarithm) / speed * per_ah
         average, surface = t.AVERAGE + side, t.SURFACE + side

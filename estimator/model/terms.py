@@ -16,6 +16,7 @@ from estimator.compiled import Record, kernel, layout
 
 THERMAL_VOLTS_PER_K: float = gas_constant / FARADAY_C_PER_MOL
 NEG, POS = 0, 1
+MOST_LOG_FACTOR = 3.0  # on a rate, so that a wild guess still gives finite numbers
 VARIABLES: list[str] = []
 TERMS: list[str] = []
 CURVES: list[str] = []

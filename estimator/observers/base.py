@@ -254,6 +254,10 @@ class Observer(ABC):
         """
         return 0, None
 
+    def _recall(self, health: Health) -> None:
+        """One that learns no health has no use for it."""
+        return
+
     def _believed_k(self, step_s: float, measured_k: float) -> float:
         return measured_k
 

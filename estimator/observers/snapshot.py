@@ -17,16 +17,7 @@ from estimator.compiled import SOURCE_DIGEST, boxed
 from estimator.observers.messages import Estimate, Event, Health
 
 # What is given, what is scratch, and what only points at state that has another name.
-_SKIPPED = {
-    "_cell",
-    "_constants",
-    "_scratch",
-    "_ahead",
-    "_record",
-    "_events",
-    "_boxes",
-    "_priors",
-}
+_SKIPPED = {"_cell", "_constants", "_scratch", "_ahead", "_record", "_events", "_boxes"}
 _MOST_BYTES = 10_000_000
 
 
@@ -65,6 +56,11 @@ def restore(observer: Any, snapshot: bytes) -> bool:
             case _:
                 setattr(owner, name, state[path])
     return True
+
+
+def recall(observer: Any, health: Health) -> None:
+    """Start a new observer from the health that another had found, in any release, with the same cell."""
+    observer._recall(health)
 
 
 def unpickled(make: Callable[[], Any], snapshot: bytes, events: list[Event]) -> Any:

@@ -1,6 +1,7 @@
 """Holds a protocol's voltages against its cell file, so that a typo cannot drive a cell far past them."""
 
 from estimator import Cell
+from estimator.cells.errors import plateau_share
 from hil.config.control import ControlSettings, LimitSettings
 
 _ROOM_V = 0.2
@@ -11,7 +12,7 @@ _USUAL_BOTTOM_V, _LFP_BOTTOM_V = 2.3, 1.8
 
 def beyond_the_cell(protocol: ControlSettings, limits: LimitSettings, cell: Cell) -> str | None:
     """The first step or limit that is, in words."""
-    is_lfp = cell.has_flat_positive and cell.max_voltage_v < _LFP_TOP_V
+    is_lfp = plateau_share(cell.pos.potential_v) > 0.5 and cell.max_voltage_v < _LFP_TOP_V
     highest_v = max(cell.max_voltage_v + _ROOM_V, _LFP_TOP_V * is_lfp)
     lowest_v = min(cell.min_voltage_v - _ROOM_V, _LFP_BOTTOM_V if is_lfp else _USUAL_BOTTOM_V)
     asked = [(repr(step.text), voltage_v) for step in protocol.written() for voltage_v in step.voltages_v]

@@ -152,6 +152,16 @@ class RecordedChannel:
     def last_seq(self, table: str) -> int:
         return (self.last(table, "seq") or (-1,))[0]
 
+    def trusted_health(self, before: int) -> Health:
+        """The last one before this sample that was known, and no mismatch."""
+        rows = self.run.query(
+            f"SELECT {', '.join(f'healths.{name}' for name in HEALTH_FIELDS)} FROM healths "
+            "JOIN estimates USING (channel, seq) WHERE channel = ? AND seq < ? "
+            "AND lli IS NOT NULL AND quality != 'mismatch' ORDER BY seq DESC LIMIT 1",
+            *(self.id, before),
+        )
+        return Health(**dict(zip(HEALTH_FIELDS, *rows, strict=True))) if rows else Health()
+
     def progress(self) -> dict[str, Any]:
         rows = self.run.query("SELECT state FROM progress WHERE channel = ?", self.id)
         return json.loads(rows[0][0]) if rows else {}

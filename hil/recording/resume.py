@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from estimator import Event, Observer
-from estimator.observers.snapshot import restore
+from estimator.observers.snapshot import recall, restore
 from hil.core.messages import Measurement
 from hil.recording.outage import ClockReading, outage_since
 from hil.recording.reader import RecordedChannel, Run
 
 # With no snapshot that fits, as after an upgrade, the observer learns again from this much of the run.
+# It begins with the health that was recorded before that.
 _RELEARNING_SAMPLES = 1_000_000
 _RELEARNING_STEP_S = 20.0
 _STEADY_C_RATE = 0.005
@@ -55,6 +56,7 @@ class RecordedState:
             if self.last_estimate_seq - first > _MOST_UNTHINNED_SAMPLES:
                 logging.getLogger(__name__).info("%s: learning again from the recording", recorded.name)
                 first = max(first, self.last_estimate_seq - _RELEARNING_SAMPLES)
+                recall(observer, recorded.trusted_health(before=first))
                 steady_a = _STEADY_C_RATE * recorded.cell().nominal_capacity_ah
                 old = recorded.measurements(first, self.last_estimate_seq)
                 yield from _thinned(old, min(_RELEARNING_STEP_S, gap_s / 3), steady_a)

@@ -8,6 +8,7 @@ from typing import Any
 
 from drivers.roles import Role
 from estimator import Cell, Event, Sample
+from estimator.cells.errors import plateau_share
 from estimator.measurands import THICKNESS, Measurand
 from hil.core.messages import Measurement
 from hil.sampling.noise import Noise
@@ -79,7 +80,7 @@ class _Sensor:
 class FrozenWatch:
     def __init__(self, cell: Cell, measurand: Measurand = THICKNESS) -> None:
         self._fields: dict[Role, tuple[str, ...]] = {**_FIELDS, "gauge": (measurand.field,)}
-        self._capacity_ah, self._is_flat = cell.nominal_capacity_ah, cell.has_flat_positive
+        self._capacity_ah, self._is_flat = cell.nominal_capacity_ah, plateau_share(cell.pos.potential_v) > 0.5
         self._sensors, self._warming = {role: _Sensor() for role in self._fields}, Warming(cell)
         self._time_s = math.nan
         self._c_rate = self._steady_c_rate = self._capacities = 0.0

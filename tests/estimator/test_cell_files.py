@@ -56,7 +56,7 @@ def test_a_file_that_calibrate_wrote_in_format_1_opens_with_the_same_cell():
         (NEG, "Porosity", float("nan"), "Porosity"),
         (NEG, "Thicknes [m]", 1, "Thicknes "),
         ("Cell", "Electrode area [m2]", 2050, "check the area"),
-        ("User-defined", "Swellbench format version", 4, "upgrade"),
+        ("User-defined", "Swellbench format version", 5, "upgrade"),
     ],
     ids=range(14),
 )

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from estimator import AdaptiveObserver, ExpansionObserver, Model, Sample, load_cell
+from estimator import AdaptiveObserver, ExpansionObserver, Health, Model, Sample, load_cell
 from estimator.calibration.fitting import parameters
 from estimator.calibration.fitting.curves import entropic_shapes
 from estimator.calibration.fitting.simulation import EXPANSION, simulate
@@ -95,7 +95,7 @@ def test_the_slope_by_every_unknown_of_the_observer_is_that_of_the_value(loaded)
     cell, constants, state, held = loaded
     scales, knot = scales_of(cell, None), new_record(KNOT)
     scales.voltage_misfit, scales.expansion_misfit, knot.state = 3, 3, state
-    point = priors(cell, scales, None)[0].belief.means.copy()
+    point = priors(cell, scales, None, Health())[0].belief.means.copy()
     point[u.NEG_LITHIUM], point[u.NEG_KINETICS] = held[NEG_AH], 0.2
 
     def lines_at(point):

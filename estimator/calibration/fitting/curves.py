@@ -33,7 +33,7 @@ Weights = dict[str, Array]
 
 # Without and with a half cell. A cell that lies higher or lower all over is put down to its positive.
 _LEVEL_SDS_V = (0.025, 0.005)
-_GRAPHITE_SD_V, _LFP_SD_V, _OXIDE_SD_V, _HALF_CELL_SD_V = 0.004, 0.003, 0.012, 0.002
+_GRAPHITE_SD_V, _HALF_CELL_SD_V = 0.004, 0.002
 # With logs that never turn, a wide gap would only imitate the relaxation between pulses.
 _ONE_WAY_VOLTAGE_GAP, _ONE_WAY_THICKNESS_GAP = 0.1, 0.6
 # As fractions of the measured swing.
@@ -59,13 +59,13 @@ def entropic_shapes() -> Array:
     return np.array([np.c_[1e-4 * shapes, 0 * shapes], np.c_[0 * shapes, 1.5e-4 * shapes]])
 
 
-def _potential_sd_v(material: Material, negative: bool, flat: bool) -> Array:
+def _potential_sd_v(material: Material, negative: bool) -> Array:
     """Graphite's and LFP's plateaus are the same in every cell. Steep parts and layered oxides differ."""
     slope = uniform_filter1d(np.abs(np.gradient(material.potential_v, GRID)), 101).clip(0, 20)
     if negative:
         usual_v = _GRAPHITE_SD_V + 0.15 * (material.potential_v - 0.1).clip(0)
     else:
-        usual_v = (_LFP_SD_V if flat else _OXIDE_SD_V) + 0.01 * slope
+        usual_v = material.habits.potential_sd_v + 0.01 * slope
     if not material.measured:
         return usual_v
     beyond = np.abs(GRID - GRID.clip(*material.measured))
@@ -84,11 +84,11 @@ class Curves:
         )
         in_window = rows_at(_smooth(36, 0.2, True), (GRID - least_y).clip(0) / (1 - least_y))
         self.shapes = {
-            "neg_potential": _potential_sd_v(start.neg, True, False)[:, None] * _smooth(34, 0.15, True),
+            "neg_potential": _potential_sd_v(start.neg, True)[:, None] * _smooth(34, 0.15, True),
             "pos_potential": np.column_stack(
                 [
                     np.full(len(GRID), _LEVEL_SDS_V[bool(start.pos.measured)]),
-                    _potential_sd_v(start.pos, False, cell.has_flat_positive)[:, None] * in_window,
+                    _potential_sd_v(start.pos, False)[:, None] * in_window,
                 ]
             ),
             "smearing_shape": 0.005 * _smooth(20, 0.1),
@@ -104,7 +104,7 @@ class Curves:
             self._neg_unit, self._unit_gain = neg, neg / (np.ptp(cell.neg.volume_strain) or 1)
             own = 0.5 * self._unit_gain * cell.pos.volume_strain
             self.shapes |= {
-                "neg_strain": (0.3 if cell.has_flat_positive else 0.1) * neg * _smooth(30, 0.2),
+                "neg_strain": start.pos.habits.neg_strain_sd * neg * _smooth(30, 0.2),
                 "pos_strain": np.column_stack([own, 0.2 * pos * GRID, 0.02 * pos * _smooth(10, 0.4)]),
                 "smearing_strain": 0.015 * neg * _smooth(14, 0.15),
                 "gap_strain": (_ONE_WAY_THICKNESS_GAP if points.direction else 1)

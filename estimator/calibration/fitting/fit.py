@@ -28,8 +28,6 @@ _FEW_POINTS, _MANY_POINTS = 500, 2000
 _OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations
 _FINALISTS = 2
 _SPANNED_K = 8.0
-# Added to the cost. Such cells are rare, and silicon could merely lend its hysteresis to the flat voltage.
-_SILICON_AGAINST_LFP = 20.0
 _ONE_WAY_DECAY_SD = 0.25
 
 
@@ -71,7 +69,7 @@ def fit(
         )
 
     def unknowns_of(start: Start, first_ah: Array, points: Points, entropic: Array = fixed) -> Unknowns:
-        lag = parameters.LAG if start.cell.has_flat_positive else {}
+        lag = parameters.LAG if start.pos.habits.lag_v else {}
         return Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic)
 
     def refined(solution: Solution) -> Solution:
@@ -110,8 +108,7 @@ def fit(
 
     def handicapped(solution: Solution) -> float:
         start = solution.unknowns.start
-        is_rare = start.cell.has_flat_positive and start.neg is not field[0].unknowns.start.neg
-        return solution.cost + _SILICON_AGAINST_LFP * is_rare
+        return solution.cost + start.pos.habits.silicon_cost * (start.neg is not negatives[0])
 
     best = min(finalists, key=handicapped)
     start, first_ah, beginnings = (

@@ -19,7 +19,8 @@ import numpy as np
 from estimator.calibration.starting.materials import Material
 from estimator.calibration.starting.starts import Start, holding
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Cell, Electrode, Lag, Rate, Smearing
+from estimator.cells.parameters import Cell, Electrode, Lag, Smearing
+from estimator.cells.values import Rate
 from estimator.compiled import Array
 
 Curves = dict[str, Any]
@@ -40,7 +41,6 @@ _COSINES = np.cos(np.pi * np.outer(GRID, np.arange(1, _DIFFUSION_SHAPES + 1)))
 _BLUR, _MEASURED_BLUR = 0.012, 0.005
 _SMEAR, _STAGING_V = 0.12, (0.07, 0.26)
 _CREEP_FRACTION, _CREEP_S = 0.05, 1500.0
-_LFP_LAG_V = 0.01  # hysteresis replaces the lag in every other chemistry
 
 BALANCE = {
     "size": Parameter("size", 0.3),
@@ -165,7 +165,7 @@ def adjusted(start: Start, parameters: Mapping[str, float]) -> Cell:
             1200 * exp(parameters["smearing_time"]),
         ),
         lag=Lag(
-            _LFP_LAG_V * cell.has_flat_positive * exp(parameters["lag_limit"]),
+            start.pos.habits.lag_v * exp(parameters["lag_limit"]),
             cell.lag.building_ah * exp(parameters["lag_charge"]),
             200 * exp(parameters["lag_time"]),
         ),

@@ -17,7 +17,6 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import is_flat
 from estimator.compiled import Array
 
 MATERIALS_FILE = Path(__file__).with_name("materials.json")
@@ -40,6 +39,25 @@ class HalfCell(Protocol):
     def either(self) -> Array | None: ...
 
 
+@dataclass(frozen=True)
+class Habits:
+    """What cells with a positive electrode of one kind have in common. The defaults are a layered oxide's."""
+
+    geometry: str = "umich-5ah"
+    when_empty: float = 0.95
+    """Its stoichiometry, in the middle of what published parameter sets have."""
+    most_unmeasured: float = 0.6
+    """By a half cell, below that curve's top."""
+    potential_sd_v: float = 0.012
+    neg_strain_sd: float = 0.1
+    lag_v: float = 0.0
+    silicon_cost: float = 0.0
+    """In −2 log likelihood. Against a flat voltage it is rare, and could merely lend its hysteresis."""
+
+
+_HABITS = {"LFP": Habits("graphite-lfp", 0.86, _PLATEAU_MARGIN, 0.003, 0.3, 0.01, 20.0)}
+
+
 @dataclass(frozen=True, eq=False)
 class Material:
     name: str
@@ -50,6 +68,7 @@ class Material:
     """The branch that stays put when a fit widens the gap: −1 for lithiation, 1 for delithiation."""
     measured: tuple[float, float] | None = None
     """The stoichiometries that the lab's own curve covers."""
+    habits: Habits = Habits()
 
 
 @cache
@@ -58,7 +77,8 @@ def built_in(side: Side) -> list[Material]:
     for name, curves in json.loads(MATERIALS_FILE.read_bytes())[side].items():
         gap_v, strain = (np.interp(GRID, *curves[key]) for key in ("hysteresis_v", "volume_strain"))
         potential_v = PchipInterpolator(*curves["lithiation_v"])(GRID) + gap_v
-        materials.append(Material(name, potential_v, gap_v, strain, -1.0 if side == "negative" else 0.0))
+        branch, habits = -1.0 if side == "negative" else 0.0, _HABITS.get(name, Habits())
+        materials.append(Material(name, potential_v, gap_v, strain, branch, None, habits))
     return materials
 
 
@@ -71,7 +91,7 @@ def from_half_cell(half_cell: HalfCell, side: Side) -> Material:
 
     def placed(like: Material) -> tuple[float, Material]:
         like_v = isotonic_regression(like.potential_v + branch * like.hysteresis_v, increasing=False).x
-        low, high = _likely_range(like_v, curve_v, side)
+        low, high = _likely_range(like_v, curve_v, side, like.habits)
         within = (GRID - low) / (high - low)
         ours_v = np.interp(within, GRID, curve_v)
         beyond_v = like_v - np.interp(GRID.clip(low, high), GRID, like_v)
@@ -88,10 +108,9 @@ def from_half_cell(half_cell: HalfCell, side: Side) -> Material:
     return replace(material, name=f"the {side} half cell (likest to {material.name})")
 
 
-def _likely_range(like_v: Array, curve_v: Array, side: Side) -> tuple[float, float]:
+def _likely_range(like_v: Array, curve_v: Array, side: Side, habits: Habits) -> tuple[float, float]:
     """Where a like material has the potentials at which the curve ends."""
     low, high = np.interp(-curve_v[[0, -1]], -like_v, GRID)
-    flat = is_flat(like_v)
-    most_low = _MOST_MARGIN if side == "negative" else _PLATEAU_MARGIN if flat else 0.6
+    most_low = _MOST_MARGIN if side == "negative" else habits.most_unmeasured
     least_high = 1 - (_PLATEAU_MARGIN if side == "negative" else _MOST_MARGIN)
     return float(np.clip(low, _LEAST_MARGIN, most_low)), float(np.clip(high, least_high, 1 - _LEAST_MARGIN))

@@ -15,8 +15,9 @@ from estimator.calibration.runs import Points
 from estimator.calibration.starting.materials import Material, built_in
 from estimator.cells.bpx_file import cell_from
 from estimator.cells.document import Section, read_document
-from estimator.cells.parameters import FARADAY_C_PER_MOL, Cell, Electrode, Lag, Rate, is_flat
+from estimator.cells.parameters import FARADAY_C_PER_MOL, Cell, Electrode, Lag
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
+from estimator.cells.values import Rate
 from estimator.compiled import Array
 from estimator.model.balance import new_window_ah
 
@@ -25,7 +26,7 @@ _PINNED_POINTS = 30
 _HIGHEST_LFP_V, _LOWEST_LFP_PLATEAU_V = 3.42, 3.1
 
 # The middle of what published parameter sets have.
-_NEG_WHEN_FULL, _POS_WHEN_EMPTY, _LFP_WHEN_EMPTY = 0.82, 0.95, 0.86
+_NEG_WHEN_FULL = 0.82
 _NEG_EXCHANGE_C_RATE, _POS_EXCHANGE_C_RATE = 0.7, 2.0
 _NEG_DIFFUSION_PER_S, _POS_DIFFUSION_PER_S = 5e-4, 4e-4
 _CONTACT_OHM_AH = 0.005
@@ -44,21 +45,18 @@ class Start:
 
 def likely_positives(points: Points) -> list[Material]:
     voltages_v = points.voltage_v[~np.isnan(points.voltage_v)]
-    lfp = (
-        _LOWEST_LFP_PLATEAU_V < np.median(voltages_v) < _HIGHEST_LFP_V
-        and np.percentile(voltages_v, 99) < 3.85
-    )
-    return [material for material in built_in("positive") if is_flat(material.potential_v) == lfp]
+    median_v, top_v = np.percentile(voltages_v, [50, 99])
+    on_plateau = _LOWEST_LFP_PLATEAU_V < median_v < _HIGHEST_LFP_V and top_v < 3.85
+    return [material for material in built_in("positive") if (material.name == "LFP") == on_plateau]
 
 
 def usual_start(neg: Material, pos: Material, points: Points) -> Start:
     """A cell of usual build and balance, with these electrodes."""
-    flat = is_flat(pos.potential_v)
-    document = read_document("graphite-lfp" if flat else "umich-5ah")
+    document = read_document(pos.habits.geometry)
     cell = cell_from("start", document)
     top_v = max(cell.max_voltage_v, float(np.nanpercentile(points.voltage_v, 99.5)))
     y_full = np.interp(-top_v - 0.09, -np.minimum.accumulate(pos.potential_v), GRID)
-    y_empty, capacity_ah = _LFP_WHEN_EMPTY if flat else _POS_WHEN_EMPTY, cell.nominal_capacity_ah
+    y_empty, capacity_ah = pos.habits.when_empty, cell.nominal_capacity_ah
     pos_ah = capacity_ah / max(y_empty - y_full, 0.2)
     salt = cell.electrolyte
     cell = replace(
@@ -92,14 +90,15 @@ def usual_start(neg: Material, pos: Material, points: Points) -> Start:
 def given_start(name: str, document: Section, neg: Material | None, pos: Material | None) -> Start:
     """The user's own cell file. A half cell takes the place of its electrode's curves."""
     cell = cell_from("start", document)
-    flat, names = cell.has_flat_positive, [name, *(material.name for material in (neg, pos) if material)]
+    like = min(built_in("positive"), key=lambda own: np.median(abs(own.potential_v - cell.pos.potential_v)))
+    names = [name, *(material.name for material in (neg, pos) if material)]
     if not cell.swells:
-        like = built_in("positive")[-1 if flat else 0]
         neg_strain, pos_strain = built_in("negative")[0].volume_strain, like.volume_strain
     else:
         neg_strain, pos_strain = cell.neg.volume_strain, cell.pos.volume_strain
     neg, pos = (
-        half_cell or Material(name, own.potential_v, np.maximum(own.hysteresis_v, _GAP_V), strain)
+        half_cell
+        or Material(name, own.potential_v, np.maximum(own.hysteresis_v, _GAP_V), strain, habits=like.habits)
         for half_cell, own, strain in ((neg, cell.neg, neg_strain), (pos, cell.pos, pos_strain))
     )
     cell = replace(cell, neg=_made_of(cell.neg, neg), pos=_made_of(cell.pos, pos))

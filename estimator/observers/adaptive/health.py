@@ -22,6 +22,7 @@ from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.readings import EVALUATED, draw_lines, fill_held, log_kinetics
 from estimator.observers.adaptive.scales import inexactness
 from estimator.observers.adaptive.smoothing.knots import KNOT
+from estimator.observers.adaptive.yardsticks import TRACE
 from estimator.observers.messages import Health
 
 # The negative electrode's lithium at each end. The variances are what those lines miss, of each end and of
@@ -39,15 +40,16 @@ WINDOW = layout(
     factor=(3, 3),
 )
 
+LOSSES = "lli", "lam_neg", "lam_pos"  # of `AMOUNTS`
+
 # A curve that is off by the same amount everywhere fits as well as a true one. As a fraction.
 UNSEEN_ERROR = 1.5e-3
 _UNSEEN_OUTSIDE = 0.03
 _LEAST_AGEING = 0.1  # the errors that a run's own conditions bring, as if from this much ageing
-_HIDDEN_LOSS = 0.3  # of the ageing, in a flat positive that hides its own
-_MISPLACED_CAPACITY = 0.25  # of a loss that is put down to the wrong electrode
+_HIDDEN = 0.27  # of the ageing: in a flat positive that hides its own, and in capacity if a loss is misplaced
 _CAPACITY_ERROR_PER_MISFIT = 0.008
 # A flat positive electrode hardly shows how much lithium it has left, until that runs out.
-_UNSEEN_TOP, _NEARLY_FULL = 0.04, 0.97
+_UNSEEN_TOP = 0.04
 
 
 @kernel
@@ -59,7 +61,7 @@ def unseen_error(scales: Record) -> float:
 @kernel
 def _draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) -> None:
     point = window.point[:]
-    window.rest.state.temperature_k = min(max(300.0, scales.fitted.least_k), scales.fitted.most_k)
+    window.rest.state.temperature_k = min(max(cell.reference_k, scales.fitted.least_k), scales.fitted.most_k)
     for index in u.AMOUNTS:
         point[index] = unknowns[index]
     point[u.GAIN] = 1.0
@@ -85,7 +87,7 @@ def _probe_bends(cell: Record, scales: Record, means: Array, covariance: Array, 
                 factor[row, :column], factor[column, :column]
             )
             factor[row, column] = (
-                math.sqrt(max(rest, 1e-30)) if row == column else rest / factor[column, column]
+                math.sqrt(max(rest, TRACE)) if row == column else rest / factor[column, column]
             )
     window.bend_variances.fill(0.0)
     for column in range(3):
@@ -93,16 +95,10 @@ def _probe_bends(cell: Record, scales: Record, means: Array, covariance: Array, 
             for row, index in enumerate(u.AMOUNTS):
                 point[index] = max(means[index] + reach * factor[row, column], means[index] / 2)
             fill_held(scales, window.rest.state, point, window.at)
-            (empty_ah, capacity_ah), (straight_ah, along_ah) = (
-                window_of(cell, window.at.held[:]),
-                ends_ah(window, point),
-            )
-            bends = (
-                empty_ah - straight_ah,
-                empty_ah + capacity_ah - straight_ah - along_ah,
-                capacity_ah - along_ah,
-            )
-            for index, bend_ah in enumerate(bends):
+            empty_ah, capacity_ah = window_of(cell, window.at.held[:])
+            straight_ah, along_ah = ends_ah(window, point)
+            low_ah, span_ah = empty_ah - straight_ah, capacity_ah - along_ah
+            for index, bend_ah in enumerate((low_ah, low_ah + span_ah, span_ah)):
                 window.bend_variances[index] += bend_ah**2 / 6
 
 
@@ -110,13 +106,11 @@ def _probe_bends(cell: Record, scales: Record, means: Array, covariance: Array, 
 def ends_ah(window: Record, unknowns: Array) -> tuple[float, float]:
     """The negative electrode's lithium at SOC 0, and the cell's capacity."""
     empty_ah = window.empty.intercept + dot(window.empty.slopes, unknowns)
-    return empty_ah, max(window.full.intercept + dot(window.full.slopes, unknowns) - empty_ah, 1e-9)
+    return empty_ah, max(window.full.intercept + dot(window.full.slopes, unknowns) - empty_ah, TRACE)
 
 
 @entry
-def _capacity(
-    cell: Box, scales: Box, tracker: Box, means: Array, covariance: Array
-) -> tuple[float, float, float, float, float]:
+def _capacity(cell: Box, scales: Box, tracker: Box, means: Array, covariance: Array) -> tuple[float, ...]:
     """In Ah: both of `ends_ah`, the capacity's variance, and the error in any capacity that no fit can see.
 
     Then the error of an electrode's capacity, as a fraction.
@@ -130,17 +124,14 @@ def _capacity(
     variance = variance_along(covariance, slopes) + window.bend_variances[2]
     unseen_ah = unseen_error(scales[0]) * scales[0].capacity_ah
     # An electrode's curve that is steeper than the file's reads as a smaller electrode.
-    inexact = 0.0 if scales[0].calibrated else _CAPACITY_ERROR_PER_MISFIT * inexactness(scales[0])
+    inexact = _CAPACITY_ERROR_PER_MISFIT * inexactness(scales[0])
     return (*ends_ah(window, means), variance, unseen_ah, inexact)
 
 
 def read_health(cell: Cell, scales: Record, tracker: Record) -> Health:
     """Draws the window again on the way."""
-    window, means, covariance = (
-        tracker.window,
-        tracker.belief.means,
-        tracker.belief.covariance + tracker.spread,
-    )
+    window, means = tracker.window, tracker.belief.means
+    covariance = tracker.belief.covariance + tracker.spread
     empty_ah, capacity_ah, variance, unseen_ah, inexact = _capacity(
         boxed(constants_of(cell)), boxed(scales), boxed(tracker), means, covariance
     )
@@ -152,33 +143,23 @@ def read_health(cell: Cell, scales: Record, tracker: Record) -> Health:
     losses = [1 - value[index] / new for index, new in zip(u.AMOUNTS, new_ah, strict=True)]
     ageing = max(map(abs, losses))
     misplaced = known.loss * math.hypot(ageing, _LEAST_AGEING)
-    hidden = math.hypot(misplaced, _HIDDEN_LOSS * ageing * cell.has_flat_positive)
-    window.been_full = window.been_full or means[u.NEG_LITHIUM] - empty_ah > _NEARLY_FULL * capacity_ah
-    unseen_top = _UNSEEN_TOP if cell.has_flat_positive and not window.been_full else 0.0
-    window.file_error = math.hypot(known.window, _MISPLACED_CAPACITY * known.loss * ageing, unseen_top)
+    hidden = math.hypot(misplaced, _HIDDEN * ageing * known.plateau)
+    window.been_full = window.been_full or means[u.NEG_LITHIUM] - empty_ah > (1 - _UNSEEN_TOP) * capacity_ah
+    unseen_top = _UNSEEN_TOP * known.plateau * (not window.been_full)
+    window.file_error = math.hypot(known.window, _HIDDEN * known.loss * ageing, unseen_top)
     file_ah = window.file_error * capacity_ah
     fields = {"capacity_ah": (capacity_ah, math.sqrt(variance + unseen_ah**2 + file_ah**2))}
-    for name, loss_name, index, new, loss, scale_error, share in zip(
-        ("lithium_ah", "neg_capacity_ah", "pos_capacity_ah"),
-        ("lli", "lam_neg", "lam_pos"),
-        u.AMOUNTS,
-        new_ah,
-        losses,
-        (known.pos_stoichiometry / 2, known.neg_stoichiometry, known.pos_stoichiometry),
-        (
-            math.hypot(known.pos_stoichiometry / 2 * losses[0], unseen_top),
-            misplaced + inexact,
-            hidden + inexact,
-        ),
-        strict=True,
-    ):
-        loss_sd = math.hypot(sd[index] / new, unseen_ah / new, share)
-        fields[name] = value[index], math.hypot(loss_sd * new, scale_error * value[index])
-        fields[loss_name] = loss, loss_sd
-    fields["extra_resistance_ohm"] = (
-        value[u.RESISTANCE],
-        math.hypot(sd[u.RESISTANCE], scales.outside * scales.resistance_ohm),
-    )
+    scale_errors = known.pos_stoichiometry / 2, known.neg_stoichiometry, known.pos_stoichiometry
+    shares = math.hypot(scale_errors[0] * losses[0], unseen_top), misplaced + inexact, hidden + inexact
+    for place, (index, new) in enumerate(zip(u.AMOUNTS, new_ah, strict=True)):
+        loss_sd = math.hypot(sd[index] / new, unseen_ah / new, shares[place])
+        fields[u.TABLE[index].name] = (
+            value[index],
+            math.hypot(loss_sd * new, scale_errors[place] * value[index]),
+        )
+        fields[LOSSES[place]] = losses[place], loss_sd
+    resistance_sd = math.hypot(sd[u.RESISTANCE], scales.outside * scales.resistance_ohm)
+    fields["extra_resistance_ohm"] = value[u.RESISTANCE], resistance_sd
     logarithm = log_kinetics(value[u.NEG_KINETICS])[0]
     # A gain in speed is more likely some other error, as is any change outside the calibration.
     doubt = math.hypot(max(logarithm, -known.anode_overpotential * logarithm), scales.outside)

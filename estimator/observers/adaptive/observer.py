@@ -15,19 +15,20 @@ from estimator.observers.adaptive.checks.extrapolation import Extrapolation
 from estimator.observers.adaptive.checks.judge import Judge
 from estimator.observers.adaptive.checks.misfit import misfits
 from estimator.observers.adaptive.checks.thermocouple import Probe
+from estimator.observers.adaptive.cooling import learn_cooling
 from estimator.observers.adaptive.health import read_health
 from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow
 from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.smoothing import disturbances
-from estimator.observers.adaptive.smoothing.history import History
+from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
 from estimator.observers.adaptive.smoothing.priors import priors
 from estimator.observers.adaptive.smoothing.schedule import Schedule
 from estimator.observers.adaptive.states import anode_error_v, widened
 from estimator.observers.adaptive.tracker import begin_knot, close_knot, go_on_from, new_tracker
+from estimator.observers.adaptive.yardsticks import SETTLING_S
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
 
-_HEALTH_EVERY_S = 60.0
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
 _FITS_WITHOUT_THE_GAUGE = 3  # the error budget takes a few to settle
 
@@ -59,7 +60,7 @@ class AdaptiveObserver(Observer):
             raise ValueError(f"current_error_a must be finite and not negative, not {current_error_a}")
         self._current_error_a = current_error_a
         self._probe = Probe(cell, self._report) if checks_probe else None
-        self._first_guesses = soc, expansion_zero_um
+        self._first_guesses, self._recalled = (soc, expansion_zero_um), Health()
         self._readings, self._results = np.zeros((2, 5)), np.full((1, len(NUMBERS) + 1), np.nan)
         self._reset(*self._first_guesses)
 
@@ -67,23 +68,25 @@ class AdaptiveObserver(Observer):
         """Knowing nothing of it but its file."""
         cell = self._cell
         self._scales = scales = scales_of(cell, self._current_error_a)
-        self._history = History(self._constants, scales, priors(cell, scales, soc))
+        self._history = History(self._constants, scales, priors(cell, scales, soc, self._recalled))
         self._tracker = tracker = new_tracker(scales, self._state)
         self._boxes = boxed(self._constants), boxed(scales), boxed(self._state), self._held, boxed(tracker)
-        self._schedule = Schedule(
-            tracker.schedule, float(scales.capacity_ah), flat_positive=cell.has_flat_positive
-        )
+        self._schedule = Schedule(tracker.schedule, float(scales.capacity_ah), cell.known_errors.plateau)
         self._judge, self._extrapolation = Judge(cell, self._report), Extrapolation(self._report)
         go_on_from(tracker, self._history.belief, self._history.spread)
         if expansion_zero_um is not None:
             disturbances.moved_zero(tracker.gathered, scales, expansion_zero_um, given=True)
             tracker.gauged = True
-        self._unwatched_s = math.nan
+        self._knots, self._unwatched_s = 0, math.nan
         """The gap before the next sample, which is then a start. It is 0 at the first."""
         self._health, self._latest = Health(), Estimate("degraded")
 
     def _health_in_um(self) -> Health:
         return self._health
+
+    def _recall(self, health: Health) -> None:
+        self._first_guesses, self._recalled = (None, None), health
+        self._reset()
 
     def _begin_again(self) -> None:
         super()._begin_again()
@@ -95,9 +98,8 @@ class AdaptiveObserver(Observer):
             self._probe.start_again()
 
     def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
-        super()._restart(
-            gap_s, current_a, voltage_v, measured_k + (self._probe.offset_k if self._probe else 0.0)
-        )
+        offset_k = self._probe.offset_k if self._probe else 0.0
+        super()._restart(gap_s, current_a, voltage_v, measured_k + offset_k)
         self._believed_k(0.0, measured_k)  # the next reading is judged against this one
 
     def _believed_k(self, step_s: float, measured_k: float) -> float:
@@ -128,11 +130,9 @@ class AdaptiveObserver(Observer):
             model = self._tracker, self._scales, self._tracker.converged and not self._judge.mismatched
             self._probe.thermometers.read_gauge(step_s, charge_ah, expansion_um, *model)
             self._probe.thermometers.read_voltage(voltage_v, self._probe.offset_k, *model)
-        return (
-            self._estimate(self._results[0])
-            if done
-            else self._decide(voltage_v, expansion_um, temperature_missing)
-        )
+        if done:
+            return self._estimate(self._results[0])
+        return self._decide(voltage_v, expansion_um, temperature_missing)
 
     def _follow(self, readings: Array, results: Array) -> tuple[int, Estimate | None]:
         if self._probe:
@@ -142,9 +142,8 @@ class AdaptiveObserver(Observer):
             results[:done, -1] = QUALITIES.index(quality)
         taken = readings[1 : done + 2]
         self._screen.pass_over(taken)
-        self._latest_s, self._model_current_a, self._voltage_v, temperature_c, expansion_um = taken[
-            -1
-        ].tolist()
+        latest = taken[-1].tolist()
+        self._latest_s, self._model_current_a, self._voltage_v, temperature_c, expansion_um = latest
         self._model_time_s, self._charge_is_known = self._latest_s, False
         if done < len(readings) - 1:
             return done, self._decide(self._voltage_v, expansion_um, math.isnan(temperature_c))
@@ -158,7 +157,7 @@ class AdaptiveObserver(Observer):
         findings = self._judge.of_sample(seen, probe_doubted=self.doubted_probe_c is not None)
         causes, self._unwatched_s = [finding.cause for finding in findings], math.nan
         if "cell_swapped" in causes:
-            self._reset()
+            self._recall(Health())
             self._find_state(math.nan, voltage_v)
             return self._update(0.0, 0.0, voltage_v, expansion_um, temperature_missing)
         for finding in findings:
@@ -175,11 +174,8 @@ class AdaptiveObserver(Observer):
         elif self._latest_s >= tracker.health_due_s:
             self._refresh_health()
         is_missing = temperature_missing or math.isnan(voltage_v + expansion_um)
-        finish(
-            *self._boxes,
-            self._results[0],
-            not (is_missing or {"reading_set_aside", "state_lost"} & {*causes}),
-        )
+        is_doubted = {"reading_set_aside", "state_lost"} & {*causes}
+        finish(*self._boxes, self._results[0], not (is_missing or is_doubted))
         return self._estimate(self._results[0])
 
     def _act_on(self, finding: Finding, seen: Seen) -> None:
@@ -210,8 +206,12 @@ class AdaptiveObserver(Observer):
     def _refit(self) -> None:
         history, scales, mismatched = self._history, self._scales, self._judge.mismatched
         history.add(*close_knot(self._tracker), trusted=not mismatched)
+        self._knots += 1
+        is_due = self._knots % (RECENT_KNOTS // 2) == 0 and not mismatched
+        if is_due and learn_cooling(history.knots[1:][-RECENT_KNOTS:], self._state.heat) and self._probe:
+            self._probe.take_cooling(self._state.heat)
         is_unsure = mismatched or history.in_doubt
-        widely = self._schedule.search_due(len(history) * (1 if history.is_whole else 4), is_unsure)
+        widely = self._schedule.search_due(len(history), is_unsure)
         if not (widely or history.is_fit_due(is_unsure)):
             begin_knot(self._tracker)
             return
@@ -235,7 +235,7 @@ class AdaptiveObserver(Observer):
 
     def _refresh_health(self) -> None:
         self._health = read_health(self._cell, self._scales, self._tracker)
-        self._tracker.health_due_s = self._latest_s + _HEALTH_EVERY_S
+        self._tracker.health_due_s = self._latest_s + SETTLING_S
 
     def _estimate(self, result: Array) -> Estimate:
         numbers: list[Any] = [value if value == value else None for value in result.tolist()]

@@ -15,37 +15,22 @@ from estimator.model import terms as t
 from estimator.model.effects import show
 from estimator.model.particle import open_circuit_v
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive import yardsticks as usual
 from estimator.observers.adaptive.scales import hypot, inexactness, outside, unexplained, unfitted_branch
 
 # The model at one value of the unknowns. `factors` has the slope of each move.
 EVALUATED = layout(shown=t.SHOWN, held=(t.VARIABLE_COUNT,), factors=(len(u.MOVES),), outside=())
 
-# The error budget of a cell that fits well.
-_VOLTAGE_ERROR_V = 1e-3
-_VOLTAGE_CURVE_V = 1e-3
-_STOICHIOMETRY_ERROR = 1e-3
-_OVERPOTENTIAL_ERROR = 0.03
-_EXPANSION_ERROR_SWINGS = 0.002
-_EXPANSION_CURVE_SWINGS = 0.002
-# With no thermocouple, rates and thermal expansion rest on the heat model.
-_UNMEASURED_OVERPOTENTIAL_ERROR = 0.05
-_UNMEASURED_K = 1.5
-# What a calibration fits only roughly.
-_EXPANSION_GAP_SWINGS = 0.015
-_EXPANSION_SHIFT_CAPACITIES = 0.015
-_CREEP_ERROR = 0.5
-_LAG_ERROR = 0.4  # it is empirical, and one that was fitted to pulses is far off under a steady load
-_SURFACE_LEAD = 0.2
-# For each unit of misfit that the file does not explain.
-_DIFFUSION_ERROR, _MOST_DIFFUSION_ERROR = 0.05, 0.7
-_TILT_V, _CALIBRATED_TILT_V = 0.012, 0.003
-# The slope of LFP's plateau is mostly its history, and must not be read as its lithium.
-_PLATEAU_V = 0.0025
-# For each unit of `outside`, and on a branch of hysteresis that the calibration never saw.
-_OUTSIDE_RESISTANCES = 2.0
-_OUTSIDE_CURVE_V, _OUTSIDE_CURVE_SWINGS = 0.01, 0.03
-_UNFITTED_BRANCH_V, _UNFITTED_BRANCH_SWINGS = 0.003, 0.03
-_MOST_LOG_KINETICS = 3.0
+_UNMEASURED_K = 1.5  # with no thermocouple, the thermal expansion rests on the heat model
+_ROUGH = (
+    0.4  # the error of the lag and the creep: one that was fitted to pulses is far off under a steady load
+)
+_MOST_DIFFUSION_ERROR = 0.7
+_STEEPEST_STAGE_V = 0.7  # for each unit of stoichiometry
+_MOST_BEND_V = 0.1
+# For each unit of `outside`. A branch of the hysteresis that the calibration never saw counts as one.
+_OUTSIDE_V, _OUTSIDE_SWINGS = 0.01, 0.03
+_UNFITTED_BRANCH_V = 0.003
 _EASY_GAIN = 0.15
 
 
@@ -56,7 +41,7 @@ def log_kinetics(unknown: float) -> tuple[float, float]:
     Age does not speed an anode up, and believing so would hide plating, so above 1 it yields less and less.
     """
     if unknown <= 0:
-        return max(unknown, -_MOST_LOG_KINETICS), 1.0
+        return max(unknown, -t.MOST_LOG_FACTOR), 1.0
     return _EASY_GAIN * math.asinh(unknown / _EASY_GAIN), 1 / hypot(1.0, unknown / _EASY_GAIN)
 
 
@@ -66,10 +51,10 @@ def fill_held(scales: Record, state: Record, unknowns: Array, at: Record) -> Non
     held, at.outside = at.held, outside(scales, state)
     sizes = (
         1.0,
-        min(_DIFFUSION_ERROR * unexplained(scales), _MOST_DIFFUSION_ERROR),
-        scales.staging_shift * inexactness(scales) * 4 * x * (1 - x) * scales.capacity_ah,
+        min(usual.DIFFUSION_ERROR * unexplained(scales), _MOST_DIFFUSION_ERROR),
+        scales.staging_ah * inexactness(scales) * x * (1 - x),
         at.outside,
-        _OUTSIDE_RESISTANCES * at.outside * scales.resistance_ohm,
+        2 * at.outside * scales.resistance_ohm,
     )
     for variable in range(t.VARIABLE_COUNT):
         held[variable] = 0.0
@@ -80,8 +65,6 @@ def fill_held(scales: Record, state: Record, unknowns: Array, at: Record) -> Non
         )
         held[u.MOVES[move, 1]] += factor * value
         at.factors[move] = factor * slope
-    for variable in range(t.LOG_KINETICS, t.LOG_KINETICS + 2):
-        held[variable] = min(max(held[variable], -_MOST_LOG_KINETICS), _MOST_LOG_KINETICS)
 
 
 @kernel
@@ -104,7 +87,8 @@ def slopes_of(at: Record, term: int, slopes: Array) -> None:
 def staging_error_v(shown: Record) -> float:
     """The model's one particle takes each step of the graphite curve at once, where real ones take turns."""
     slope = abs(shown.by_place[t.ANODE_V, t.SURFACE + t.NEG])
-    return hypot(min(slope, 0.7) * shown.terms[t.SEPARATOR_V], slope * _STOICHIOMETRY_ERROR)
+    stage_v = min(slope, _STEEPEST_STAGE_V)
+    return hypot(stage_v * shown.terms[t.SEPARATOR_V], slope * usual.STOICHIOMETRY_ERROR)
 
 
 @kernel
@@ -117,9 +101,8 @@ def bend_v(cell: Record, shown: Record, reach: float) -> float:
 
 @kernel
 def overpotential_error(scales: Record, knot: Record) -> float:
-    """As a fraction."""
-    fraction = _OVERPOTENTIAL_ERROR * scales.voltage_misfit
-    return hypot(fraction, _UNMEASURED_OVERPOTENTIAL_ERROR * knot.temperature_missing)
+    """As a fraction. With no thermocouple, the rates rest on the heat model."""
+    return usual.OVERPOTENTIAL_ERROR * hypot(scales.voltage_misfit, 2 * knot.temperature_missing)
 
 
 @kernel
@@ -144,24 +127,20 @@ def _voltage_slopes(cell: Record, scales: Record, knot: Record, at: Record, line
     shown, terms, slopes, misfit = at.shown, at.shown.terms, line.slopes, scales.voltage_misfit
     slopes_of(at, t.VOLTAGE_V, slopes)
     line.resting, y = terms[t.RESTING_V + t.POS] - terms[t.RESTING_V + t.NEG], terms[t.SURFACE + t.POS]
-    slopes[u.VOLTAGE_TILT] = (
-        (_CALIBRATED_TILT_V if scales.calibrated else _TILT_V) * inexactness(scales) * (y - 0.5)
-    )
-    slopes[u.LAG_ERROR] = _LAG_ERROR * knot.state.lag.voltage_v
-    steep_v = shown.by_place[t.VOLTAGE_V, t.SURFACE + t.POS] * _STOICHIOMETRY_ERROR
-    passing_v = math.sqrt(_VOLTAGE_ERROR_V**2 + staging_error_v(shown) ** 2 + steep_v**2)
+    slopes[u.VOLTAGE_TILT] = scales.known.tilt_v * inexactness(scales) * (y - 0.5)
+    slopes[u.LAG_ERROR] = _ROUGH * knot.state.lag.voltage_v
+    steep_v = shown.by_place[t.VOLTAGE_V, t.SURFACE + t.POS] * usual.STOICHIOMETRY_ERROR
+    passing_v = math.sqrt(usual.VOLTAGE_ERROR_V**2 + staging_error_v(shown) ** 2 + steep_v**2)
     # A surface that is about to fill or empty may have done so already, where the slope cannot show it.
-    lead = _SURFACE_LEAD * scales.calibrated * (terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG])
-    unseen_v = hypot(
-        min(abs(bend_v(cell, shown, lead)), 0.1), _UNFITTED_BRANCH_V * unfitted_branch(scales, knot.state)
-    )
-    slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, unseen_v)
+    lead = scales.known.surface_lead * (terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG])
+    bent_v, branch = min(abs(bend_v(cell, shown, lead)), _MOST_BEND_V), unfitted_branch(scales, knot.state)
+    slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, hypot(bent_v, _UNFITTED_BRANCH_V * branch))
     new_v = terms[t.VOLTAGE_V] - line.resting - at.held[t.RESISTANCE_OHM] * knot.state.current_a
-    slopes[u.OVERPOTENTIAL_ERROR] = overpotential_error(scales, knot) * (
-        new_v - at.held[t.SALT_V] - at.held[t.LAG_V]
-    )
-    curve_v = hypot(misfit * _VOLTAGE_CURVE_V, _PLATEAU_V * scales.flat_positive)
-    _set_curve(slopes, u.VOLTAGE_CURVE, y, hypot(curve_v, at.outside * _OUTSIDE_CURVE_V))
+    new_v -= at.held[t.SALT_V] + at.held[t.LAG_V]
+    slopes[u.OVERPOTENTIAL_ERROR] = overpotential_error(scales, knot) * new_v
+    # The slope of a plateau is mostly its history, and must not be read as its lithium.
+    curve_v = hypot(misfit * usual.VOLTAGE_ERROR_V, usual.GOOD_RESIDUAL_V * scales.known.plateau)
+    _set_curve(slopes, u.VOLTAGE_CURVE, y, hypot(curve_v, at.outside * _OUTSIDE_V))
 
 
 @kernel
@@ -170,20 +149,16 @@ def _expansion_slopes(cell: Record, scales: Record, knot: Record, at: Record, li
     shown, slopes, misfit, state = at.shown, line.slopes, scales.expansion_misfit, knot.state
     slopes_of(at, t.EXPANSION_UM, slopes)
     line.resting, line.ignored_in_cost = shown.terms[t.SWELLING_UM], scales.gauge_aside
-    inexact = scales.calibrated * state.hysteresis.branch[2]
-    slopes[u.EXPANSION_GAP] = _EXPANSION_GAP_SWINGS * scales.swing_um * inexact
-    slopes[u.EXPANSION_SHIFT] = (
-        _EXPANSION_SHIFT_CAPACITIES * scales.capacity_ah * slopes[u.NEG_LITHIUM] / at.held[t.GAIN] * inexact
-    )
-    slopes[u.CREEP_ERROR] = _CREEP_ERROR * state.swelling.creep_um
+    inexact = scales.known.expansion_gap * state.hysteresis.branch[2]
+    slopes[u.EXPANSION_GAP] = scales.swing_um * inexact
+    slopes[u.EXPANSION_SHIFT] = scales.capacity_ah * slopes[u.NEG_LITHIUM] / at.held[t.GAIN] * inexact
+    slopes[u.CREEP_ERROR] = _ROUGH * state.swelling.creep_um
     for unknown in range(u.COUNT if scales.gauge_aside else 0):
         slopes[unknown] *= not u.MOVES_THE_CELL[unknown]
-    slopes[u.EXPANSION_ERROR] = hypot(
-        hypot(misfit * _EXPANSION_ERROR_SWINGS, _UNFITTED_BRANCH_SWINGS * unfitted_branch(scales, state))
-        * scales.swing_um,
-        _UNMEASURED_K * cell.swelling.thermal_um_per_k * knot.temperature_missing,
-    )
-    curve_swings = hypot(misfit * _EXPANSION_CURVE_SWINGS, at.outside * _OUTSIDE_CURVE_SWINGS)
+    swings = hypot(misfit * usual.SWING_ERROR, _OUTSIDE_SWINGS * unfitted_branch(scales, state))
+    thermal_um = _UNMEASURED_K * cell.swelling.thermal_um_per_k * knot.temperature_missing
+    slopes[u.EXPANSION_ERROR] = hypot(swings * scales.swing_um, thermal_um)
+    curve_swings = hypot(misfit * usual.SWING_ERROR, at.outside * _OUTSIDE_SWINGS)
     _set_curve(slopes, u.EXPANSION_CURVE, shown.terms[t.AVERAGE + t.NEG], curve_swings * scales.swing_um)
 
 

@@ -10,10 +10,10 @@ from estimator.model.effects import ZERO_CELSIUS_K, advance
 from estimator.observers.adaptive.smoothing.schedule import ends_knot
 from estimator.observers.adaptive.states import read_states
 from estimator.observers.adaptive.tracker import JUMP_EVIDENCE, advance_belief, jump_evidence, use_readings
+from estimator.observers.adaptive.yardsticks import SURE_SDS
 from estimator.observers.messages import QUALITIES
 
 _CONVERGED_SD, _DIVERGED_SD = 0.02, 0.03
-_SOUND_SDS = 3.0
 _CONVERGING, _OK, _DEGRADED = map(QUALITIES.index, ("converging", "ok", "degraded"))
 
 # A step that the caller has taken: its seconds, its charge and the doubt of that, which is 0 at a start.
@@ -52,7 +52,7 @@ def follow(
         voltage, evidence = tracker.voltage_gate, jump_evidence(tracker)
         if voltage.verdict == USED:
             tracker.agreed_s = time_s
-        is_sound = voltage.verdict == USED and abs(voltage.innovation) < _SOUND_SDS and evidence < 1
+        is_sound = voltage.verdict == USED and abs(voltage.innovation) < SURE_SDS and evidence < 1
         tracker.is_knot = ends_knot(tracker.schedule, tracker.gathered, time_s, current_a, is_sound)
         is_odd = (
             voltage.verdict != USED or tracker.expansion_gate.verdict == OUTLIER or evidence > JUMP_EVIDENCE

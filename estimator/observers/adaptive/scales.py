@@ -12,41 +12,38 @@ from dataclasses import astuple
 
 import numpy as np
 
+from estimator.cells.errors import FittedRange, KnownErrors
 from estimator.cells.parameters import Cell
 from estimator.compiled import Record, kernel, layout, new_record
 from estimator.model import terms as t
 from estimator.model.balance import new_window_ah
 from estimator.model.plant import Model
-from estimator.observers.adaptive.unknowns import COUNT, TABLE
+from estimator.observers.adaptive.unknowns import COUNT, CURVE_POINTS, TABLE
+from estimator.observers.adaptive.yardsticks import GOOD_RESIDUAL_V, SWING_ERROR
 
 SCALES = layout(
     units=(COUNT,),  # of each unknown
     capacity_ah=(),
     resistance_ohm=(),
     swing_um=(),
-    flat_positive=(),
     current_error_a=(),  # NaN if nobody has stated it
     voltage_misfit=(),
     expansion_misfit=(),
     gauge_aside=(),
     outside=(),  # the mean of `outside` over the history
     shallow_error=(),  # in stoichiometry
-    # From a calibrated cell's file.
-    calibrated=(),
     least_misfits=(2,),
-    anode_error_v=(),
-    anode_overpotential_error=(),
-    stoichiometry_errors=(2,),
-    fitted=layout(least_k=(), most_k=(), most_a=(), direction=()),
-    staging_shift=(),  # in capacities, for each unit of unexplained misfit
+    known=layout(**dict.fromkeys(KnownErrors.__match_args__, ())),
+    fitted=layout(**dict.fromkeys(FittedRange.__match_args__, ())),
+    new_ah=(3,),  # of `AMOUNTS`
+    staging_ah=(),
 )
 
-# In volts and in swings: the residuals that the error budget allows for, before it widens.
-_RESIDUALS_OF_A_GOOD_FIT = (2.5e-3, 2e-3)
 _RATE_ERROR_PER_K = 0.04  # an activation energy that is 28 kJ/mol off
 _RATE_ERROR_PER_LOG_CURRENT = 0.3
-# A fit at 1C cannot tell where graphite's steps lie from how they lag.
-_STAGING_SHIFT = 0.01
+# A fit at 1C cannot tell where graphite's steps lie from how they lag. In capacities, for each unit of
+# unexplained misfit and of x (1 − x).
+_STAGING_SHIFT = 0.04
 
 
 def scales_of(cell: Cell, current_error_a: float | None) -> Record:
@@ -55,20 +52,17 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     middle = Model(cell, 0.5)
     pulse_v = middle.voltage_after(scales.capacity_ah, 10) - middle.voltage_after(0, 0)
     scales.resistance_ohm = pulse_v / scales.capacity_ah
-    thicknesses_um = [Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, 11)]
+    thicknesses_um = [Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, CURVE_POINTS)]
     scales.swing_um = np.ptp(thicknesses_um) or 1.0
     units = {"capacity": scales.capacity_ah, "resistance": scales.resistance_ohm, "swing": scales.swing_um}
     scales.units = [units.get(row.unit, 1.0) for row in TABLE]
-    scales.flat_positive = cell.has_flat_positive
     scales.current_error_a = math.nan if current_error_a is None else current_error_a
     known = cell.known_errors
-    scales.calibrated = known.voltage_v > 0
     residuals = np.array([known.voltage_v, 1e6 * known.expansion_m / scales.swing_um])
-    scales.least_misfits = np.maximum(1, residuals / _RESIDUALS_OF_A_GOOD_FIT)
-    scales.anode_error_v, scales.anode_overpotential_error = known.anode_v, known.anode_overpotential
-    scales.stoichiometry_errors = known.neg_stoichiometry, known.pos_stoichiometry
-    scales.fitted = astuple(cell.fitted_range)
-    scales.staging_shift = _STAGING_SHIFT * min(scales.fitted.most_a / scales.capacity_ah, 1)
+    scales.least_misfits = np.maximum(1, residuals / (GOOD_RESIDUAL_V, SWING_ERROR))
+    scales.known, scales.fitted = astuple(known), astuple(cell.fitted_range)
+    scales.new_ah = cell.lithium_ah, *cell.new_ah[1:]
+    scales.staging_ah = _STAGING_SHIFT * min(scales.fitted.most_a, scales.capacity_ah)
     return scales
 
 

@@ -27,13 +27,11 @@ from estimator.observers.adaptive.readings import (
     staging_error_v,
 )
 from estimator.observers.adaptive.scales import hypot
+from estimator.observers.adaptive.yardsticks import DIFFUSION_ERROR, SETTLING_S, VOLTAGE_ERROR_V
 from estimator.observers.messages import NUMBERS, Estimate
 
 _VALUES, _FORECASTS, _SDS = map(NUMBERS.index, ("soc", "voltage_model_v", "soc_sd"))
 
-# What no fit can remove, in a cell that fits well.
-_ANODE_CURVE_ERROR_V = 1e-3
-_DIFFUSION_ERROR = 0.05
 _ANODE_SHARE = 0.6  # of the voltage's passing error
 # As parts of what the calibration left open in the overpotential, and in the stoichiometry.
 _MISPLACED_POLARISATION = 0.45
@@ -48,17 +46,14 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     means, window, slopes = tracker.belief.means[:], tracker.window, tracker.slopes
     evaluate(cell, scales, state, means, tracker.at)
     x_surface, x, y_surface, y, anode_v = hidden_states(tracker.at.shown)
-    floor, lead_error = unseen_error(scales), scales.voltage_misfit * _DIFFUSION_ERROR
+    floor, lead_error = unseen_error(scales), scales.voltage_misfit * DIFFUSION_ERROR
     x_floor = hypot(floor, scales.shallow_error)
     x_sd, y_sd = _sd(tracker, t.AVERAGE + t.NEG, x_floor), _sd(tracker, t.AVERAGE + t.POS, floor)
     x_surface_sd = _sd(tracker, t.SURFACE + t.NEG, hypot(x_floor, lead_error * (x_surface - x)))
     y_surface_sd = _sd(tracker, t.SURFACE + t.POS, hypot(floor, lead_error * (y_surface - y)))
     unmodelled_v = anode_error_v(tracker)
-    anode_sd = _sd(
-        tracker,
-        t.ANODE_V,
-        hypot(_anode_error_v(cell, scales, state, tracker, x_surface_sd), unmodelled_v / 2),
-    )
+    model_v = _anode_error_v(cell, scales, state, tracker, x_surface_sd)
+    anode_sd = _sd(tracker, t.ANODE_V, hypot(model_v, unmodelled_v / 2))
 
     empty_ah, capacity_ah = ends_ah(window, means)
     soc = (means[u.NEG_LITHIUM] - empty_ah) / capacity_ah
@@ -71,7 +66,7 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     soc_sd = _sd(tracker, -1, hypot(hypot(floor, scales.shallow_error / 2), bend_ah / capacity_ah))
 
     # What the calibration left open stays, however long the run, so it does not count against converging.
-    x_error, y_error = scales.stoichiometry_errors[0] * hypot(x, 0.3), scales.stoichiometry_errors[1] / 2
+    x_error, y_error = scales.known.neg_stoichiometry * hypot(x, 0.3), scales.known.pos_stoichiometry / 2
     for index, (value, sd, file_error) in enumerate(
         (
             (soc, soc_sd, window.file_error),
@@ -99,28 +94,22 @@ def anode_error_v(tracker: Record) -> float:
 def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record, x_sd: float) -> float:
     """The deviation that the unknowns do not account for."""
     shown, terms = tracker.at.shown, tracker.at.shown.terms
-    x, overpotential_v = (
-        min(max(terms[t.SURFACE + t.NEG], 0.0), 1.0),
-        terms[t.ANODE_V] - terms[t.RESTING_V + t.NEG],
-    )
-    curve_v = scales.voltage_misfit * hypot(_ANODE_CURVE_ERROR_V, staging_error_v(shown))
+    x = min(max(terms[t.SURFACE + t.NEG], 0.0), 1.0)
+    overpotential_v = terms[t.ANODE_V] - terms[t.RESTING_V + t.NEG]
+    curve_v = scales.voltage_misfit * hypot(VOLTAGE_ERROR_V, staging_error_v(shown))
     # The kinetics and `anode_error_v` stand for most of the overpotential's error, with their own deviations.
-    share = (overpotential_error(scales, tracker.sample) / 3) ** 2 + scales.anode_overpotential_error**2
+    share = (overpotential_error(scales, tracker.sample) / 3) ** 2 + scales.known.anode_overpotential**2
     share += tracker.at.outside**2
     # A calibration places the curve's steep parts only so well.
-    shift_v = (
-        min(abs(shown.by_place[t.ANODE_V, t.SURFACE + t.NEG]), 20.0)
-        * scales.stoichiometry_errors[0]
-        * _STEEP_PART_SHIFT
-    )
-    variance = curve_v**2 + share * overpotential_v**2 + scales.anode_error_v**2 + shift_v**2
+    steepness = min(_STEEP_PART_SHIFT * abs(shown.by_place[t.ANODE_V, t.SURFACE + t.NEG]), 1.0)
+    shift_v = steepness * scales.known.neg_stoichiometry
+    variance = curve_v**2 + share * overpotential_v**2 + scales.known.anode_v**2 + shift_v**2
     # The particles by the separator fill first, and the model's one particle does not see them saturate.
-    saturation = max(terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG], 0.0) / max(1 - x, 0.05)
+    saturation = max(terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG], 0.0) / max(1 - x, _STEEP_PART_SHIFT)
     variance += (terms[t.SEPARATOR_V] * min(saturation, 2.0)) ** 2
     # Much extra resistance may really be a slower or a colder anode, which one current cannot tell apart.
-    excess_v = (tracker.belief.means[u.RESISTANCE] - _USUAL_EXTRA * scales.resistance_ohm) * abs(
-        state.current_a
-    )
+    excess_ohm = tracker.belief.means[u.RESISTANCE] - _USUAL_EXTRA * scales.resistance_ohm
+    excess_v = excess_ohm * abs(state.current_a)
     variance += min(_ANODE_SHARE * max(excess_v, 0.0), abs(overpotential_v)) ** 2
     # On a plateau the slope hides the steps that lie within reach.
     for side in (-1.0, 1.0):
@@ -128,14 +117,10 @@ def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record,
     # A calibration may have given the positive or the leads what is really the anode's.
     resting_v = terms[t.RESTING_V + t.POS] - terms[t.RESTING_V + t.NEG]
     for side in range(2):
-        gradient_v = open_circuit_v(cell, side, terms[t.SURFACE + side]) - open_circuit_v(
-            cell, side, terms[t.AVERAGE + side]
-        )
-        resting_v += t.inserted(side, gradient_v)
-    variance += (
-        _MISPLACED_POLARISATION * scales.anode_overpotential_error * (terms[t.VOLTAGE_V] - resting_v)
-    ) ** 2
-    return math.sqrt(variance)
+        resting_v += t.inserted(side, open_circuit_v(cell, side, terms[t.SURFACE + side]))
+        resting_v -= t.inserted(side, open_circuit_v(cell, side, terms[t.AVERAGE + side]))
+    misplaced = _MISPLACED_POLARISATION * scales.known.anode_overpotential
+    return math.sqrt(variance + (misplaced * (terms[t.VOLTAGE_V] - resting_v)) ** 2)
 
 
 @kernel
@@ -152,7 +137,7 @@ def widened(estimate: Estimate, scales: Record, last_current_a: float, age_s: fl
     """An earlier estimate, with room for a current that may have been anything since."""
     unknown_a = math.hypot(scales.capacity_ah, last_current_a)
     # The surfaces lead the averages by up to a minute's charge.
-    moved = unknown_a * (age_s + min(60.0, 10 * age_s)) / 3600 / scales.capacity_ah
+    moved = unknown_a * (age_s + min(SETTLING_S, math.sqrt(SETTLING_S * age_s))) / 3600 / scales.capacity_ah
     by = dict.fromkeys(("soc", "neg_surface", "neg_average", "pos_surface", "pos_average"), moved)
     by["anode_potential_v"] = unknown_a * scales.resistance_ohm / 2
     sds: dict[str, Any] = {f"{name}_sd": math.hypot(getattr(estimate, f"{name}_sd"), by[name]) for name in by}

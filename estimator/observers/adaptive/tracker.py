@@ -21,6 +21,13 @@ from estimator.observers.adaptive.readings import EVALUATED, draw_lines
 from estimator.observers.adaptive.smoothing import knots
 from estimator.observers.adaptive.smoothing.fit import keep_possible
 from estimator.observers.adaptive.smoothing.schedule import SCHEDULE
+from estimator.observers.adaptive.yardsticks import (
+    GOOD_RESIDUAL_V,
+    SETTLING_S,
+    SURE_SDS,
+    SWING_ERROR,
+    VOLTAGE_ERROR_V,
+)
 
 TRACKER = layout(
     belief=u.BELIEF,
@@ -54,21 +61,22 @@ TRACKER = layout(
     range_a=(),  # the cycler's range in use, as far as the recent currents show it
 )
 
-JUMP_EVIDENCE = 9.0  # four readings far off, and more where they are less far
-_RESIDUAL_MEMORY_S = 60.0
+JUMP_EVIDENCE = SURE_SDS**2  # four readings far off, and more where they are less far
+LEAP_V, LEAP_UM = 0.025, 10.0  # no model goes wrong by this much at once
 # Current and voltage are never read at quite the same moment.
 _SKEW = 0.15
 _CORNER_REACH = 0.02  # of the capacity
-_MOST_LOOSENING_SDS = 3.0
+_GAUGE_NOISE_UM = 1.5
 _BIAS_OF_RANGE = 0.003
 _RANGE_MEMORY_S = 2 * 3600.0
-_IDLE_C_RATE = 1 / 150
 
 
 def new_tracker(scales: Record, state: Record) -> Record:
     tracker = new_record(TRACKER)
-    gate.begin(tracker.voltage_gate, sd=2e-3, least_sd=5e-4, coarsest=0.01, harmless=0.02)
-    gate.begin(tracker.expansion_gate, sd=1.5, least_sd=0.003 * scales.swing_um, coarsest=10.0, harmless=2.0)
+    gate.begin(tracker.voltage_gate, GOOD_RESIDUAL_V, VOLTAGE_ERROR_V / 2, LEAP_V / 2, harmless=LEAP_V)
+    gate.begin(
+        tracker.expansion_gate, _GAUGE_NOISE_UM, SWING_ERROR * scales.swing_um, LEAP_UM, _GAUGE_NOISE_UM
+    )
     knots.begin(tracker.sample)
     tracker.sample.state = state
     return tracker
@@ -100,6 +108,7 @@ def advance_belief(
     voltage.noise, expansion.noise = (_SKEW * change_a * scales.resistance_ohm) ** 2, 0.0
     kalman.extend(gathered.step, sample.step)
     gathered.duration_s += step_s
+    gathered.heat_j += state.heat.heat_w * step_s
     gathered.charge_ah += charge_ah
     gathered.throughput_ah += abs(charge_ah)
     tracker.capacities += abs(charge_ah) / scales.capacity_ah
@@ -115,18 +124,12 @@ def advance_belief(
         # While the negative electrode is in doubt, the line may lie on the wrong side of a corner.
         neg_sd_ah = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM] + belief.noise[u.NEG_LITHIUM])
         swelling_um = scales.swing_um * charge_ah / scales.capacity_ah
-        _loosen(
-            belief,
-            expansion,
-            u.EXPANSION_ERROR,
-            1.5 * min(neg_sd_ah / (_CORNER_REACH * scales.capacity_ah), 1.0) * swelling_um,
-        )
+        doubt = min(neg_sd_ah / (_CORNER_REACH * scales.capacity_ah), 1.0)
+        _loosen(belief, expansion, u.EXPANSION_ERROR, 1.5 * doubt * swelling_um)
     kalman.expect(belief, voltage)
     kalman.expect(belief, expansion)
-    tracker.forecasts[0], tracker.forecasts[1] = (
-        voltage.forecast,
-        expansion.forecast if tracker.gauged else math.nan,
-    )
+    tracker.forecasts[0] = voltage.forecast
+    tracker.forecasts[1] = expansion.forecast if tracker.gauged else math.nan
 
 
 @kernel
@@ -148,7 +151,7 @@ def use_readings(
         if tracker.expansion_gate.change:
             kalman.revise(belief, expansion)
             kalman.correct(belief, expansion)
-        tracker.residual_count = tracker.residual_count * math.exp(-step_s / _RESIDUAL_MEMORY_S) + 1
+        tracker.residual_count = tracker.residual_count * math.exp(-step_s / SETTLING_S) + 1
         tracker.residual_um += (expansion_um - expansion.value - tracker.residual_um) / tracker.residual_count
     else:
         expansion.measured = math.nan
@@ -159,7 +162,7 @@ def use_readings(
 @kernel
 def _loosen(belief: Record, line: Record, error: int, change: float) -> None:
     """Let one of the model's errors change by this much, in the reading's unit."""
-    belief.noise[error] += min((change / line.slopes[error]) ** 2, _MOST_LOOSENING_SDS**2)
+    belief.noise[error] += min((change / line.slopes[error]) ** 2, SURE_SDS**2)
 
 
 @kernel
@@ -171,18 +174,15 @@ def _bias_sd_a(scales: Record, tracker: Record, current_a: float, step_s: float)
     if not math.isnan(scales.current_error_a):
         return scales.current_error_a
     # A tiny reading may be nothing but the offset of a large range.
-    idle = abs(current_a) < _IDLE_C_RATE * scales.capacity_ah
+    idle = abs(current_a) < 2 * _BIAS_OF_RANGE * scales.capacity_ah
     return _BIAS_OF_RANGE * max(tracker.range_a, scales.capacity_ah if idle else 0.0)
 
 
 def close_knot(tracker: Record) -> tuple[Record, tuple[Record, Record]]:
     """End the gathered knot at the latest sample, and give it with its two readings."""
     sample, knot, expansion = tracker.sample, tracker.gathered, tracker.expansion
-    knot.state, knot.temperature_missing, knot.outside = (
-        sample.state,
-        sample.temperature_missing,
-        sample.outside,
-    )
+    knot.state, knot.outside = sample.state, sample.outside
+    knot.temperature_missing = sample.temperature_missing
     if tracker.residual_count and not math.isnan(expansion.measured):
         expansion.measured = expansion.value + tracker.residual_um
         expansion.noise /= tracker.residual_count

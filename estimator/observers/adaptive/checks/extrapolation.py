@@ -9,9 +9,7 @@ from estimator.model.effects import ZERO_CELSIUS_K
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS
 from estimator.observers.messages import Event
 
-# To raise the warning, and to keep it.
-_WELL_OUTSIDE_K = (5.0, 3.0)
-_WELL_ABOVE = (1.5, 1.3)
+_WELL_OUTSIDE_K, _WELL_ABOVE = 5.0, 1.5
 
 
 class Extrapolation:
@@ -23,11 +21,11 @@ class Extrapolation:
         kelvin, current_a = states["temperature_k"], np.abs(states["current_a"]).max()
         beyond_k = max(fitted.least_k - kelvin.min(), kelvin.max() - fitted.most_k)
         cause = None
-        if beyond_k > _WELL_OUTSIDE_K[self._outside]:
+        if beyond_k > _WELL_OUTSIDE_K:
             now_c, least_c, most_c = np.array([kelvin[-1], fitted.least_k, fitted.most_k]) - ZERO_CELSIUS_K
             cause = f"the cell is at {now_c:.0f} °C, "
             cause += f"and its file was fitted from {least_c:.0f} to {most_c:.0f} °C"
-        elif current_a > _WELL_ABOVE[self._outside] * fitted.most_a:
+        elif current_a > _WELL_ABOVE * fitted.most_a:
             cause = (
                 f"the current is {current_a:.3g} A, and the cell file was fitted up to {fitted.most_a:.3g} A"
             )

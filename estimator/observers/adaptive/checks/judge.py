@@ -9,10 +9,10 @@ from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.checks.jumps import GaugeCheck, VoltageCheck
 from estimator.observers.adaptive.checks.misfit import WRONG_CELL, WRONG_SWELLING
 from estimator.observers.adaptive.checks.swap import SwapCheck
+from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS
 from estimator.observers.messages import Event
 
 _GOOD_FITS_TO_CLEAR = 12
-_FITS_TO_TRUST_THE_GAUGE = 48
 
 
 class Judge:
@@ -21,11 +21,11 @@ class Judge:
     def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
         self._report = report
         self._voltage, self._gauge, self._swap = VoltageCheck(), GaugeCheck(cell), SwapCheck()
-        is_built_in = cell.name in builtin_names() and not cell.known_errors.voltage_v
-        self._advice = "; run swellbench calibrate to make a file for your cell" * is_built_in
+        is_builtin = cell.name in builtin_names()
+        self._advice = "; run swellbench calibrate to make a file for your cell" * is_builtin
         self._causes: set[str] = set()
         self._good_fits = self._good_gauge_fits = 0
-        self._patience = _FITS_TO_TRUST_THE_GAUGE
+        self._patience = RECENT_KNOTS // 2
         self.mismatched = self.gauge_mismatched = False
 
     def of_sample(self, seen: Seen, *, probe_doubted: bool) -> list[Finding]:

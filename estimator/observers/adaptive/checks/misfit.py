@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from estimator.compiled import Box, Record, boxed, entry
+from estimator.compiled import Array, Box, Record, boxed, entry
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.checks.evidence import Finding
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
@@ -20,14 +20,12 @@ from estimator.observers.messages import Health
 _LEAST_EVIDENCE_V = 0.08
 _LEAST_EVIDENCE_SWINGS = 0.12
 # A measured cell of the right type shows a misfit of 2 to 6.
-_MOST_MISFITS = (14.0, 25.0)  # of voltage and of expansion
-_MOST_TIMES_CALIBRATED = (4.0, 10.0)  # the second for LFP, whose voltage depends far more on its history
+_MOST_MISFITS = 14.0 * np.array([1, 2])  # of voltage and of expansion
+_MOST_TIMES_RESIDUAL = 4.0
 _MOST_JUMPS = 3  # a gauge with the wrong scale seems to jump all the time
-_LEAST_LOSS, _FOREIGN_LOSS = -0.15, -0.07
-_MOST_LOSSES = (0.5, 0.85)  # at a cold start, and in a cell that was followed there
+_LEAST_LOSS = -0.15
 _GAINS = (0.25, 2.5)
-_REVERSED = -0.3
-_RECOVERED = 0.6  # of the most misfit
+_REVERSED = -_GAINS[0]
 
 WRONG_CELL = Finding(
     "wrong_voltage",
@@ -47,11 +45,13 @@ _LOUD_GAUGE = "the gauge moves far more than this cell swells: check the cell fi
 def misfits(history: History, scales: Record, health: Health) -> tuple[Finding | None, Finding | None]:
     """Of the voltage, and of the thickness. None where the model fits."""
     knots, lines = history.knots[-RECENT_KNOTS:], history.lines[-RECENT_KNOTS:]
-    most = np.maximum(_MOST_MISFITS, _MOST_TIMES_CALIBRATED[int(scales.flat_positive)] * scales.least_misfits)
+    most = np.maximum(
+        _MOST_MISFITS, _MOST_TIMES_RESIDUAL * (1 + 2 * scales.known.plateau) * scales.least_misfits
+    )
     voltage_excess, expansion_excess = (scales.voltage_misfit, scales.expansion_misfit) / most
-    impossible = _impossible(health, _MOST_LOSSES[not history.is_whole])
+    impossible = _impossible(health, 1 - history.settled[[*u.AMOUNTS]] / scales.new_ah / 2)
     # A cell that is larger than its file, and swells in another way too, is another cell.
-    impossible |= bool(scales.gauge_aside and not scales.calibrated and (health.lli or 0) < _FOREIGN_LOSS)
+    impossible |= bool(scales.gauge_aside and (health.lli or 0) < _LEAST_LOSS / 2)
     # It takes less evidence to explain a misfit than to raise an alarm.
     jumpy = np.count_nonzero(knots["zero_moved"]) > _MOST_JUMPS
     caution = 0.1 if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0
@@ -61,11 +61,11 @@ def misfits(history: History, scales: Record, health: Health) -> tuple[Finding |
         voltage = Finding("wrong_voltage", _REVERSED_CURRENT)
     elif impossible or voltage_excess > 1:
         voltage = WRONG_CELL
-    if gain > _GAINS[1] * max(1.0, history.settled_gain):
+    if gain > _GAINS[1] * max(1.0, history.settled[u.GAIN]):
         gauge = Finding("wrong_gauge", _LOUD_GAUGE)
     elif gain < _GAINS[0]:
         gauge = Finding("wrong_gauge", _REVERSED_GAUGE if gain < _REVERSED else _IDLE_GAUGE)
-    elif expansion_excess > (_RECOVERED if scales.gauge_aside else 1):
+    elif expansion_excess > 1 / (1 + scales.gauge_aside):
         gauge = WRONG_SWELLING
     return voltage, gauge
 
@@ -95,10 +95,8 @@ def _agreements(scales_box: Box, knots: Box, lines: Box, caution: float) -> tupl
     )
 
 
-def _impossible(health: Health, most: float) -> bool:
-    losses = (
-        (health.lli, health.lli_sd),
-        (health.lam_neg, health.lam_neg_sd),
-        (health.lam_pos, health.lam_pos_sd),
-    )
-    return any(not _LEAST_LOSS - sd < loss < most + sd for loss, sd in losses if loss and sd)
+def _impossible(health: Health, most_losses: Array) -> bool:
+    """No cell grows much, or loses half of what it had before the oldest knot."""
+    losses = np.array([health.lli, health.lam_neg, health.lam_pos], float)
+    sds = np.array([health.lli_sd, health.lam_neg_sd, health.lam_pos_sd], float)
+    return bool(np.any((losses + sds < _LEAST_LOSS) | (losses - sds > most_losses)))

@@ -7,10 +7,10 @@ and a resting voltage only ever slows down. An aged cell's rebound at empty is f
 import math
 
 from estimator.observers.adaptive.checks.evidence import Finding, Seen
-from estimator.observers.adaptive.checks.jumps import LEAP_V
+from estimator.observers.adaptive.tracker import LEAP_V
+from estimator.observers.adaptive.yardsticks import RESTING_C_RATE, USUAL_MISFIT
 
-_RESTING_C_RATE = 0.05
-_WORSENED, _LEAST_MISFIT = 2.5, 3.0
+_WORSENED = 2.5
 
 
 class SwapCheck:
@@ -27,7 +27,7 @@ class SwapCheck:
         if voltage and tracker.voltage_gate.outliers == 1:
             most_a = max(abs(tracker.previous_a), abs(tracker.sample.state.current_a))
             quickened = tracker.voltage_rates[0] > 2 * tracker.voltage_rates[1]
-            self._jumped_at_rest = bool(quickened and most_a < _RESTING_C_RATE * seen.scales.capacity_ah)
+            self._jumped_at_rest = bool(quickened and most_a < RESTING_C_RATE * seen.scales.capacity_ah)
         is_lost = voltage and voltage.cause == "state_lost" and voltage.leapt
         if (is_lost or seen.after_gap) and abs(seen.voltage_v - tracker.voltage.forecast) > LEAP_V:
             self._voltage_moved_at = now
@@ -39,7 +39,7 @@ class SwapCheck:
             sign = "the voltage has jumped at rest"
         elif now < min(self._gauge_moved_at, self._voltage_moved_at) + 1:
             sign = "both the voltage and the thickness have jumped"
-        elif now < self._gauge_moved_at + 1 and misfit > max(_LEAST_MISFIT, _WORSENED * self._misfit_before):
+        elif now < self._gauge_moved_at + 1 and misfit > max(USUAL_MISFIT, _WORSENED * self._misfit_before):
             sign = "the voltage has not fitted since the thickness jumped"
         else:
             return None

@@ -12,19 +12,19 @@ import numpy as np
 from estimator.cells.parameters import Cell
 from estimator.compiled import Record
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.tracker import LEAP_UM
+from estimator.observers.adaptive.yardsticks import GOOD_RESIDUAL_V, RESTING_C_RATE, SETTLING_S
 
 _HEAT, _THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE, _RESISTANCE_SD = range(8)
-SUDDEN_S = 60.0
-_MEMORIES_S = np.array([[20.0], [SUDDEN_S], [300.0], [3600.0]])
+SMOOTHING_S = 20.0
+_MEMORIES_S = np.array([[SMOOTHING_S], [SETTLING_S], [300.0], [3600.0]])
 _SMOOTHED, _MINUTE, LATELY, HOUR = range(4)
 
 # One deviation of each.
 _GAUGE_FLOOR_K = 0.7
-_SWELLING_PER_MISFIT, _UNSURE_SWELLING, _WEAR_OF_SWELLING = 0.015, 0.5, 0.005
-_VOLTAGE_ERROR_V, _OVERPOTENTIAL_ERROR, _CHARGE_ERROR = 0.002, 0.1, 0.005
+_SWELLING_PER_MISFIT, _UNSURE_SWELLING = 0.015, 0.5
+_OVERPOTENTIAL_ERROR, _CHARGE_ERROR = 0.1, 0.005
 _UNKNOWN_K = 100.0
-_REZEROED_UM = 20.0
-_LONGEST_SILENCE_S = 150.0
 
 
 class Thermometers:
@@ -73,7 +73,7 @@ class Thermometers:
         by_resistance_k, resistance_sd_k = self._means[_SMOOTHED, _RESISTANCE:].tolist()
         resistance = resistance_sd_k**-2
         smooth_k = (gauge * moved[_THICKNESS] + resistance * by_resistance_k) / (gauge + resistance)
-        return smooth_k, (gauge + resistance) ** -0.5
+        return smooth_k, 1 / math.sqrt(gauge + resistance)
 
     @property
     def smoothing_lag_k(self) -> float:
@@ -94,7 +94,7 @@ class Thermometers:
         swelling_um = float(fitted[u.GAIN]) * (resting_um - self._resting_um)
         if math.isnan(swelling_um):
             swelling_um = self._um_per_ah * charge_ah
-        elif abs(charge_ah) * 3600 > 0.05 * scales["capacity_ah"] * step_s:
+        elif abs(charge_ah) * 3600 > RESTING_C_RATE * scales["capacity_ah"] * step_s:
             self._um_per_ah = swelling_um / charge_ah
         self._resting_um, self._now[_GAIN] = resting_um, fitted[u.THERMAL_GAIN]
         um_per_k = self._um_per_k * max(float(self._means[HOUR, _GAIN]), 0.3)
@@ -102,15 +102,15 @@ class Thermometers:
         if um_per_k > 0 and not math.isnan(reading_um):
             thermal_um = reading_um - self._reading_um - self._expected_um
             self._now[_THICKNESS] += (
-                thermal_um / um_per_k if abs(thermal_um) < _REZEROED_UM else 0.0
+                thermal_um / um_per_k if abs(thermal_um) < 2 * LEAP_UM else 0.0
             ) - self._warmed_k
             error = min(
                 _SWELLING_PER_MISFIT * scales["expansion_misfit"] if sure else math.inf, _UNSURE_SWELLING
             )
             self._now[_SWELLING_ERROR] += error * self._expected_um / um_per_k
-            self._now[_WEAR] += _WEAR_OF_SWELLING * abs(self._expected_um) / um_per_k
+            self._now[_WEAR] += _CHARGE_ERROR * abs(self._expected_um) / um_per_k
             self._reading_um, self._expected_um, self._warmed_k, self._silent_s = reading_um, 0.0, 0.0, 0.0
-        is_read = not math.isnan(self._reading_um) and self._silent_s < _LONGEST_SILENCE_S
+        is_read = not math.isnan(self._reading_um) and self._silent_s < 2 * SETTLING_S
         self._gauge_counts = bool(is_read and not scales["gauge_aside"])
 
     def read_voltage(
@@ -120,7 +120,7 @@ class Thermometers:
         fitted, line = tracker["fitted"], tracker["voltage"]
         self._now[_OHM], v_per_k = fitted[u.RESISTANCE], float(line["slopes"][u.PROBE_ERROR])
         error_v = (
-            _VOLTAGE_ERROR_V * scales["voltage_misfit"]
+            GOOD_RESIDUAL_V * scales["voltage_misfit"]
             + _OVERPOTENTIAL_ERROR * abs(voltage_v - line["resting"])
             + _CHARGE_ERROR * scales["capacity_ah"] * abs(line["slopes"][u.NEG_LITHIUM])
         )
@@ -131,11 +131,7 @@ class Thermometers:
             self._now[_RESISTANCE], self._now[_RESISTANCE_SD] = 0.0, _UNKNOWN_K
             return
         gained_v = (self._now[_OHM] - self._means[HOUR, _OHM]) * tracker["sample"]["state"]["current_a"]
-        by_k = (
-            (voltage_v - line["physical"] + gained_v) / v_per_k
-            + offset_k
-            + fitted[u.PROBE_ERROR]
-            + fitted[u.AMBIENT_ERROR]
-        )
+        by_k = (voltage_v - line["physical"] + gained_v) / v_per_k + offset_k
+        by_k += fitted[u.PROBE_ERROR] + fitted[u.AMBIENT_ERROR]
         self._now[_RESISTANCE] = min(max(by_k, -_UNKNOWN_K), _UNKNOWN_K)
         self._now[_RESISTANCE_SD] = error_v / abs(v_per_k)

@@ -10,34 +10,23 @@ from estimator.compiled import Array, Box, Record, kernel, slow_entry
 from estimator.filtering.smoother import smooth
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.readings import draw_lines
+from estimator.observers.adaptive.yardsticks import STOICHIOMETRY_ERROR
 
-# Both are the furthest that any stoichiometry moves in a pass.
-_CONVERGED = 5e-4
-_LONGEST_MOVE = 0.06
+_LONGEST_MOVE = 0.06  # of any stoichiometry, in a pass
 _MOST_TIMES_NEW = 5.0
 
 
 @slow_entry
 def fit(
-    cell: Box,
-    scales: Box,
-    at: Box,
-    arrival: Box,
-    knots: Box,
-    readings: Box,
-    final: Box,
-    path: Array,
-    passes: int,
+    cell: Box, scales: Box, at: Box, first: Box, knots: Box, lines: Box, final: Box, path: Array, passes: int
 ) -> float:
     """Improve `path`, and return the cost. A knot past its end keeps the lines that it was given."""
     target = np.empty((len(knots), u.COUNT))
     cost, previous_move, damping = 0.0, 0.0, 1.0
     for _ in range(passes):
         for index in range(len(path)):
-            draw_lines(
-                cell[0], scales[0], knots[index], path[index], at[0], readings[index, 0], readings[index, 1]
-            )
-        cost = smooth(arrival, knots, readings, final, target)
+            draw_lines(cell[0], scales[0], knots[index], path[index], at[0], lines[index, 0], lines[index, 1])
+        cost = smooth(first, knots, lines, final, target)
         move = _furthest_move(path, target)
         if move * previous_move < -(previous_move**2) / 2:
             damping /= 2  # it swings to and fro about a corner
@@ -46,7 +35,7 @@ def fit(
             for unknown in range(u.COUNT):
                 path[index, unknown] += fraction * (target[index, unknown] - path[index, unknown])
             keep_possible(scales[0], path[index])
-        if abs(move) * damping < _CONVERGED:
+        if abs(move) * damping < STOICHIOMETRY_ERROR / 2:
             break
         previous_move = move
     return cost

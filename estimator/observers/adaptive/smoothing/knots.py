@@ -18,12 +18,14 @@ from estimator.compiled import Record, kernel, layout
 from estimator.model.effects import STATE
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.scales import unexplained
+from estimator.observers.adaptive.yardsticks import DAY_H, TRACE
 
 KNOT = layout(
     step=u.STEP,
     duration_s=(),
     charge_ah=(),
     throughput_ah=(),
+    heat_j=(),
     restarted=(),
     zero_moved=(),
     # At the end of the stretch.
@@ -34,8 +36,6 @@ KNOT = layout(
 
 # Ageing is a random walk, fast enough to follow a cell that loses 0.5 % in a cycle.
 _AGEING_PER_ROOT_CAPACITY = 0.0015
-_HOURS_PER_CAPACITY = 24.0  # a day of rest ages a cell as much as one capacity of throughput
-_TRACE = 1e-18  # in place of no noise, which would make the covariance singular
 
 SDS, WALKS, _MEMORIES_H, _MEMORIES_CAPACITIES = np.array(
     [(row.sd, row.walk, row.memory_h, row.memory_capacities) for row in u.TABLE]
@@ -48,7 +48,8 @@ _FADES_WITH = np.array(
 def begin(knot: Record) -> None:
     """As a stretch of no length."""
     knot.step = (1.0, 0.0, 0.0, ((u.NEG_LITHIUM, u.BIAS, 0), (u.ZERO, u.DRIFT, 0)))
-    knot.duration_s = knot.charge_ah = knot.throughput_ah = knot.restarted = knot.zero_moved = 0.0
+    knot.duration_s = knot.charge_ah = knot.throughput_ah = knot.heat_j = 0.0
+    knot.restarted = knot.zero_moved = False
 
 
 @kernel
@@ -57,7 +58,7 @@ def describe(
 ) -> None:
     """Make it the step of one sample, from its own state to this one. `bias_a` is a deviation."""
     step, hours, capacities = knot.step, step_s / 3600, abs(charge_ah) / scales.capacity_ah
-    ageing = _AGEING_PER_ROOT_CAPACITY**2 * (capacities + hours / _HOURS_PER_CAPACITY)
+    ageing = _AGEING_PER_ROOT_CAPACITY**2 * (capacities + hours / DAY_H)
     known, decay = 0.0, 1.0
     for index in range(u.COUNT):
         memories = hours / _MEMORIES_H[index] + capacities / _MEMORIES_CAPACITIES[index]
@@ -66,13 +67,13 @@ def describe(
         if memories != known:
             known, decay = memories, math.exp(-memories)
         variance = SDS[index] ** 2 * (1 - decay**2) + WALKS[index] ** 2 * ageing
-        step.decay[index], step.noise[index] = decay, variance * scales.units[index] ** 2 + _TRACE
+        step.decay[index], step.noise[index] = decay, variance * scales.units[index] ** 2 + TRACE
     # A wide error budget slows the fit down, just when the cell is changing most.
     for index in (u.NEG_LITHIUM, *u.AMOUNTS):
         step.noise[index] *= 1 + unexplained(scales) ** 2
     for index in (u.GAIN, u.THERMAL_GAIN):
         step.noise[index] *= scales.expansion_misfit**2
     if not knot.temperature_missing:
-        step.decay[u.AMBIENT_ERROR], step.noise[u.AMBIENT_ERROR] = 0.0, _TRACE
+        step.decay[u.AMBIENT_ERROR], step.noise[u.AMBIENT_ERROR] = 0.0, TRACE
     step.shift[u.NEG_LITHIUM], step.couplings[0, 2], step.couplings[1, 2] = charge_ah, -bias_a * hours, hours
     knot.state = state

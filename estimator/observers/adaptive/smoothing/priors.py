@@ -1,86 +1,77 @@
 """What the observer believes before the first sample.
 
-    Cyclable lithium, each capacity    θ = θ₀ (1 − μ + s ξ₀ + σ ξ)
-    Logarithm of the kinetics          −μ + s ξ₀ + σ ξ
-    Cost of growth                     Σ (max(θ / θ₀ − 1, 0) / g)², with the lithium counted whole
+    Cyclable lithium, each capacity    θ = θ₀ (1 − p (μ + s ξ₀) + σ ξ)
+    Logarithm of the kinetics          −μ + k (ξ₀ + ξ)
 
-θ₀ is the new cell's value. μ, s and σ are the mean, shared deviation and own deviation of `Losses`, and g is
-`growth_sd`. Each ξ is standard normal, and ξ₀ is common to all four. The negative's lithium starts at the
-given SOC, or else 0.5, and goes with the cell's in proportion. The other unknowns are independent.
+θ₀ is the new cell's value, and p its part in the usual pattern of ageing. `_Ageing` gives μ, s, σ and k. Each
+ξ is standard normal, and ξ₀ is common to all four. The negative's lithium starts at the given SOC, or else
+half way, and goes with the cell's in proportion. The other unknowns are independent.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from estimator.cells.parameters import Cell
-from estimator.compiled import Array, Record, new_record
+from estimator.compiled import Box, Record, layout
 from estimator.model.balance import NEG_AH, held_at
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.health import LOSSES
+from estimator.observers.messages import Health
 
-AGEING = [u.LITHIUM, u.NEG_CAPACITY, u.POS_CAPACITY, u.NEG_KINETICS]
+PRIOR = layout(belief=u.BELIEF, chance=())
 
 
-class Losses(NamedTuple):
-    """Fractions of the lithium and of each electrode's material, then the kinetics' logarithm."""
-
-    mean: tuple[float, ...]
-    shared_sd: tuple[float, ...]
-    own_sd: tuple[float, ...]
+class _Ageing(NamedTuple):
+    mean: float
+    shared_sd: float
+    own_sd: float
+    kinetics_sd: float = 0.2
     resistance_sd: float = 0.7
     """Of the extra resistance, as a fraction of the new cell's."""
 
 
 # From the check-ups of measured cells, new to worn out: lithium and negative material go together.
-IN_LIFE = Losses((0.11, 0.10, 0.04, 0.1), (0.135, 0.125, 0.055, 0.2), (0.03, 0.03, 0.04, 0.2))
-# A calibrated file describes the very cell, which is then likely to be much as it was.
-SINCE_CALIBRATION = Losses(
-    (0.005, 0.005, 0.003, 0.0), (0.03, 0.027, 0.015, 0.1), (0.02, 0.02, 0.02, 0.1), 0.1
-)
-# Some cells age in one way only.
-ANY_WAY = Losses((0.07, 0.06, 0.04, 0.1), (0.06, 0.05, 0.02, 0.2), (0.09, 0.08, 0.07, 0.25))
-
-_CHANCES_IF_CALIBRATED = {SINCE_CALIBRATION: 0.5, IN_LIFE: 0.38, ANY_WAY: 0.12}
-_CHANCES_OTHERWISE = {IN_LIFE: 0.3, ANY_WAY: 0.7}
+_PATTERN = np.array([1, 0.92, 0.4])
+_UNAGED, _IN_LIFE = _Ageing(0, 0.03, 0.02, 0.1, 0.1), _Ageing(0.11, 0.135, 0.03)
+_ONE_WAY, _ONE_WAY_CHANCE = _Ageing(0.07, 0.06, 0.08), 0.7  # some cells age in one way only
 _GIVEN_SOC_SD = 0.05
 
 
-class Prior(NamedTuple):
-    belief: Record
-    chance: float
-    new_ah: Array
-    growth_sd: float
+def priors(cell: Cell, scales: Record, soc: float | None, recalled: Health) -> Box:
+    """The last is wide enough for any cell. A health that is recalled takes the place of them all."""
+    found, unaged = np.zeros(3, PRIOR), cell.known_errors.unaged_chance
+    found["chance"] = unaged, (1 - unaged) * (1 - _ONE_WAY_CHANCE), (1 - unaged) * _ONE_WAY_CHANCE
+    for prior, ageing in zip(found, (_UNAGED, _IN_LIFE, _ONE_WAY), strict=True):
+        means, sds = np.transpose([(row.mean, row.sd) for row in u.TABLE]) * scales.units
+        losses, own, shared = ageing.mean * _PATTERN, [ageing.own_sd] * len(LOSSES), np.zeros(u.COUNT)
+        means[u.NEG_KINETICS], sds[u.NEG_KINETICS] = -ageing.mean, ageing.kinetics_sd
+        sds[u.RESISTANCE] = scales.resistance_ohm * ageing.resistance_sd
+        means[u.RESISTANCE] = scales.resistance_ohm * ageing.mean
+        if ageing is _UNAGED and recalled.lli is not None:
+            losses, own = np.transpose([_recall(recalled, name) for name in LOSSES])
+            means[u.RESISTANCE], sds[u.RESISTANCE] = _recall(recalled, "extra_resistance_ohm")
+            if recalled.expansion_gain:
+                means[u.GAIN], sds[u.GAIN] = _recall(recalled, "expansion_gain")
+            if recalled.neg_kinetics:
+                speed, sd = _recall(recalled, "neg_kinetics")
+                means[u.NEG_KINETICS], sds[u.NEG_KINETICS] = math.log(speed), sd / speed
+            found["chance"] = 1, 0, 0
+        else:
+            shared[[*u.AMOUNTS]] = ageing.shared_sd * _PATTERN * cell.new_ah
+            shared[u.NEG_KINETICS] = ageing.kinetics_sd
+        means[[*u.AMOUNTS]], sds[[*u.AMOUNTS]] = np.multiply([1 - losses, own], cell.new_ah)
+        means[u.NEG_LITHIUM] = held_at(cell, 1 / 2 if soc is None else soc, *losses)[NEG_AH]
+        sds[u.NEG_LITHIUM] = scales.capacity_ah * (1 / 2 if soc is None else _GIVEN_SOC_SD)
+        factor = np.column_stack([np.diag(sds), shared])
+        # At a given SOC, a cell with more lithium holds more of it in the negative electrode.
+        factor[u.NEG_LITHIUM] += factor[u.LITHIUM] * means[u.NEG_LITHIUM] / means[u.LITHIUM]
+        for cyclable in (means, factor):
+            cyclable[u.LITHIUM] += cell.locked_stoichiometry * cyclable[u.POS_CAPACITY]
+        prior.belief.means, prior.belief.covariance = means, factor @ factor.T
+    return found
 
-    def growth_cost(self, unknowns: Array) -> float:
-        """A cell does not grow, though a normal prior on its losses would let it. In −2 log likelihood."""
-        growths = unknowns[AGEING[:3]] / self.new_ah - 1
-        return float(np.sum((growths.clip(0) / self.growth_sd) ** 2))
 
-
-def priors(cell: Cell, scales: Record, soc: float | None) -> list[Prior]:
-    """The likeliest first. The last is wide enough for any cell from new to the end of its life."""
-    chances = _CHANCES_IF_CALIBRATED if scales.calibrated else _CHANCES_OTHERWISE
-    growth_sd = 0.02 if scales.calibrated else 0.06  # another cell of the type may well be larger
-    new_ah = np.array([cell.lithium_ah, *(side.capacity_ah(cell.area_m2) for side in (cell.neg, cell.pos))])
-    return [
-        Prior(_belief(cell, scales, soc, losses), chance, new_ah, growth_sd)
-        for losses, chance in chances.items()
-    ]
-
-
-def _belief(cell: Cell, scales: Record, soc: float | None, losses: Losses) -> Record:
-    belief, new = new_record(u.BELIEF), np.array([*cell.new_ah, 1.0])
-    belief.means, sd = np.transpose([(row.mean, row.sd) for row in u.TABLE]) * scales.units
-    means = belief.means
-    means[AGEING], sd[AGEING] = new * (np.array([1, 1, 1, 0]) - losses.mean), new * losses.own_sd
-    means[u.NEG_LITHIUM] = held_at(cell, 0.5 if soc is None else soc, *losses.mean[:3])[NEG_AH]
-    sd[u.NEG_LITHIUM] = scales.capacity_ah * (0.5 if soc is None else _GIVEN_SOC_SD)
-    means[u.RESISTANCE], sd[u.RESISTANCE] = scales.resistance_ohm * losses.resistance_sd / np.array([7, 1])
-    factor = np.column_stack([np.diag(sd), np.zeros(u.COUNT)])
-    factor[AGEING, -1] = new * losses.shared_sd
-    # At a given SOC, a cell with more lithium holds more of it in the negative electrode.
-    factor[u.NEG_LITHIUM] += factor[u.LITHIUM] * means[u.NEG_LITHIUM] / means[u.LITHIUM]
-    for cyclable in (means, factor):
-        cyclable[u.LITHIUM] += cell.locked_stoichiometry * cyclable[u.POS_CAPACITY]
-    belief.covariance = factor @ factor.T
-    return belief
+def _recall(health: Health, name: str) -> tuple[float, float]:
+    return getattr(health, name), getattr(health, f"{name}_sd")

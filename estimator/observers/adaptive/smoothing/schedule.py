@@ -9,24 +9,23 @@ is under way, with the time since the start.
 import math
 
 from estimator.compiled import Record, kernel, layout
+from estimator.observers.adaptive.yardsticks import RESTING_C_RATE
 
 SCHEDULE = layout(capacity_ah=(), knots_per_capacity=(), started_s=(), changed_s=(), steady_a=())
 
 _KNOTS_PER_CAPACITY = 48
 _LONGEST_KNOT_S = 6 * 3600.0
 _LONGEST_WAIT_AFTER_CHANGE_S = 240.0
-_SEARCH_EVERY_KNOTS = 96
-_EAGER_KNOTS = 64
 
 
 class Schedule:
     """Knots come with throughput. They are denser after a start or a change of current, sparse at rest."""
 
-    def __init__(self, record: Record, capacity_ah: float, *, flat_positive: bool) -> None:
+    def __init__(self, record: Record, capacity_ah: float, plateau: float) -> None:
         self._record = record
         self._record.capacity_ah = capacity_ah
         # On a flat voltage, the first fits can be on the wrong side of a hump, and must be put right soon.
-        self._eager_knots = _EAGER_KNOTS if flat_positive else 0
+        self._eager_knots = _KNOTS_PER_CAPACITY * plateau
         self.restart(0.0, 0.0)
 
     def restart(self, time_s: float, current_a: float) -> None:
@@ -40,8 +39,8 @@ class Schedule:
         self._knots_since_search += 1
         self._knots += 1
         self._set_density()
-        wait = knots / 12 if unsure else _SEARCH_EVERY_KNOTS
-        if self._knots > self._eager_knots and self._knots_since_search < wait:
+        wait = knots / 6 if unsure else 2 * _KNOTS_PER_CAPACITY
+        if self._knots_since_search < wait:
             return False
         self._knots_since_search = 0
         return True
@@ -53,11 +52,13 @@ class Schedule:
 @kernel
 def ends_knot(schedule: Record, knot: Record, time_s: float, current_a: float, sound: bool) -> bool:
     """A knot waits a while for a sample that is a sound end for it."""
-    has_changed = abs(current_a - schedule.steady_a) > 0.02 * schedule.capacity_ah + 0.3 * abs(current_a)
+    has_changed = abs(current_a - schedule.steady_a) > RESTING_C_RATE / 2 * schedule.capacity_ah + 0.3 * abs(
+        current_a
+    )
     if has_changed:
         longest_s = min(0.05 * (time_s - schedule.started_s), _LONGEST_WAIT_AFTER_CHANGE_S) + 5
     else:
-        longest_s = min(0.5 * (time_s - schedule.changed_s) + 2, _LONGEST_KNOT_S)
+        longest_s = min((time_s - schedule.changed_s) / 2 + 2, _LONGEST_KNOT_S)
     capacities = knot.throughput_ah / schedule.capacity_ah
     is_due = max(knot.duration_s / longest_s, capacities * schedule.knots_per_capacity) >= (1 if sound else 2)
     if is_due and has_changed:
