@@ -5,11 +5,14 @@ import numpy as np
 from estimator.calibration.fitting.fit import spans_temperatures
 from estimator.calibration.fitting.parameters import ENERGIES
 from estimator.calibration.fitting.solver import Solution
+from estimator.calibration.runs import Points
 from estimator.cells.errors import KnownErrors
+from estimator.compiled import Array
 
 _DETERMINED = 0.5  # the logs must halve a quantity's deviation
 _GOOD_V, _GOOD_SWINGS = 0.01, 0.02
 _FAIR = 2.0  # times those
+_FAR_V = 0.06
 
 
 def verdict(known: KnownErrors, swing_um: float, measured: str) -> str:
@@ -23,6 +26,23 @@ def verdict(known: KnownErrors, swing_um: float, measured: str) -> str:
     if excesses[worst] <= _FAIR:
         return f"fair: the {worst} is followed only roughly, so the deviations will be wide"
     return f"poor: the model does not follow the {worst}. Look at the plot before you use this file"
+
+
+def not_followed(points: Points, voltage_v: Array) -> str:
+    """The longest stretch that is so far off that the fit has given it little weight."""
+    errors_v = np.abs(points.voltage_v - voltage_v)
+    is_far = errors_v > _FAR_V
+    cuts = np.flatnonzero(np.diff(is_far) | (np.diff(points.run) > 0)) + 1
+    stretches = [rows for rows in np.split(np.arange(len(is_far)), cuts) if is_far[rows].sum() > 2]
+    if not stretches:
+        return ""
+    rows = max(stretches, key=len)
+    run, others = points.runs[points.run[rows[0]]], f", and {len(stretches) - 1} more" * (len(stretches) > 1)
+    since_h, until_h = (run.time_s[0] + points.elapsed_s[rows[[0, -1]]]) / 3600
+    size = f"{1000 * errors_v[rows].max():.0f} mV off near {np.median(points.voltage_v[rows]):.1f} V"
+    return (
+        f"{run.name} from {since_h:.2f} to {until_h:.2f} h, up to {size}{others}. These have little weight."
+    )
 
 
 def undetermined(solution: Solution) -> list[str]:

@@ -28,6 +28,8 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Electrode(Layer):
+    __eq__, __hash__ = object.__eq__, object.__hash__  # or a cache would take equal layers for equal curves
+
     active_fraction: float
     particle_radius_m: float
     max_concentration_mol_per_m3: float

@@ -53,10 +53,13 @@ class RecordedState:
             stored = run.query("SELECT seq, observer FROM snapshots WHERE channel = ?", recorded.id)
             if stored and stored[0][0] <= self.last.seq and restore(observer, stored[0][1]):
                 first = stored[0][0] + 1
+            elif (
+                health := recorded.trusted_health(self.last_estimate_seq - _RELEARNING_SAMPLES)
+            ).capacity_ah:
+                recall(observer, health)
             if self.last_estimate_seq - first > _MOST_UNTHINNED_SAMPLES:
                 logging.getLogger(__name__).info("%s: learning again from the recording", recorded.name)
                 first = max(first, self.last_estimate_seq - _RELEARNING_SAMPLES)
-                recall(observer, recorded.trusted_health(before=first))
                 steady_a = _STEADY_C_RATE * recorded.cell().nominal_capacity_ah
                 old = recorded.measurements(first, self.last_estimate_seq)
                 yield from _thinned(old, min(_RELEARNING_STEP_S, gap_s / 3), steady_a)

@@ -15,6 +15,8 @@ from drivers.logs.reader import Log, LogError
 from drivers.logs.timing.intervals import USUAL_GAP_S
 from estimator import Cell, CellError
 from estimator.calibration import result as fitting
+from estimator.calibration.advice import not_followed
+from estimator.calibration.fitting.simulation import VOLTAGE
 from estimator.calibration.runs import CalibrationError
 from estimator.calibration.starting.materials import Side
 from estimator.cells.document import checked, read_document
@@ -157,6 +159,7 @@ def _findings(result: fitting.Calibration) -> dict[str, str]:
     error = 1e6 * known.expansion_m * per_um
     gauge = f"{error:.{1 if error > 0.1 else 3}f} {unit}" if cell.swells else "no gauge, so no expansion data"
     stiffness = f"{per_um:.3g} {unit} per um, if the cell swells as much as the one that the fit started from"
+    stretch = not_followed(result.points, result.trace.readings[VOLTAGE])
     residuals = [f"{1000 * known.voltage_v:.1f} mV", gauge]
     if result.points.has_reference:
         residuals.append(f"{1000 * result.anode_residual_v:.1f} mV at the reference electrode")
@@ -166,6 +169,7 @@ def _findings(result: fitting.Calibration) -> dict[str, str]:
         **({} if cell.measurand is THICKNESS else {"Fixture stiffness": stiffness}),
         "Residuals, RMS": "; ".join(residuals),
         "Fit": result.verdict,
+        **({"Not followed": stretch} if stretch else {}),
         "Electrodes": f"the negative's capacity is known to {known.neg_stoichiometry:.0%} and the "
         f"positive's to {known.pos_stoichiometry:.0%}; the anode's potential to "
         f"{1000 * known.anode_v:.0f} mV and {known.anode_overpotential:.0%} of its overpotential",

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from dataclasses import astuple
 
 import numpy as np
@@ -162,3 +163,10 @@ def test_a_term_added_to_one_effect_moves_the_simulator_the_observers_and_calibr
         [sys.executable, "-c", code], cwd=ROOT, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
     )
     assert json.loads(printed) == approx([50] * 4, abs=0.1)
+
+
+def test_a_fit_keeps_nothing_of_the_electrodes_that_an_earlier_one_tried():
+    points = points_of(cycled([5] * 80, 30), 100)
+    starts = [usual_start(neg, built_in("positive")[0], points) for neg in built_in("negative")]
+    first, second = (parameters.adjusted(start, defaultdict(float)).neg.potential_v for start in starts)
+    assert np.abs(first - second).max() > 0.05

@@ -111,11 +111,8 @@ def fit(
         return solution.cost + start.pos.habits.silicon_cost * (start.neg is not negatives[0])
 
     best = min(finalists, key=handicapped)
-    start, first_ah, beginnings = (
-        best.unknowns.start,
-        best.unknowns.first_ah,
-        best.unknowns.beginnings(best.trial.values),
-    )
+    start, first_ah = best.unknowns.start, best.unknowns.first_ah
+    beginnings = best.unknowns.beginnings(best.trial.values)
     heated, entropic, heat_sds = fit_heat(
         best.trial.cell, many, lambda cell: simulate(cell, many, *beginnings)
     )

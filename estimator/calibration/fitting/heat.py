@@ -15,6 +15,7 @@ import numpy as np
 
 from estimator.calibration.fitting.curves import entropic_shapes
 from estimator.calibration.fitting.simulation import Trace
+from estimator.calibration.fitting.solver import rounded
 from estimator.calibration.runs import Points
 from estimator.cells.parameters import Cell
 from estimator.compiled import Array
@@ -69,14 +70,11 @@ def fit_heat(cell: Cell, points: Points, run: Callable[[Cell], Trace]) -> tuple[
         sd_k = np.hypot(np.sqrt(np.average(errors_k**2, weights=weights)), _LEAST_ERROR_K)
         weights = (weights > 0) / (1 + (errors_k / sd_k / 3) ** 2)
         weighted = slopes.T * (points.independent_share * weights / sd_k**2)
-        covariance = np.linalg.inv(weighted @ slopes + np.eye(count))
+        covariance = np.linalg.inv(curvature := weighted @ slopes + np.eye(count))
         step = -covariance @ (weighted @ errors_k + vector)
-        vector += step / max(1.0, 2 * np.abs(step[:3]).max())
-    return (
-        cell_at(vector),
-        shapes @ np.linalg.cholesky(covariance[3:, 3:]),
-        np.sqrt(covariance.diagonal()[:3]),
-    )
+        vector = rounded(vector + step / max(1.0, 2 * np.abs(step[:3]).max()), curvature)
+    sds = np.sqrt(covariance.diagonal()[:3])
+    return cell_at(vector), shapes @ np.linalg.cholesky(covariance[3:, 3:]), sds
 
 
 def _slow_changes(elapsed_s: Array, cooling_per_s: float) -> Array:

@@ -29,6 +29,7 @@ _RESTING_ERROR_V, _LOAD_ERROR, _STOICHIOMETRY_ERROR, _SWING_ERROR = 1e-3, 0.015,
 _PINNED_SD_V = 0.003
 _DEGREES_OF_FREEDOM = 4.0  # of Student's t
 _LEAST_SCALE = 0.6
+_GRID_SDS = 0.06
 _UNRESTED_V, _UNRESTED_S = 0.03, 200.0
 
 
@@ -96,6 +97,12 @@ class _Errors:
         return scaled.T @ scaled, scaled.T @ (root * errors)
 
 
+def rounded(vector: Array, curvature: Array) -> Array:
+    """To a small part of what the logs can tell. Otherwise each step magnifies the processor's last digit."""
+    grid = np.exp2(np.floor(np.log2(_GRID_SDS / np.sqrt(curvature.diagonal()))))
+    return np.round(vector / grid) * grid
+
+
 def solve(unknowns: Unknowns, values: Weights, most_steps: int, least_gain: float = 0.3) -> Solution:
     """It stops once two steps running have gained less than `least_gain`, in −2 log likelihood."""
     vector, damping = unknowns.vector(values), 1.0
@@ -113,7 +120,7 @@ def solve(unknowns: Unknowns, values: Weights, most_steps: int, least_gain: floa
         curvature, pull = equations(at, tried, unknowns.slopes(at, tried, weights_only=True))
         moved = at.copy()
         moved[free] += cho_solve(cho_factor(curvature[np.ix_(free, free)]), pull[free])
-        again = unknowns.try_out(moved)
+        again = unknowns.try_out(moved := rounded(moved, curvature))
         return (moved, again) if cost_of(moved, again) < cost_of(at, tried) else (at, tried)
 
     if "gain" not in values and unknowns.points.swing_um:  # nothing is yet known of the gauge
@@ -127,7 +134,7 @@ def solve(unknowns: Unknowns, values: Weights, most_steps: int, least_gain: floa
         (curvature, pull), cost, gained = equations(vector, trial, slopes), cost_of(vector, trial), 0.0
         for _ in range(7):
             step = cho_solve(cho_factor(curvature + damping * np.diag(np.where(curved, 0.1, 1.0))), pull)
-            moved = vector + step / max(1.0, np.abs(step[~curved]).max() / 1.5)
+            moved = rounded(vector + step / max(1.0, np.abs(step[~curved]).max() / 1.5), curvature)
             tried = unknowns.try_out(moved)
             if np.isfinite(tried.readings).all() and not cost_of(moved, tried) < cost:
                 moved, tried = with_curves_refitted(moved, tried, curved)

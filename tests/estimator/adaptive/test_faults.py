@@ -159,6 +159,12 @@ def swapped(soc, gap_s, zero_um):
     return [*samples, *(replace(s, time_s=began_s + s.time_s) for s in after.samples)], after
 
 
+def test_the_rebound_of_an_aged_cell_at_empty_is_no_swap(data):
+    observer, _, events = observed(samples_of(data / "field" / "rebound_after_discharge.csv"))
+    assert "cell_swapped" not in codes(events)
+    assert observer.health.capacity_ah == approx(4.365, rel=0.02)
+
+
 @pytest.mark.parametrize(("soc", "gap_s", "zero_um"), [(0.4, 0, 400), (0.4, 600, 150), (0.05, 600, 900)])
 def test_a_swapped_cell_is_noticed_and_found_anew(soc, gap_s, zero_um):
     samples, after = swapped(soc, gap_s, zero_um)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import measured, strangers
+from benchmarks import measured, power_cell, strangers
 
 
 def missed(rows):
@@ -35,3 +35,12 @@ def test_the_deviations_hold_on_a_simulated_lfp_stranger_from_its_logs_alone(dat
     worst = strangers.worst(strangers.calibrated(folder, half_cells=False, reference=False).cell, folder)
     assert worst["covered"] >= strangers.LEAST_COVERED_PERCENT
     assert worst["loss_sds"] <= strangers.MOST_LOSS_SDS
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_model_predicts_other_charges_of_a_power_cell_that_heats_itself(data):
+    for name in ("2c_35degc", "5c_50degc", "6c_10degc"):
+        voltage_mv, temperature_k = power_cell.errors(power_cell.power_cell(), name)
+        assert voltage_mv < 25
+        assert temperature_k < 2

@@ -50,6 +50,24 @@ def test_after_an_upgrade_health_is_learned_again_even_from_pulses(monkeypatch):
     assert after == approx(before, rel=0.005)
 
 
+def test_after_an_upgrade_the_health_outlasts_a_rest_that_is_longer_than_relearning_reaches(monkeypatch):
+    monkeypatch.setattr(resume, "_MOST_UNTHINNED_SAMPLES", 10)
+    monkeypatch.setattr(resume, "_RELEARNING_SAMPLES", 100)
+    steps = "Charge at 5 A until 4.2 V", "Discharge at 5 A for 30 minutes", "Rest for 9 hours"
+    options = {"bench": {"period_s": 10}, "cell1": AGED | controlled(*steps, limits={"max_silence_s": 60})}
+    run("--duration", 9000, **options)
+    edit("UPDATE snapshots SET observer = x'00'")
+    run("--duration", 20, **options)
+    before, after = (
+        recorded(f"SELECT lli, lam_neg, lam_pos, lli_sd FROM healths WHERE seq {side} 900 ORDER BY seq DESC")[
+            0
+        ]
+        for side in ("<=", ">")
+    )
+    assert before[0] == approx(0.1, abs=0.01)
+    assert after == approx(before, abs=0.005)
+
+
 @pytest.mark.slow
 async def test_a_real_channel_that_joins_a_continued_run_waits_for_arm():
     options = "--duration", 0.5
