@@ -47,11 +47,7 @@ def not_followed(points: Points, voltage_v: Array) -> str:
 
 def undetermined(solution: Solution) -> list[str]:
     unknowns, sds = solution.unknowns, np.sqrt(solution.covariance.diagonal())
-    labels = {
-        name: parameter.label
-        for name, parameter in {**unknowns.parameters, **ENERGIES}.items()
-        if parameter.label
-    }
+    labels = {name: row.label for name, row in (unknowns.parameters | ENERGIES).items() if row.label}
     labels |= {"thermal": "thermal expansion"} if unknowns.points.swing_um else {}
     heat = zip(("heat capacity", "cooling"), solution.heat_sds, strict=False)
     return [
@@ -66,17 +62,14 @@ def next_test(solution: Solution, capacity_ah: float, *, falls_short: bool) -> s
     unknowns = solution.unknowns
     points, c_rates = unknowns.points, unknowns.points.current_a / capacity_ah
     loaded = np.abs(c_rates[np.abs(c_rates) > 0.01])
+    is_slow, is_brisk = np.mean(loaded < 0.3) > 0.1, points.most_a >= 0.5 * capacity_ah
+    is_whole = not falls_short and points.span_ah >= 0.85 * capacity_ah
     wanted = {
-        "a slow cycle from one voltage limit to the other": falls_short
-        or points.span_ah < 0.85 * capacity_ah,
+        "a slow cycle from one voltage limit to the other": not is_whole,
         "a full charge, which shows the hysteresis": np.mean(c_rates > 0.01) < 0.15,
         "a full discharge, which shows the hysteresis": np.mean(c_rates < -0.01) < 0.15,
-        "a cycle at C/5 or slower, which separates the curves from the overpotentials": not np.mean(
-            loaded < 0.3
-        )
-        > 0.1,
-        "pulses of about 1C with rests between them, which show the kinetics": points.most_a
-        < 0.5 * capacity_ah,
+        "a cycle at C/5 or slower, which separates the curves from the overpotentials": not is_slow,
+        "pulses of about 1C with rests between them, which show the kinetics": not is_brisk,
         "a cycle at least 10 K colder or warmer": not spans_temperatures(points.runs),
         "a half cell of the negative electrode (--negative-electrode)": not unknowns.start.neg.measured,
         "a cycle with a reference electrode, which settles the anode's potential": not points.has_reference,

@@ -138,11 +138,8 @@ def _refuse_what_is_wired_wrongly(runs: Sequence[Run]) -> None:
                 f"{run.name}: the voltage falls as charge goes in, so the current's sign is reversed"
             )
         anode_v = run.anode_v[~np.isnan(run.anode_v)]
-        if (
-            np.ptp(run.charge_ah) > span_ah / 2
-            and len(anode_v)
-            and not _ANODE_RANGE_V[0] < np.median(anode_v) < _ANODE_RANGE_V[1]
-        ):
+        is_whole = np.ptp(run.charge_ah) > span_ah / 2
+        if is_whole and len(anode_v) and not _ANODE_RANGE_V[0] < np.median(anode_v) < _ANODE_RANGE_V[1]:
             raise CalibrationError(
                 f"{run.name}: the anode's column is about {np.median(anode_v):.2f} V, and graphite is near "
                 "0.1 V; give it against Li/Li+, with the reference's own potential added"

@@ -77,11 +77,8 @@ def standardised(runs: Sequence[Run]) -> tuple[list[Run], float, Array]:
         np.rint((run.expansion_um - zero) / scale / _STANDARD_STEP_UM)
         for run, zero in zip(runs, zeros, strict=True)
     ]
-    return (
-        [replace(run, expansion_um=_STANDARD_STEP_UM * own) for run, own in zip(runs, steps, strict=True)],
-        scale,
-        zeros,
-    )
+    runs = [replace(run, expansion_um=_STANDARD_STEP_UM * own) for run, own in zip(runs, steps, strict=True)]
+    return runs, scale, zeros
 
 
 class Points:
@@ -115,25 +112,16 @@ class Points:
         self.charge_ah = at_points(charges_ah)
         self.elapsed_s = at_points([run.time_s - run.time_s[0] for run in runs])
         self.current_a = at_points([run.current_a for run in runs])
-        self.voltage_v, self.expansion_um, self.anode_v = self.readings = np.array(
-            [
-                at_points([getattr(run, name) for run in runs])
-                for name in ("voltage_v", "expansion_um", "anode_v")
-            ]
-        )
+        names = "voltage_v", "expansion_um", "anode_v"
+        self.readings = np.array([at_points([getattr(run, name) for run in runs]) for name in names])
+        self.voltage_v, self.expansion_um, self.anode_v = self.readings
         # Each point's share of the charge and the time, for a mean that the saturation does not tilt.
-        self.shares = (
-            0.7
-            * np.diff(at_points([np.cumsum(own) for own in passed_ah]), prepend=0).clip(0)
-            / self.throughput_ah
-        )
+        through_ah = at_points([np.cumsum(own) for own in passed_ah])
+        self.shares = 0.7 * np.diff(through_ah, prepend=0).clip(0) / self.throughput_ah
         self.shares += 0.3 * np.diff(self.elapsed_s, prepend=0).clip(0) / total_s
         # A run that starts at rest shows the open-circuit voltage itself, which pins its state.
-        self.pinned = (
-            (np.diff(self.run, prepend=-1) > 0)
-            & (np.abs(self.current_a) < self.span_ah / 50)
-            & ~np.isnan(self.voltage_v)
-        )
+        is_first, is_resting = np.diff(self.run, prepend=-1) > 0, np.abs(self.current_a) < self.span_ah / 50
+        self.pinned = is_first & is_resting & ~np.isnan(self.voltage_v)
         self.most_a = float(np.percentile(np.abs(self.current_a), 99.5))
         self.swing_um = _swing_of(runs)
         self.steps = _steps(runs, chosen, self.most_a, _STEPS_PER_POINT * count * max(1, total_s / 86400))

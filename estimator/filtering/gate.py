@@ -2,7 +2,7 @@
 
     Innovation      e = (y − ŷ) / √S, an outlier if |e| is large and y − ŷ is not harmless
     Page's sums     rising ← max(0, rising + e − k),  falling ← max(0, falling − e − k)
-    Sensor's noise  R ← R (1 + (R / S) (Δe² / 2 − 1) / (N + 10))
+    Sensor's noise  R ← R (1 + (R / S) (Δe² / 2 − 1) / N)
 
 y is the reading, ŷ its forecast, S the variance of their difference and R the noise's part in that. k is the
 tolerated innovation, Δe the change since the last one and N a count of readings. The sums and R clip e and
@@ -21,7 +21,6 @@ GATE = layout(
     least_noise=(),
     resolution=(),  # the smallest change seen, so that a coarse sensor's next digit is no innovation
     harmless=(),  # no error this small makes an outlier
-    readings=(),
     latest=(),
     change=(),
     innovation=(),
@@ -32,7 +31,7 @@ GATE = layout(
 )
 
 _OUTLIER_SDS = 6.0
-_NOISE_MEMORY_READINGS = 100
+_NOISE_MEMORY_READINGS = 40
 _MOST_EVIDENCE_SDS = 4.0
 _TOLERATED_SDS = 1.5
 
@@ -70,9 +69,7 @@ def judge(gate: Record, reading: Record) -> None:
     if gate.change and not math.isnan(gate.innovation):
         # Noise shows in the difference between two innovations, where a step or a trend does not.
         excess = min((innovation - gate.innovation) ** 2 / 2, _MOST_EVIDENCE_SDS**2) - 1
-        gate.readings = min(gate.readings + 1, _NOISE_MEMORY_READINGS)
-        gate.noise = max(
-            gate.noise * (1 + noise / variance * excess / (gate.readings + 10)), gate.least_noise
-        )
+        gate.noise *= 1 + noise / variance * excess / _NOISE_MEMORY_READINGS
+        gate.noise = max(gate.noise, gate.least_noise)
     gate.innovation, gate.outliers = innovation, gate.outliers + 1 if outlying else 0
     gate.verdict = OUTLIER if outlying else USED

@@ -34,10 +34,8 @@ def _looked_up(lookups: Array, signs: Array, curve: int, shapes: Array) -> Array
     sums, last = np.zeros((len(lookups), shapes.shape[1])), len(shapes) - 1
     for point in range(len(lookups)):
         for row in range(lookups.shape[1]):
-            weight, position = (
-                lookups[point, row, 3] * signs[int(lookups[point, row, 0])],
-                lookups[point, row, 2] * last,
-            )
+            weight = lookups[point, row, 3] * signs[int(lookups[point, row, 0])]
+            position = lookups[point, row, 2] * last
             if weight and lookups[point, row, 1] == curve:
                 index = int(min(position, last - 1.0)) if position > 0 else 0
                 for column in range(shapes.shape[1]):

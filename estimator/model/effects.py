@@ -76,10 +76,8 @@ constants_of = lru_cache(maxsize=64)(new_constants)
 def resting_state(cell: Record, ambient_c: float) -> Record:
     state = new_record(STATE)
     state.heat.ambient_k = state.temperature_k = ambient_c + ZERO_CELSIUS_K
-    state.heat.capacity_j_per_k, state.heat.cooling_w_per_k = (
-        cell.heat.capacity_j_per_k,
-        cell.heat.cooling_w_per_k,
-    )
+    state.heat.capacity_j_per_k = cell.heat.capacity_j_per_k
+    state.heat.cooling_w_per_k = cell.heat.cooling_w_per_k
     return state
 
 
@@ -155,11 +153,12 @@ def _sum_up(held: Array, shown: Record) -> None:
 def hidden_states(shown: Record) -> tuple[float, float, float, float, float]:
     """Negative surface and average, positive surface and average, and the anode's potential."""
     terms = shown.terms
+    x_surface, x = t.possible(terms[t.SURFACE + t.NEG]), t.possible(terms[t.AVERAGE + t.NEG])
     return (
-        min(max(terms[t.SURFACE + t.NEG], 0.0), 1.0),
-        min(max(terms[t.AVERAGE + t.NEG], 0.0), 1.0),
-        min(max(terms[t.SURFACE + t.POS], 0.0), 1.0),
-        min(max(terms[t.AVERAGE + t.POS], 0.0), 1.0),
+        x_surface,
+        x,
+        t.possible(terms[t.SURFACE + t.POS]),
+        t.possible(terms[t.AVERAGE + t.POS]),
         terms[t.ANODE_V],
     )
 

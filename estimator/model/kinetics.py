@@ -37,10 +37,8 @@ def show(cell: Record, state: Record, held: Array, shown: Record) -> None:
         occupancy = max(x * (1 - x), _LEAST_OCCUPANCY)
         exchange_a = own.exchange_a_per_ah[side] * speed * capacity_ah * math.sqrt(occupancy)
         ratio = -t.inserted(side, state.current_a) / (2 * exchange_a)
-        overpotential_v, per_log_v = (
-            thermal_v * math.asinh(ratio),
-            -thermal_v * ratio / math.sqrt(1 + ratio**2),
-        )
+        overpotential_v = thermal_v * math.asinh(ratio)
+        per_log_v = -thermal_v * ratio / math.sqrt(1 + ratio**2)
         shown.terms[term] += overpotential_v
         slopes[term, t.LOG_KINETICS + side] += per_log_v
         slopes[term, t.CAPACITY_AH + side] += per_log_v / capacity_ah

@@ -36,13 +36,9 @@ def largest_current_a(
     cell, state, shown, later = cell_box[0], ahead[0], scratch_box[0].shown, scratch_box[0].held[:]
     horizon_s, least_anode_v, most_rise_v, hottest_k = bounds
     show(cell, now[0], held, shown)
-    highest_v, most_w = (
-        shown.terms[t.VOLTAGE_V] + most_rise_v,
-        now[0].heat.cooling_w_per_k * now[0].heat.rise_k,
-    )
-    most_w += (
-        now[0].heat.capacity_j_per_k * (hottest_k - now[0].temperature_k) / max(_THERMAL_HORIZON_S, horizon_s)
-    )
+    highest_v, own = shown.terms[t.VOLTAGE_V] + most_rise_v, now[0].heat
+    most_k_per_s = (hottest_k - now[0].temperature_k) / max(_THERMAL_HORIZON_S, horizon_s)
+    most_w = own.cooling_w_per_k * own.rise_k + own.capacity_j_per_k * most_k_per_s
     # The Illinois method, after a trial of each end. Its lower end is always a current that was found safe.
     low_a, low_v, high_a, high_v, moved = 0.0, 0.0, most_a, 0.0, 0
     for trial in range(_MOST_TRIALS):

@@ -57,10 +57,8 @@ class Model:
         ageing = ageing or Ageing()
         self._cell, self._constants = cell, boxed(constants_of(cell))
         self._held = held_at(cell, soc, ageing.lli, ageing.lam_neg, ageing.lam_pos)
-        self._state, self._shown = (
-            boxed(resting_state(self._constants[0], ambient_c)),
-            boxed(new_record(t.SHOWN)),
-        )
+        self._state = boxed(resting_state(self._constants[0], ambient_c))
+        self._shown = boxed(new_record(t.SHOWN))
         self.age_to(ageing)
 
     def age_to(self, ageing: Ageing) -> None:
@@ -111,10 +109,5 @@ def _step(
         show(cell, state, held, shown)
         state.heat.heat_w = heat.made_w(cell, state, shown)
     voltage_v, expansion_um = shown.terms[t.VOLTAGE_V], shown.terms[t.EXPANSION_UM]
-    return (
-        voltage_v,
-        state.heat.ambient_k + state.heat.probe_rise_k,
-        expansion_um,
-        held[NEG_AH],
-        hidden_states(shown),
-    )
+    probe_k = state.heat.ambient_k + state.heat.probe_rise_k
+    return voltage_v, probe_k, expansion_um, held[NEG_AH], hidden_states(shown)

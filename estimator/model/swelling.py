@@ -52,10 +52,8 @@ def add_electrode(
     swelling_um = 0.0
     for shell in range(SHELLS):
         x = (lithium_ah + state.particle.shells_ah[side, shell]) / capacity_ah
-        (strain, slope), volume = (
-            t.curve_at(cell, t.STRAIN + side, x, t.STRAIN_SPAN),
-            cell.particle.shell_volumes[shell],
-        )
+        strain, slope = t.curve_at(cell, t.STRAIN + side, x, t.STRAIN_SPAN)
+        volume = cell.particle.shell_volumes[shell]
         swelling_um += volume * capacity_ah * strain
         shown.slopes[t.SWELLING_UM, t.LITHIUM_AH + side] += volume * slope
         shown.slopes[t.SWELLING_UM, t.CAPACITY_AH + side] += volume * (strain - slope * x)

@@ -106,6 +106,12 @@ def inserted(side: int, charge: float) -> float:
 
 
 @kernel
+def possible(x: float) -> float:
+    """The nearest stoichiometry that an electrode can have."""
+    return min(max(x, 0.0), 1.0)
+
+
+@kernel
 def arrhenius(activation_j_per_mol: float, from_k: float, to_k: float) -> tuple[float, float]:
     """The factor on a rate, and the slope of its logarithm by the temperature."""
     kelvin = activation_j_per_mol / gas_constant
@@ -143,7 +149,7 @@ def note_lookup(shown: Record, term: int, curve: int, x: float, weight: float) -
 @kernel
 def add_curve(cell: Record, shown: Record, term: int, curve: int, place: int, weight: float) -> float:
     """Add a curve, held at its ends, to a term. Returns its value, which is the slope by the weight."""
-    x = min(max(shown.terms[place], 0.0), 1.0)
+    x = possible(shown.terms[place])
     value, slope = curve_at(cell, curve, x, STRAIN_SPAN if term == SWELLING_UM else POTENTIAL_SPAN)
     shown.terms[term] += weight * value
     shown.by_place[term, place] += weight * slope if x == shown.terms[place] else 0.0

@@ -107,10 +107,7 @@ class Curves:
                 "neg_strain": start.pos.habits.neg_strain_sd * neg * _smooth(30, 0.2),
                 "pos_strain": np.column_stack([own, 0.2 * pos * GRID, 0.02 * pos * _smooth(10, 0.4)]),
                 "smearing_strain": 0.015 * neg * _smooth(14, 0.15),
-                "gap_strain": (_ONE_WAY_THICKNESS_GAP if points.direction else 1)
-                * 0.03
-                * neg
-                * _smooth(9, 0.3),
+                "gap_strain": 0.03 * neg * _smooth(9, 0.3) * _ONE_WAY_THICKNESS_GAP ** abs(points.direction),
             }
         self.sizes = {name: shapes.shape[-1] for name, shapes in self.shapes.items()}
         if swing:
@@ -197,17 +194,11 @@ class Curves:
                 yield reading, name, by_curve(trace.lookups, READINGS[reading], curve, shapes)
             if (side := curve - t.STRAIN) in (t.NEG, t.POS):
                 average, capacity_ah = trace.terms[t.AVERAGE + side], cell.new_ah[1 + side]
-                yield (
-                    EXPANSION,
-                    name,
-                    capacity_ah * creep_by_strain(trace.constants, points.elapsed_s, average, shapes),
-                )
+                creep = creep_by_strain(trace.constants, points.elapsed_s, average, shapes)
+                yield EXPANSION, name, capacity_ah * creep
         if swing := points.swing_um:
             warmer_k = trace.temperature_k - cell.reference_temperature_k
             yield EXPANSION, "thermal", _THERMAL_SD_PER_K * swing * warmer_k[:, None]
-            yield (
-                EXPANSION,
-                "zeros",
-                _ZERO_SD * swing * np.equal.outer(points.run, np.arange(len(points.runs))),
-            )
+            in_run = np.equal.outer(points.run, np.arange(len(points.runs)))
+            yield EXPANSION, "zeros", _ZERO_SD * swing * in_run
             yield EXPANSION, "drift", _DRIFT_SD_PER_H * swing * points.elapsed_s[:, None] / 3600

@@ -73,9 +73,8 @@ def fit(
         return Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic)
 
     def refined(solution: Solution) -> Solution:
-        return solve(
-            unknowns_of(solution.unknowns.start, solution.unknowns.first_ah, few), solution.trial.values, 20
-        )
+        before = solution.unknowns
+        return solve(unknowns_of(before.start, before.first_ah, few), solution.trial.values, 20)
 
     negatives = [given.neg] if given.neg else built_in("negative")
     if given.cell:

@@ -142,10 +142,7 @@ def adjusted(start: Start, parameters: Mapping[str, float]) -> Cell:
     return replace(
         cell,
         lithium_ah=cell.lithium_ah * exp(parameters["size"]),
-        neg=replace(
-            neg,
-            transport_efficiency=neg.transport_efficiency * exp(parameters["neg_pores"]),
-        ),
+        neg=replace(neg, transport_efficiency=neg.transport_efficiency * exp(parameters["neg_pores"])),
         pos=electrode("pos", cell.pos, -1, _warped_curves(cell.pos, pos_warps)),
         contact_ohm=rate(cell.contact_ohm, parameters["contact"], parameters["contact_energy"]),
         electrolyte=replace(

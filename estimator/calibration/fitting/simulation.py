@@ -60,31 +60,16 @@ def simulate(
         state = resting_state(constants, points.ambient_c)
         state.hysteresis.branch = branch, -branch, branch
         held[NEG_AH], held[POS_AH] = neg_ah, cell.lithium_ah - neg_ah
-        _drive(
-            boxed(constants),
-            boxed(state),
-            held,
-            boxed(shown),
-            steps,
-            offset_a,
-            results[start:],
-            found[start:],
-        )
+        model = boxed(constants), boxed(state), held, boxed(shown)
+        _drive(*model, steps, offset_a, results[start:], found[start:])
     return Trace(constants, results.T[:-2], results.T[READINGS], results[:, -2], results[:, -1], found)
 
 
 @entry
 def _drive(
-    cell_box: Box,
-    state_box: Box,
-    held: Array,
-    shown_box: Box,
-    steps: Box,
-    offset_a: float,
-    results: Array,
-    lookups: Array,
+    cells: Box, states: Box, held: Array, showns: Box, steps: Box, offset_a: float, out: Array, found: Array
 ) -> None:
-    cell, state, shown, point = cell_box[0], state_box[0], shown_box[0], 0
+    cell, state, shown, point = cells[0], states[0], showns[0], 0
     for step in steps:
         charge_ah = advance(cell, state, held, step.duration_s, step.start_a, step.end_a, step.kelvin)
         pass_charge(held, charge_ah - (offset_a * step.duration_s / 3600 if step.end_a else 0.0))
@@ -93,9 +78,9 @@ def _drive(
             state.heat.heat_w = heat.made_w(cell, state, shown)
         if step.scored:
             for term in range(len(shown.terms)):
-                results[point, term] = shown.terms[term]
-            results[point, -2], results[point, -1] = state.temperature_k, state.heat.ambient_k
-            for row in range(int(shown.lookup_count) if len(lookups) else 0):
+                out[point, term] = shown.terms[term]
+            out[point, -2], out[point, -1] = state.temperature_k, state.heat.ambient_k
+            for row in range(int(shown.lookup_count) if len(found) else 0):
                 for column in range(4):
-                    lookups[point, row, column] = shown.lookups[row, column]
+                    found[point, row, column] = shown.lookups[row, column]
             point += 1

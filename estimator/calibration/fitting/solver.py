@@ -65,12 +65,8 @@ class _Errors:
             (VOLTAGE, trial.readings[VOLTAGE] - pos_v + neg_v, np.hypot(neg_slope, pos_slope)),
             (ANODE, trial.readings[ANODE] - neg_v, neg_slope),
         ):
-            shapes[reading] = np.sqrt(
-                _RESTING_ERROR_V**2
-                + (_LOAD_ERROR * load_v) ** 2
-                + (_STOICHIOMETRY_ERROR * slope) ** 2
-                + unrested**2
-            )
+            variance = _RESTING_ERROR_V**2 + (_LOAD_ERROR * load_v) ** 2 + (_STOICHIOMETRY_ERROR * slope) ** 2
+            shapes[reading] = np.sqrt(variance + unrested**2)
         shapes[EXPANSION] = _SWING_ERROR * points.swing_um or 1.0
         self._known = ~np.isnan(points.readings) & [[True], [points.swing_um > 0], [True]]
         sizes = np.abs(points.readings - trial.readings) / shapes

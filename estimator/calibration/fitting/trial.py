@@ -10,7 +10,6 @@ and δ a small nudge.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,19 +41,12 @@ class Trial:
 
 class Unknowns:
     def __init__(
-        self,
-        start: Start,
-        first_ah: Array,
-        points: Points,
-        parameters: Mapping[str, Parameter],
-        entropic: Array,
+        self, start: Start, first_ah: Array, points: Points, parameters: dict[str, Parameter], entropic: Array
     ) -> None:
         self.start, self.points, self.parameters, self.first_ah = start, points, parameters, first_ah
         self.curves, runs = Curves(start, points, entropic), len(points.runs)
-        self._stepped = dict.fromkeys((*parameters, "offset"), 1) | {
-            "first_charges": runs,
-            "first_branches": runs,
-        }
+        self._stepped = dict.fromkeys((*parameters, "offset"), 1)
+        self._stepped |= {"first_charges": runs, "first_branches": runs}
         sizes = self._stepped | self.curves.sizes
         ends = np.cumsum(list(sizes.values()))
         self.places = {name: slice(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}

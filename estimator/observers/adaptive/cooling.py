@@ -9,8 +9,9 @@ T is the measured temperature, τ the heat capacity over the cooling, and c what
 import numpy as np
 
 from estimator.compiled import Box, Record
+from estimator.observers.adaptive.yardsticks import DAY_H, SETTLING_S
 
-_TIMES_S = np.geomspace(10, 1e5, 81)
+_TIMES_S = np.geomspace(SETTLING_S / 2, DAY_H * 3600, 70)
 # A chamber that changes, or a probe that has come off, leaves more of the warming than this unexplained.
 _TOLERANCE = 0.2
 

@@ -1,12 +1,11 @@
 """The SOC window as a line through the unknowns, and the health fields.
 
     Each end    n(z) ≈ n(z₀) − Σ (∂V/∂zᵢ) / (∂V/∂n) × (zᵢ − z₀ᵢ)
-    Capacity    C = n₁ − n₀,  variance = gᵀ P g + Σ miss² / 6 + the errors that no fit sees
+    Capacity    C = n₁ − n₀,  variance = gᵀ P g + the errors that no fit sees
     Each loss   1 − value / the new cell's
 
 n is the negative's lithium where the resting voltage V is at a limit: n₀ at the lower and n₁ at the upper. zᵢ
 are the unknowns that last, z₀ the believed health with no errors, P the covariance and g the slopes of C.
-A miss is the true C less the line's, at six points √3 deviations from that health.
 """
 
 import math
@@ -25,19 +24,16 @@ from estimator.observers.adaptive.smoothing.knots import KNOT
 from estimator.observers.adaptive.yardsticks import TRACE
 from estimator.observers.messages import Health
 
-# The negative electrode's lithium at each end. The variances are what those lines miss, of each end and of
-# the capacity.
+# The negative electrode's lithium at each end.
 WINDOW = layout(
     empty=u.READING,
     full=u.READING,
-    bend_variances=(3,),
     file_error=(),
     been_full=(),
     rest=KNOT,
     at=EVALUATED,
     unused=u.READING,
     point=(u.COUNT,),
-    factor=(3, 3),
 )
 
 LOSSES = "lli", "lam_neg", "lam_pos"  # of `AMOUNTS`
@@ -78,31 +74,6 @@ def _draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) 
 
 
 @kernel
-def _probe_bends(cell: Record, scales: Record, means: Array, covariance: Array, window: Record) -> None:
-    """An end is set by whichever electrode runs out first, so a line through one side misses the other."""
-    factor, point = window.factor, window.point[:]
-    for row in range(3):  # Cholesky's
-        for column in range(row + 1):
-            rest = covariance[u.AMOUNTS[row], u.AMOUNTS[column]] - dot(
-                factor[row, :column], factor[column, :column]
-            )
-            factor[row, column] = (
-                math.sqrt(max(rest, TRACE)) if row == column else rest / factor[column, column]
-            )
-    window.bend_variances.fill(0.0)
-    for column in range(3):
-        for reach in (-math.sqrt(3), math.sqrt(3)):
-            for row, index in enumerate(u.AMOUNTS):
-                point[index] = max(means[index] + reach * factor[row, column], means[index] / 2)
-            fill_held(scales, window.rest.state, point, window.at)
-            empty_ah, capacity_ah = window_of(cell, window.at.held[:])
-            straight_ah, along_ah = ends_ah(window, point)
-            low_ah, span_ah = empty_ah - straight_ah, capacity_ah - along_ah
-            for index, bend_ah in enumerate((low_ah, low_ah + span_ah, span_ah)):
-                window.bend_variances[index] += bend_ah**2 / 6
-
-
-@kernel
 def ends_ah(window: Record, unknowns: Array) -> tuple[float, float]:
     """The negative electrode's lithium at SOC 0, and the cell's capacity."""
     empty_ah = window.empty.intercept + dot(window.empty.slopes, unknowns)
@@ -117,11 +88,10 @@ def _capacity(cell: Box, scales: Box, tracker: Box, means: Array, covariance: Ar
     """
     window = tracker[0].window
     _draw_window(cell[0], scales[0], means, window)
-    _probe_bends(cell[0], scales[0], means, covariance, window)
     slopes = window.unused.slopes
     for index in range(u.COUNT):
         slopes[index] = window.full.slopes[index] - window.empty.slopes[index]
-    variance = variance_along(covariance, slopes) + window.bend_variances[2]
+    variance = variance_along(covariance, slopes)
     unseen_ah = unseen_error(scales[0]) * scales[0].capacity_ah
     # An electrode's curve that is steeper than the file's reads as a smaller electrode.
     inexact = _CAPACITY_ERROR_PER_MISFIT * inexactness(scales[0])

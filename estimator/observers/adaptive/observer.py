@@ -17,7 +17,7 @@ from estimator.observers.adaptive.checks.misfit import misfits
 from estimator.observers.adaptive.checks.thermocouple import Probe
 from estimator.observers.adaptive.cooling import learn_cooling
 from estimator.observers.adaptive.health import read_health
-from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow
+from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow, look_at
 from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.smoothing import disturbances
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
@@ -30,7 +30,6 @@ from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
 
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
-_FITS_WITHOUT_THE_GAUGE = 3  # the error budget takes a few to settle
 
 
 class AdaptiveObserver(Observer):
@@ -220,7 +219,7 @@ class AdaptiveObserver(Observer):
         if any(findings) and self._tracker.gauged and not scales.gauge_aside:
             # A bad gauge can spoil the voltage's fit too, so any misfit is tried without it first.
             scales.gauge_aside = True
-            for _ in range(_FITS_WITHOUT_THE_GAUGE):
+            for _ in range(2):  # the error budget takes more than one to settle
                 self._fit(widely=True)
             findings = misfits(history, scales, self._health)
         self._judge.of_fit(*findings, scales)
@@ -253,8 +252,5 @@ class AdaptiveObserver(Observer):
         return Estimate(self._lasting_quality() or "degraded")
 
     def _anode_error_v(self, state: Box) -> tuple[float, float]:
-        cell, scales, _, held, tracker = self._boxes
-        converged = self._tracker.converged, self._tracker.was_converged
-        finish(cell, scales, state, held, tracker, self._results[0], True)
-        self._tracker.converged, self._tracker.was_converged = converged
+        look_at(*self._boxes[:2], state, self._boxes[-1], self._results[0])
         return anode_error_v(self._tracker), self._results[0, NUMBERS.index("anode_potential_v_sd")]

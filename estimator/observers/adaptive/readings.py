@@ -13,19 +13,19 @@ import math
 from estimator.compiled import Array, Record, dot, kernel, layout
 from estimator.model import terms as t
 from estimator.model.effects import show
-from estimator.model.particle import open_circuit_v
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive import yardsticks as usual
 from estimator.observers.adaptive.scales import hypot, inexactness, outside, unexplained, unfitted_branch
 
 # The model at one value of the unknowns. `factors` has the slope of each move.
-EVALUATED = layout(shown=t.SHOWN, held=(t.VARIABLE_COUNT,), factors=(len(u.MOVES),), outside=())
+EVALUATED = layout(
+    shown=t.SHOWN, ahead=t.SHOWN, held=(t.VARIABLE_COUNT,), factors=(len(u.MOVES),), outside=()
+)
 
 _UNMEASURED_K = 1.5  # with no thermocouple, the thermal expansion rests on the heat model
 _ROUGH = (
     0.4  # the error of the lag and the creep: one that was fitted to pulses is far off under a steady load
 )
-_MOST_DIFFUSION_ERROR = 0.7
 _STEEPEST_STAGE_V = 0.7  # for each unit of stoichiometry
 _MOST_BEND_V = 0.1
 # For each unit of `outside`. A branch of the hysteresis that the calibration never saw counts as one.
@@ -51,7 +51,7 @@ def fill_held(scales: Record, state: Record, unknowns: Array, at: Record) -> Non
     held, at.outside = at.held, outside(scales, state)
     sizes = (
         1.0,
-        min(usual.DIFFUSION_ERROR * unexplained(scales), _MOST_DIFFUSION_ERROR),
+        min(usual.DIFFUSION_ERROR * unexplained(scales), 1.0),
         scales.staging_ah * inexactness(scales) * x * (1 - x),
         at.outside,
         2 * at.outside * scales.resistance_ohm,
@@ -92,11 +92,14 @@ def staging_error_v(shown: Record) -> float:
 
 
 @kernel
-def bend_v(cell: Record, shown: Record, reach: float) -> float:
-    """What the slope misses of the negative's resting potential, this far from its surface."""
-    x = shown.terms[t.SURFACE + t.NEG]
-    straight_v = shown.by_place[t.RESTING_V + t.NEG, t.SURFACE + t.NEG] * reach
-    return open_circuit_v(cell, t.NEG, x + reach) - open_circuit_v(cell, t.NEG, x) - straight_v
+def _bend_v(cell: Record, state: Record, at: Record, reach: float) -> float:
+    """What the slope misses of the anode's potential, this far from its surface."""
+    before_ah = at.held[t.SURFACE_AH + t.NEG]
+    at.held[t.SURFACE_AH + t.NEG] += reach * at.held[t.CAPACITY_AH + t.NEG]
+    show(cell, state, at.held[:], at.ahead)
+    at.held[t.SURFACE_AH + t.NEG] = before_ah
+    straight_v = at.shown.terms[t.ANODE_V] + at.shown.by_place[t.ANODE_V, t.SURFACE + t.NEG] * reach
+    return min(abs(at.ahead.terms[t.ANODE_V] - straight_v), _MOST_BEND_V)
 
 
 @kernel
@@ -107,19 +110,13 @@ def overpotential_error(scales: Record, knot: Record) -> float:
 
 @kernel
 def draw_lines(
-    cell: Record,
-    scales: Record,
-    knot: Record,
-    unknowns: Array,
-    at: Record,
-    voltage: Record,
-    expansion: Record,
+    cell: Record, scales: Record, knot: Record, point: Array, at: Record, voltage: Record, expansion: Record
 ) -> None:
-    evaluate(cell, scales, knot.state, unknowns, at)
+    evaluate(cell, scales, knot.state, point, at)
     _voltage_slopes(cell, scales, knot, at, voltage)
-    _complete(voltage, at.shown.terms[t.VOLTAGE_V], unknowns, scales.voltage_misfit)
+    _complete(voltage, at.shown.terms[t.VOLTAGE_V], point, scales.voltage_misfit)
     _expansion_slopes(cell, scales, knot, at, expansion)
-    _complete(expansion, at.shown.terms[t.EXPANSION_UM], unknowns, scales.expansion_misfit)
+    _complete(expansion, at.shown.terms[t.EXPANSION_UM], point, scales.expansion_misfit)
 
 
 @kernel
@@ -133,7 +130,7 @@ def _voltage_slopes(cell: Record, scales: Record, knot: Record, at: Record, line
     passing_v = math.sqrt(usual.VOLTAGE_ERROR_V**2 + staging_error_v(shown) ** 2 + steep_v**2)
     # A surface that is about to fill or empty may have done so already, where the slope cannot show it.
     lead = scales.known.surface_lead * (terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG])
-    bent_v, branch = min(abs(bend_v(cell, shown, lead)), _MOST_BEND_V), unfitted_branch(scales, knot.state)
+    bent_v, branch = _bend_v(cell, knot.state, at, lead) if lead else 0.0, unfitted_branch(scales, knot.state)
     slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, hypot(bent_v, _UNFITTED_BRANCH_V * branch))
     new_v = terms[t.VOLTAGE_V] - line.resting - at.held[t.RESISTANCE_OHM] * knot.state.current_a
     new_v -= at.held[t.SALT_V] + at.held[t.LAG_V]
@@ -177,5 +174,5 @@ def _complete(line: Record, modelled: float, unknowns: Array, misfit: float) -> 
         hidden += line.slopes[unknown] * unknowns[unknown] * u.IS_ADDED[unknown]
         error += line.slopes[unknown] * unknowns[unknown] * u.IS_MISFIT[unknown]
         variance += line.slopes[unknown] ** 2 * u.IS_MISFIT[unknown]
-    line.physical, line.value = modelled + hidden, modelled + hidden + error
+    line.modelled, line.physical, line.value = modelled, modelled + hidden, modelled + hidden + error
     line.intercept, line.error_sd = line.value - dot(line.slopes, unknowns), math.sqrt(variance) / misfit

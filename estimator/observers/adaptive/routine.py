@@ -9,7 +9,13 @@ from estimator.model import terms as t
 from estimator.model.effects import ZERO_CELSIUS_K, advance
 from estimator.observers.adaptive.smoothing.schedule import ends_knot
 from estimator.observers.adaptive.states import read_states
-from estimator.observers.adaptive.tracker import JUMP_EVIDENCE, advance_belief, jump_evidence, use_readings
+from estimator.observers.adaptive.tracker import (
+    JUMP_EVIDENCE,
+    advance_belief,
+    jump_evidence,
+    keep_the_lines_near,
+    use_readings,
+)
 from estimator.observers.adaptive.yardsticks import SURE_SDS
 from estimator.observers.messages import QUALITIES
 
@@ -73,8 +79,14 @@ def finish(
     cell, state, tracker = cell_box[0], state_box[0], tracker_box[0]
     doubt = read_states(cell, scales[0], state, tracker, result)
     state.heat.heat_w = heat.made_w(cell, state, tracker.at.shown)
+    keep_the_lines_near(tracker)
     for variable in range(t.VARIABLE_COUNT):
         held[variable] = tracker.at.held[variable]
     tracker.converged = doubt < (_DIVERGED_SD if tracker.converged else _CONVERGED_SD)
     tracker.was_converged = max(tracker.was_converged, tracker.converged)
     result[-1] = _DEGRADED if not is_whole else _OK if tracker.converged else _CONVERGING
+
+
+@entry
+def look_at(cell: Box, scales: Box, state: Box, tracker: Box, result: Array) -> None:
+    read_states(cell[0], scales[0], state[0], tracker[0], result)

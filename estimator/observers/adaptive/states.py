@@ -20,7 +20,6 @@ from estimator.model.particle import open_circuit_v
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.health import ends_ah, unseen_error
 from estimator.observers.adaptive.readings import (
-    bend_v,
     evaluate,
     overpotential_error,
     slopes_of,
@@ -62,8 +61,7 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
             (soc - 1) * window.empty.slopes[index] - soc * window.full.slopes[index]
         ) / capacity_ah
     slopes[u.NEG_LITHIUM] = 1 / capacity_ah
-    bend_ah = math.sqrt((1 - soc) ** 2 * window.bend_variances[0] + soc**2 * window.bend_variances[1])
-    soc_sd = _sd(tracker, -1, hypot(hypot(floor, scales.shallow_error / 2), bend_ah / capacity_ah))
+    soc_sd = _sd(tracker, -1, hypot(floor, scales.shallow_error / 2))
 
     # What the calibration left open stays, however long the run, so it does not count against converging.
     x_error, y_error = scales.known.neg_stoichiometry * hypot(x, 0.3), scales.known.pos_stoichiometry / 2
@@ -98,7 +96,7 @@ def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record,
     overpotential_v = terms[t.ANODE_V] - terms[t.RESTING_V + t.NEG]
     curve_v = scales.voltage_misfit * hypot(VOLTAGE_ERROR_V, staging_error_v(shown))
     # The kinetics and `anode_error_v` stand for most of the overpotential's error, with their own deviations.
-    share = (overpotential_error(scales, tracker.sample) / 3) ** 2 + scales.known.anode_overpotential**2
+    share = (overpotential_error(scales, tracker.sample) / 2) ** 2 + scales.known.anode_overpotential**2
     share += tracker.at.outside**2
     # A calibration places the curve's steep parts only so well.
     steepness = min(_STEEP_PART_SHIFT * abs(shown.by_place[t.ANODE_V, t.SURFACE + t.NEG]), 1.0)
@@ -112,8 +110,9 @@ def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record,
     excess_v = excess_ohm * abs(state.current_a)
     variance += min(_ANODE_SHARE * max(excess_v, 0.0), abs(overpotential_v)) ** 2
     # On a plateau the slope hides the steps that lie within reach.
-    for side in (-1.0, 1.0):
-        variance += (bend_v(cell, shown, side * min(2 * x_sd, x / 2, (1 - x) / 2)) / 2) ** 2
+    for reach in (min(2 * x_sd, x / 2, (1 - x) / 2), -min(2 * x_sd, x / 2, (1 - x) / 2)):
+        step_v = open_circuit_v(cell, t.NEG, x + reach) - open_circuit_v(cell, t.NEG, x)
+        variance += ((step_v - shown.by_place[t.RESTING_V + t.NEG, t.SURFACE + t.NEG] * reach) / 2) ** 2
     # A calibration may have given the positive or the leads what is really the anode's.
     resting_v = terms[t.RESTING_V + t.POS] - terms[t.RESTING_V + t.NEG]
     for side in range(2):

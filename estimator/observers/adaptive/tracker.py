@@ -15,6 +15,7 @@ import math
 
 from estimator.compiled import Array, Record, kernel, layout, new_record
 from estimator.filtering import gate, kalman
+from estimator.model import terms as t
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.health import WINDOW
 from estimator.observers.adaptive.readings import EVALUATED, draw_lines
@@ -65,7 +66,6 @@ JUMP_EVIDENCE = SURE_SDS**2  # four readings far off, and more where they are le
 LEAP_V, LEAP_UM = 0.025, 10.0  # no model goes wrong by this much at once
 # Current and voltage are never read at quite the same moment.
 _SKEW = 0.15
-_CORNER_REACH = 0.02  # of the capacity
 _GAUGE_NOISE_UM = 1.5
 _BIAS_OF_RANGE = 0.003
 _RANGE_MEMORY_S = 2 * 3600.0
@@ -120,12 +120,8 @@ def advance_belief(
     sample.outside = abs(tracker.at.outside)
     if step_s and doubt:
         # Where the voltage moves fast, as at the end of a discharge, so does the model's error.
-        _loosen(belief, voltage, u.VOLTAGE_ERROR, (voltage.resting - resting_v) / 2)
-        # While the negative electrode is in doubt, the line may lie on the wrong side of a corner.
-        neg_sd_ah = math.sqrt(belief.covariance[u.NEG_LITHIUM, u.NEG_LITHIUM] + belief.noise[u.NEG_LITHIUM])
-        swelling_um = scales.swing_um * charge_ah / scales.capacity_ah
-        doubt = min(neg_sd_ah / (_CORNER_REACH * scales.capacity_ah), 1.0)
-        _loosen(belief, expansion, u.EXPANSION_ERROR, 1.5 * doubt * swelling_um)
+        change = (voltage.resting - resting_v) / 2 / voltage.slopes[u.VOLTAGE_ERROR]
+        belief.noise[u.VOLTAGE_ERROR] += min(change**2, SURE_SDS**2)
     kalman.expect(belief, voltage)
     kalman.expect(belief, expansion)
     tracker.forecasts[0] = voltage.forecast
@@ -160,9 +156,16 @@ def use_readings(
 
 
 @kernel
-def _loosen(belief: Record, line: Record, error: int, change: float) -> None:
-    """Let one of the model's errors change by this much, in the reading's unit."""
-    belief.noise[error] += min((change / line.slopes[error]) ** 2, SURE_SDS**2)
+def keep_the_lines_near(tracker: Record) -> None:
+    """Move them to the belief if the voltage's no longer holds there, as near empty. `at` is the belief's."""
+    line, means, fitted = tracker.voltage, tracker.belief.means, tracker.fitted
+    bend_v = tracker.at.shown.terms[t.VOLTAGE_V] - line.modelled
+    for index in range(u.COUNT):
+        bend_v -= line.slopes[index] * (means[index] - fitted[index]) * u.MOVES_THE_CELL[index]
+    if abs(bend_v) > line.slopes[u.VOLTAGE_ERROR]:
+        tracker.residual_count = 0.0
+        for index in range(u.COUNT):
+            fitted[index] = means[index]
 
 
 @kernel

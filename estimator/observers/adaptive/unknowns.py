@@ -118,9 +118,9 @@ EXPANSION_CURVE = _misfit("expansion_curve", _CYCLES, _CYCLES * DAY_H, count=CUR
 COUNT = len(TABLE)
 BELIEF = belief_layout(COUNT)
 STEP = step_layout(COUNT, couplings=2)
-# `value` is the model's where the line was drawn, and `physical` that without its misfit. `error_sd` is how
-# large a misfit was expected in a cell that fits well. `resting` is the part that lithium alone makes.
-READING = reading_layout(COUNT, value=(), physical=(), error_sd=(), resting=())
+# Where the line was drawn, `value` has every error, `physical` all but the misfit, and `modelled` none.
+# `error_sd` is the misfit expected of a cell that fits well. `resting` is the part that lithium alone makes.
+READING = reading_layout(COUNT, value=(), physical=(), modelled=(), error_sd=(), resting=())
 
 # The table, for kernels. A row of MOVES is an unknown, a variable, the factor and the size.
 MOVES = np.array(

@@ -32,7 +32,6 @@ _BISECTIONS = 12
 _LOYALTY = 1.0  # in −2 log likelihood, so that two even priors do not take turns
 _DOUBTFUL_SD = 0.007
 _WORSENED = 1.2
-_TOLERATED_SPREAD = 0.2
 _SHALLOW_ERROR = 0.04
 _COST_OF_MISFIT = 5.0  # in −2 log likelihood, for each factor of e
 _PROOF_CAPACITIES = 0.3  # in less than this, a fit hides the model's error, and may be on a wrong step
@@ -233,9 +232,6 @@ class History:
 
     def _drop_oldest(self, trusted: bool) -> None:
         self.is_whole = False
-        if self._neg_variance(self.spread) > _TOLERATED_SPREAD * self._neg_variance(self.belief.covariance):
-            # Summing up would make the present lines permanent, and they may be the wrong ones.
-            self._lines["measured"][0] = math.nan
         arrival = boxed(self._arrival)
         fit(*self._model(), arrival.copy(), self._knots[:1], self._lines[:1], arrival, self._path[:0], 1)
         for rows in (self._knots, self._lines, self._path):

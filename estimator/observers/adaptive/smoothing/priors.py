@@ -42,7 +42,7 @@ _GIVEN_SOC_SD = 0.05
 def priors(cell: Cell, scales: Record, soc: float | None, recalled: Health) -> Box:
     """The last is wide enough for any cell. A health that is recalled takes the place of them all."""
     found, unaged = np.zeros(3, PRIOR), cell.known_errors.unaged_chance
-    found["chance"] = unaged, (1 - unaged) * (1 - _ONE_WAY_CHANCE), (1 - unaged) * _ONE_WAY_CHANCE
+    found["chance"] = unaged, 1 - max(_ONE_WAY_CHANCE, unaged), max(_ONE_WAY_CHANCE - unaged, 0)
     for prior, ageing in zip(found, (_UNAGED, _IN_LIFE, _ONE_WAY), strict=True):
         means, sds = np.transpose([(row.mean, row.sd) for row in u.TABLE]) * scales.units
         losses, own, shared = ageing.mean * _PATTERN, [ageing.own_sd] * len(LOSSES), np.zeros(u.COUNT)

@@ -39,14 +39,14 @@ class Schedule:
         self._knots_since_search += 1
         self._knots += 1
         self._set_density()
-        wait = knots / 6 if unsure else 2 * _KNOTS_PER_CAPACITY
+        wait = knots / 12 if unsure else 2 * _KNOTS_PER_CAPACITY
         if self._knots_since_search < wait:
             return False
         self._knots_since_search = 0
         return True
 
     def _set_density(self) -> None:
-        self._record.knots_per_capacity = _KNOTS_PER_CAPACITY * (3 if self._knots < self._eager_knots else 1)
+        self._record.knots_per_capacity = _KNOTS_PER_CAPACITY * (1 + (self._knots < self._eager_knots))
 
 
 @kernel
