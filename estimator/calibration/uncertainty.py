@@ -26,7 +26,7 @@ _LOSS_ERRORS = (0.22, 0.08)  # the same
 _ANODE_ERRORS_V = (0.008, 0.003)  # a half cell of the negative, or a reference electrode
 _OVERPOTENTIAL_ERRORS = (0.35, 0.1)  # a reference electrode
 _UNLOGGED_ERRORS = (0.4, 0.2)  # a half cell of the negative
-_LEAST_WINDOW_ERROR = 0.003
+_WINDOW_ERROR_PER_V = 3.0  # of the residual: a fit that bends the knee misplaces the empty end
 _PLATING_RANGE_V = 0.25
 
 
@@ -59,7 +59,7 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
         "anode_overpotential": np.hypot(overpotential, _OVERPOTENTIAL_ERRORS[referenced]),
         **dict(zip(("neg_stoichiometry", "pos_stoichiometry"), stoichiometries, strict=True)),
         "loss": math.hypot(*(_LOSS_ERRORS[own] for own in measured)),
-        "window": np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _LEAST_WINDOW_ERROR),
+        "window": np.hypot(_UNLOGGED_ERRORS[measured[0]] * unlogged, _WINDOW_ERROR_PER_V * voltage_v),
         "plateau": plateau_share(solution.trial.cell.pos.potential_v),
     }
     residual = Values("The fit", {"Voltage residual [V]": float(f"{voltage_v:.3g}")})

@@ -26,7 +26,7 @@ from estimator.compiled import Array
 
 _FEW_POINTS, _MANY_POINTS = 500, 2000
 _OTHER_BALANCES = ((-1.0, 0.7), (1.2, 0.7))  # of the two electrodes' capacities, in deviations
-_FINALISTS = 2
+_NEARLY_EQUAL = 15.0  # in −2 log likelihood
 _SPANNED_K = 8.0
 _ONE_WAY_DECAY_SD = 0.25
 
@@ -50,6 +50,7 @@ def fit(
     runs: Sequence[Run], given: Given, ambient_c: float, on_progress: Callable[[float], None]
 ) -> Solution:
     few, many = (Points(runs, ambient_c, count) for count in (_FEW_POINTS, _MANY_POINTS))
+    ungauged = Points([replace(r, expansion_um=np.nan * r.time_s) for r in runs], ambient_c, _FEW_POINTS // 2)
     spanned = spans_temperatures(runs)
     rough = parameters.BALANCE | parameters.RATES | (parameters.ENERGIES if spanned else {})
     every = rough | parameters.DETAILS | (parameters.MECHANICS if many.swing_um else {})
@@ -63,18 +64,16 @@ def fit(
     fixed = entropic_shapes()[..., :0]
 
     def screened(start: Start, first_ah: Array, balance: tuple[float, float] = (0.0, 0.0)) -> Solution:
-        unknowns = Unknowns(start, first_ah, few, rough | parameters.warps(start), fixed)
-        return solve(
-            unknowns, {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}, 14
-        )
+        free = rough | parameters.warps(start)
+        values = {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}
+        # The gauge's free curves can hold on to a wrong balance, so the other balances try the voltage first.
+        if voltage_first := few.swing_um and any(balance):
+            values = solve(Unknowns(start, first_ah, ungauged, free, fixed), values, 10).trial.values
+        return solve(Unknowns(start, first_ah, few, free, fixed), values, 7 if voltage_first else 14)
 
     def unknowns_of(start: Start, first_ah: Array, points: Points, entropic: Array = fixed) -> Unknowns:
         lag = parameters.LAG if start.pos.habits.lag_v else {}
         return Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic)
-
-    def refined(solution: Solution) -> Solution:
-        before = solution.unknowns
-        return solve(unknowns_of(before.start, before.first_ah, few), solution.trial.values, 20)
 
     negatives = [given.neg] if given.neg else built_in("negative")
     if given.cell:
@@ -84,32 +83,29 @@ def fit(
             usual_start(negatives[0], pos, few)
             for pos in ([given.pos] if given.pos else likely_positives(few))
         ]
-    field = [min((screened(*sized(start, few)) for start in starts), key=_cost)]
+    field = sorted((screened(*sized(start, few)) for start in starts), key=_cost)[:2]
+    field = [own for own in field if own.cost < field[0].cost + _NEARLY_EQUAL]
     on_progress(0.2)
     if not given.cell:
-        field += [
-            screened(*sized(usual_start(neg, field[0].unknowns.start.pos, few), few)) for neg in negatives[1:]
-        ]
+        others = [usual_start(neg, own.unknowns.start.pos, few) for own in field for neg in negatives[1:]]
+        field += [screened(*sized(start, few)) for start in others]
         # A flat voltage can mislead the first guess of the size, and so lose a start its fair trial.
         leader = min(field, key=_cost).unknowns.start
         for place, own in enumerate(field):
             if not 0.8 < (start := own.unknowns.start).cell.area_m2 / leader.cell.area_m2 < 1.25:
                 again = screened(*sized(usual_start(start.neg, start.pos, few), few, leader))
                 field[place] = min(own, again, key=_cost)
-    on_progress(0.3)
     finalists = []
-    for first in field:
-        others = [screened(first.unknowns.start, first.unknowns.first_ah, other) for other in _OTHER_BALANCES]
-        leaders = sorted([first, *others], key=_cost)[:_FINALISTS]
-        finalists += [refined(solution) for solution in leaders]
-        on_progress(0.3 + 0.25 * len(finalists) / _FINALISTS / len(field))
-    on_progress(0.7)
-
-    def handicapped(solution: Solution) -> float:
-        start = solution.unknowns.start
-        return solution.cost + start.pos.habits.silicon_cost * (start.neg is not negatives[0])
-
-    best = min(finalists, key=handicapped)
+    for done, first in enumerate(field):
+        on_progress(0.3 + 0.5 * done / len(field))
+        start, first_ah = first.unknowns.start, first.unknowns.first_ah
+        rivals = sorted([first, *(screened(start, first_ah, other) for other in _OTHER_BALANCES)], key=_cost)
+        for own in rivals[: 1 + (len(field) <= 2)]:
+            refined = solve(unknowns_of(start, first_ah, few), own.trial.values, 20)
+            # The details can make a wrong cell look right, so the fit without them counts too.
+            rarity = start.pos.habits.silicon_cost * (start.neg is not negatives[0])
+            finalists.append(((refined.cost + own.cost) / 2 + rarity, refined))
+    best = min(finalists, key=lambda pair: pair[0])[1]
     start, first_ah = best.unknowns.start, best.unknowns.first_ah
     beginnings = best.unknowns.beginnings(best.trial.values)
     heated, entropic, heat_sds = fit_heat(

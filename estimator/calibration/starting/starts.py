@@ -30,7 +30,7 @@ _NEG_WHEN_FULL = 0.82
 _NEG_EXCHANGE_C_RATE, _POS_EXCHANGE_C_RATE = 0.7, 2.0
 _NEG_DIFFUSION_PER_S, _POS_DIFFUSION_PER_S = 5e-4, 4e-4
 _CONTACT_OHM_AH = 0.005
-_GAP_V = 0.003
+_GAP_V, _SLOW_GAP_V = 0.003, 0.07
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,9 @@ def usual_start(neg: Material, pos: Material, points: Points) -> Start:
             reaction_mol_per_m2_s=Rate(2 * c_rate * capacity_ah / (FARADAY_C_PER_MOL * surface_m2), 4e4),
             diffusivity_m2_per_s=Rate(per_s * electrode.particle_radius_m**2, 2.5e4),
         )
+    # Where a negative's hysteresis is wide, silicon does the work, and it is far slower than graphite.
+    factor = cell.neg.diffusivity_factor * np.exp(-((neg.hysteresis_v / _SLOW_GAP_V) ** 2))
+    electrodes["neg"] = replace(electrodes["neg"], diffusivity_factor=factor)
     return Start(f"{neg.name} against {pos.name}", document, replace(cell, **electrodes), neg, pos)
 
 

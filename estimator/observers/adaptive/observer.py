@@ -211,7 +211,7 @@ class AdaptiveObserver(Observer):
             self._probe.take_cooling(self._state.heat)
         is_unsure = mismatched or history.in_doubt
         widely = self._schedule.search_due(len(history), is_unsure)
-        if not (widely or history.is_fit_due(is_unsure)):
+        if not (widely or history.is_fit_due(is_unsure or self._tracker.schedule.is_bent)):
             begin_knot(self._tracker)
             return
         self._fit(widely=widely)

@@ -12,8 +12,8 @@ from estimator.observers.adaptive.states import read_states
 from estimator.observers.adaptive.tracker import (
     JUMP_EVIDENCE,
     advance_belief,
+    is_bent,
     jump_evidence,
-    keep_the_lines_near,
     use_readings,
 )
 from estimator.observers.adaptive.yardsticks import SURE_SDS
@@ -79,7 +79,10 @@ def finish(
     cell, state, tracker = cell_box[0], state_box[0], tracker_box[0]
     doubt = read_states(cell, scales[0], state, tracker, result)
     state.heat.heat_w = heat.made_w(cell, state, tracker.at.shown)
-    keep_the_lines_near(tracker)
+    tracker.schedule.is_bent = is_bent(tracker)
+    if tracker.schedule.is_bent and tracker.voltage_gate.verdict == OUTLIER:  # the line is at fault
+        for index in range(len(tracker.fitted)):
+            tracker.fitted[index] = tracker.belief.means[index]
     for variable in range(t.VARIABLE_COUNT):
         held[variable] = tracker.at.held[variable]
     tracker.converged = doubt < (_DIVERGED_SD if tracker.converged else _CONVERGED_SD)

@@ -39,7 +39,7 @@ SCALES = layout(
     staging_ah=(),
 )
 
-_RATE_ERROR_PER_K = 0.04  # an activation energy that is 28 kJ/mol off
+_RATE_ERROR_PER_K = 0.055  # an activation energy that is 38 kJ/mol off
 _RATE_ERROR_PER_LOG_CURRENT = 0.3
 # A fit at 1C cannot tell where graphite's steps lie from how they lag. In capacities, for each unit of
 # unexplained misfit and of x (1 − x).

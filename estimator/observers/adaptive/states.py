@@ -26,7 +26,12 @@ from estimator.observers.adaptive.readings import (
     staging_error_v,
 )
 from estimator.observers.adaptive.scales import hypot
-from estimator.observers.adaptive.yardsticks import DIFFUSION_ERROR, SETTLING_S, VOLTAGE_ERROR_V
+from estimator.observers.adaptive.yardsticks import (
+    DIFFUSION_ERROR,
+    SETTLING_S,
+    STOICHIOMETRY_ERROR,
+    VOLTAGE_ERROR_V,
+)
 from estimator.observers.messages import NUMBERS, Estimate
 
 _VALUES, _FORECASTS, _SDS = map(NUMBERS.index, ("soc", "voltage_model_v", "soc_sd"))
@@ -82,9 +87,14 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
 
 @kernel
 def anode_error_v(tracker: Record) -> float:
-    """The voltage's passing error is mostly the anode's, as the model is at its worst in graphite."""
+    """The voltage's passing error is mostly the anode's, as the model is at its worst in graphite.
+
+    That is not so where the positive's curve is the steeper.
+    """
     slopes, means = tracker.voltage.slopes, tracker.belief.means
+    steep_v = tracker.at.shown.by_place[t.VOLTAGE_V, t.SURFACE + t.POS] * STOICHIOMETRY_ERROR
     passing_v = slopes[u.VOLTAGE_ERROR] * means[u.VOLTAGE_ERROR]
+    passing_v /= 1 + steep_v**2 / (VOLTAGE_ERROR_V**2 + staging_error_v(tracker.at.shown) ** 2)
     return -_ANODE_SHARE * (passing_v + slopes[u.OVERPOTENTIAL_ERROR] * means[u.OVERPOTENTIAL_ERROR])
 
 

@@ -156,16 +156,13 @@ def use_readings(
 
 
 @kernel
-def keep_the_lines_near(tracker: Record) -> None:
-    """Move them to the belief if the voltage's no longer holds there, as near empty. `at` is the belief's."""
+def is_bent(tracker: Record) -> bool:
+    """Whether the voltage's line no longer holds at the belief, as near empty. `at` is the belief's."""
     line, means, fitted = tracker.voltage, tracker.belief.means, tracker.fitted
     bend_v = tracker.at.shown.terms[t.VOLTAGE_V] - line.modelled
     for index in range(u.COUNT):
         bend_v -= line.slopes[index] * (means[index] - fitted[index]) * u.MOVES_THE_CELL[index]
-    if abs(bend_v) > line.slopes[u.VOLTAGE_ERROR]:
-        tracker.residual_count = 0.0
-        for index in range(u.COUNT):
-            fitted[index] = means[index]
+    return abs(bend_v) > line.slopes[u.VOLTAGE_ERROR]
 
 
 @kernel
