@@ -58,9 +58,10 @@ class RoughCell(SimulatedCell):
 
     def truth(self):
         while self._steps and self._steps[0][0] <= self._now_s():
-            by_k, dynamics = self._steps.pop(0)[1], self._model._boxes[1]
-            dynamics["ambient_k"] += by_k
-            dynamics["rise_k"] -= by_k
+            by_k, heat = self._steps.pop(0)[1], self._model._state["heat"]
+            heat["ambient_k"] += by_k
+            heat["rise_k"] -= by_k
+            heat["probe_rise_k"] -= by_k
         state = self._now()
         return super().truth() | {n: getattr(state, n) for n in ("current_a", "voltage_v", "temperature_c")}
 

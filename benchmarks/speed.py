@@ -9,6 +9,7 @@ from pathlib import Path
 
 import swellbench
 from benchmarks.compilation import step_us
+from benchmarks.data import FOLDER
 from benchmarks.life import AT_THE_START, PER_CYCLE
 from benchmarks.peers import progpy_filter_us, pybamm_step_us, thevenin_prediction_us
 from benchmarks.processes import seconds_and_peak_mb
@@ -60,12 +61,14 @@ def main(folder, days):
     for observer in ("expansion", "adaptive"):  # so that no figure includes compiling
         seconds_and_peak_mb("replay", tenth, "--observer", observer)
     table = swellbench.read_log(tenth)
+    pulses = swellbench.read_log(FOLDER / "reference" / "aged_drive.csv")
     measures = {
         "progpy's unscented filter, one step": progpy_filter_us,
         "PyBaMM's SPMe, one `step`": pybamm_step_us,
         "thevenin, one prediction": thevenin_prediction_us,
         "`expansion`, one `step` from Python": step_us,
         "`estimate` with `adaptive`, one row": lambda: estimate_us(table),
+        "The same, on a short log of pulses": lambda: estimate_us(pulses),
     }
     # In turns, so that a spell in which the machine is slow favours none.
     rounds = [[measure() for measure in measures.values()] for _ in range(5)]

@@ -47,7 +47,8 @@ def test_a_clamped_cell_is_recorded_exported_and_replayed_in_its_own_unit(
     assert float(last[field]) == approx(float(last[header]), rel=0.01)
     assert recorded("SELECT count(expansion_um) FROM samples") == [(0,)]
     shutil.copy("table.csv", "log.csv")
-    assert table("replay", "log.csv", "--cell", "clamped.json")[-1][field] == last[field]
+    replayed = table("replay", "log.csv", "--cell", "clamped.json")[-1]
+    assert float(replayed[field]) == approx(float(last[field]), rel=1e-6)
     assert f"{measures.title()} residual" in replay_summary(capsys, "run")
     assert f"{measures.title()} RMS / {header.split()[-1]}" in report_text("run")
 

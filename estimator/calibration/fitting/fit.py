@@ -66,8 +66,7 @@ def fit(
     def screened(start: Start, first_ah: Array, balance: tuple[float, float] = (0.0, 0.0)) -> Solution:
         free = rough | parameters.warps(start)
         values = {"neg_capacity": np.array(balance[:1]), "pos_capacity": np.array(balance[1:])}
-        # The gauge's free curves can hold on to a wrong balance, so the other balances try the voltage first.
-        if voltage_first := few.swing_um and any(balance):
+        if voltage_first := few.swing_um and start.pos.habits.voltage_first:
             values = solve(Unknowns(start, first_ah, ungauged, free, fixed), values, 10).trial.values
         return solve(Unknowns(start, first_ah, few, free, fixed), values, 7 if voltage_first else 14)
 

@@ -53,9 +53,11 @@ class Habits:
     lag_v: float = 0.0
     silicon_cost: float = 0.0
     """In −2 log likelihood. Against a flat voltage it is rare, and could merely lend its hysteresis."""
+    voltage_first: bool = False
+    """Against a flat voltage, the gauge's free curves would hold on to the first, wrong balance."""
 
 
-_HABITS = {"LFP": Habits("graphite-lfp", 0.86, _PLATEAU_MARGIN, 0.003, 0.3, 0.01, 20.0)}
+_HABITS = {"LFP": Habits("graphite-lfp", 0.86, _PLATEAU_MARGIN, 0.003, 0.3, 0.01, 20.0, True)}
 
 
 @dataclass(frozen=True, eq=False)

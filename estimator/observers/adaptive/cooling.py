@@ -1,6 +1,6 @@
 """Learns the cooling and the heat capacity of the channel's own fixture from the recent knots.
 
-    T = ambient + r / cooling + c exp(−t / τ),  τ dr/dt = heat − r
+    T = ambient + drift × t + r / cooling + c exp(−t / τ),  τ dr/dt = heat − r
 
 T is the measured temperature, τ the heat capacity over the cooling, and c what the cell began with. For each
 τ of a grid, this is linear in the rest.
@@ -12,7 +12,7 @@ from estimator.compiled import Box, Record
 from estimator.observers.adaptive.yardsticks import DAY_H, SETTLING_S
 
 _TIMES_S = np.geomspace(SETTLING_S / 2, DAY_H * 3600, 70)
-# A chamber that changes, or a probe that has come off, leaves more of the warming than this unexplained.
+# A chamber that steps, or a probe that has come off, leaves more of the warming than this unexplained.
 _TOLERANCE = 0.2
 
 
@@ -24,7 +24,8 @@ def learn_cooling(knots: Box, heat: Record) -> bool:
     rises_w = (1 - kept) * knots["heat_j"] / knots["duration_s"]
     for knot in range(1, len(knots)):
         rises_w[:, knot] += kept[:, knot] * rises_w[:, knot - 1]
-    causes = np.stack([rises_w, np.ones_like(kept), kept.cumprod(axis=1)], axis=-1)
+    hours = knots["duration_s"].cumsum() / 3600
+    causes = np.stack(np.broadcast_arrays(rises_w, 1.0, kept.cumprod(axis=1), hours), axis=-1)
     inverses = np.linalg.pinv(causes)
     weights = inverses @ kelvin
     errors_k = np.linalg.norm(np.einsum("tkc,tc->tk", causes, weights) - kelvin, axis=1)

@@ -206,12 +206,13 @@ class AdaptiveObserver(Observer):
         history, scales, mismatched = self._history, self._scales, self._judge.mismatched
         history.add(*close_knot(self._tracker), trusted=not mismatched)
         self._knots += 1
-        is_due = self._knots % (RECENT_KNOTS // 2) == 0 and not mismatched
-        if is_due and learn_cooling(history.knots[1:][-RECENT_KNOTS:], self._state.heat) and self._probe:
+        # The heat is poorly known at first, so the oldest knots are left out.
+        is_due = self._knots % (RECENT_KNOTS // 2) == 0 and len(history) > RECENT_KNOTS and not mismatched
+        if is_due and learn_cooling(history.knots[RECENT_KNOTS // 2 :], self._state.heat) and self._probe:
             self._probe.take_cooling(self._state.heat)
         is_unsure = mismatched or history.in_doubt
         widely = self._schedule.search_due(len(history), is_unsure)
-        if not (widely or history.is_fit_due(is_unsure or self._tracker.schedule.is_bent)):
+        if not (widely or history.is_fit_due(is_unsure or self._tracker.is_bent)):
             begin_knot(self._tracker)
             return
         self._fit(widely=widely)

@@ -79,8 +79,8 @@ def finish(
     cell, state, tracker = cell_box[0], state_box[0], tracker_box[0]
     doubt = read_states(cell, scales[0], state, tracker, result)
     state.heat.heat_w = heat.made_w(cell, state, tracker.at.shown)
-    tracker.schedule.is_bent = is_bent(tracker)
-    if tracker.schedule.is_bent and tracker.voltage_gate.verdict == OUTLIER:  # the line is at fault
+    tracker.is_bent = is_bent(tracker)
+    if tracker.is_bent and tracker.voltage_gate.verdict == OUTLIER:  # the line is at fault
         for index in range(len(tracker.fitted)):
             tracker.fitted[index] = tracker.belief.means[index]
     for variable in range(t.VARIABLE_COUNT):

@@ -50,6 +50,7 @@ TRACKER = layout(
     previous_a=(),
     voltage_rates=(2,),  # in V/s, up to it and up to the one before
     is_knot=(),
+    is_bent=(),
     capacities=(),  # of throughput so far
     agreed_s=(),  # when the voltage was last used
     health_due_s=(),

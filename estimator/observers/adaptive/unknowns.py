@@ -63,7 +63,7 @@ def _misfit(name: str, capacities: float, hours: float, **rest: Any) -> int:
     return _row(name, sd=1, memory_capacities=capacities, memory_h=hours, kind="misfit", **rest)
 
 
-_DOUBLING = 4  # the walk of what doubles or halves in a life
+_DOUBLING = 5  # the walk of what doubles or halves in a life
 _DAYS_H, _MONTHS_H = 150, 2000  # the memory of a room or a fixture, and of an instrument
 
 # The amounts set the rate of ageing. Half of the lithium that is lost is the negative's.

@@ -53,7 +53,7 @@ def test_after_an_upgrade_health_is_learned_again_even_from_pulses(monkeypatch):
 def test_after_an_upgrade_the_health_outlasts_a_rest_that_is_longer_than_relearning_reaches(monkeypatch):
     monkeypatch.setattr(resume, "_MOST_UNTHINNED_SAMPLES", 10)
     monkeypatch.setattr(resume, "_RELEARNING_SAMPLES", 100)
-    steps = "Charge at 5 A until 4.2 V", "Discharge at 5 A for 30 minutes", "Rest for 9 hours"
+    steps = "Charge at 5 A until 4.2 V", "Discharge at 3 A for 30 minutes", "Rest for 9 hours"
     options = {"bench": {"period_s": 10}, "cell1": AGED | controlled(*steps, limits={"max_silence_s": 60})}
     run("--duration", 9000, **options)
     edit("UPDATE snapshots SET observer = x'00'")

@@ -27,7 +27,7 @@ class _Ageing(NamedTuple):
     mean: float
     shared_sd: float
     own_sd: float
-    kinetics_sd: float = 0.2
+    kinetics_sd: float = 0.25
     resistance_sd: float = 0.7
     """Of the extra resistance, as a fraction of the new cell's."""
 

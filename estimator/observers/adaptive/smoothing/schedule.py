@@ -3,7 +3,7 @@
     A knot is due at    max(duration / longest, N × throughput / capacity) ≥ 1, or 2 at an unsound sample
 
 N is the knots per capacity. `longest` grows with the time since the current last changed or, while a change
-is under way, with the time since the start. A knot ends early if the tracker's line is bent.
+is under way, with the time since the start.
 """
 
 import math
@@ -11,10 +11,9 @@ import math
 from estimator.compiled import Record, kernel, layout
 from estimator.observers.adaptive.yardsticks import RESTING_C_RATE
 
-SCHEDULE = layout(capacity_ah=(), knots_per_capacity=(), started_s=(), changed_s=(), steady_a=(), is_bent=())
+SCHEDULE = layout(capacity_ah=(), knots_per_capacity=(), started_s=(), changed_s=(), steady_a=())
 
 _KNOTS_PER_CAPACITY = 48
-_EARLIEST = 0.25
 _LONGEST_KNOT_S = 6 * 3600.0
 _LONGEST_WAIT_AFTER_CHANGE_S = 240.0
 
@@ -62,7 +61,7 @@ def ends_knot(schedule: Record, knot: Record, time_s: float, current_a: float, s
         longest_s = min((time_s - schedule.changed_s) / 2 + 2, _LONGEST_KNOT_S)
     capacities = knot.throughput_ah / schedule.capacity_ah
     ripeness = max(knot.duration_s / longest_s, capacities * schedule.knots_per_capacity)
-    is_due = ripeness >= (_EARLIEST if schedule.is_bent else 1 if sound else 2)
+    is_due = ripeness >= (1 if sound else 2)
     if is_due and has_changed:
         schedule.steady_a, schedule.changed_s = current_a, time_s - knot.duration_s
     return is_due
