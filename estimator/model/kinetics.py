@@ -44,6 +44,5 @@ def show(cell: Record, state: Record, held: Array, shown: Record) -> None:
         slopes[term, t.CAPACITY_AH + side] += per_log_v / capacity_ah
         slopes[term, t.WARMING_K] += per_log_v * per_k + overpotential_v / kelvin
         if occupancy > _LEAST_OCCUPANCY:
-            shown.by_place[term, t.SURFACE + side] += (
-                per_log_v * (0.5 - x) / max(occupancy, _ROUNDED_OCCUPANCY)
-            )
+            log_per_x = (0.5 - x) / max(occupancy, _ROUNDED_OCCUPANCY)
+            shown.by_place[term, t.SURFACE + side] += per_log_v * log_per_x

@@ -24,17 +24,9 @@ from estimator.observers.adaptive.smoothing.knots import KNOT
 from estimator.observers.adaptive.yardsticks import TRACE
 from estimator.observers.messages import Health
 
+_SCRATCH = layout(rest=KNOT, at=EVALUATED, unused=u.READING, point=(u.COUNT,))
 # The negative electrode's lithium at each end.
-WINDOW = layout(
-    empty=u.READING,
-    full=u.READING,
-    file_error=(),
-    been_full=(),
-    rest=KNOT,
-    at=EVALUATED,
-    unused=u.READING,
-    point=(u.COUNT,),
-)
+WINDOW = layout(empty=u.READING, full=u.READING, file_error=(), been_full=(), scratch=_SCRATCH)
 
 LOSSES = "lli", "lam_neg", "lam_pos"  # of `AMOUNTS`
 
@@ -56,16 +48,16 @@ def unseen_error(scales: Record) -> float:
 
 @kernel
 def _draw_window(cell: Record, scales: Record, unknowns: Array, window: Record) -> None:
-    point = window.point[:]
-    window.rest.state.temperature_k = min(max(cell.reference_k, scales.fitted.least_k), scales.fitted.most_k)
+    point, rest, at = window.scratch.point[:], window.scratch.rest, window.scratch.at
+    rest.state.temperature_k = min(max(cell.reference_k, scales.fitted.least_k), scales.fitted.most_k)
     for index in u.AMOUNTS:
         point[index] = unknowns[index]
     point[u.GAIN] = 1.0
-    fill_held(scales, window.rest.state, point, window.at)
-    empty_ah, capacity_ah = window_of(cell, window.at.held[:])
+    fill_held(scales, rest.state, point, at)
+    empty_ah, capacity_ah = window_of(cell, at.held[:])
     for line, end_ah in ((window.empty, empty_ah), (window.full, empty_ah + capacity_ah)):
         point[u.NEG_LITHIUM] = end_ah
-        draw_lines(cell, scales, window.rest, point, window.at, line, window.unused)
+        draw_lines(cell, scales, rest, point, at, line, window.scratch.unused)
         # Whatever shifts the resting voltage for good moves this end, so as to keep it at the limit.
         v_per_ah = max(line.slopes[u.NEG_LITHIUM], 0.1 / scales.capacity_ah)
         for index in range(u.COUNT):
@@ -88,7 +80,7 @@ def _capacity(cell: Box, scales: Box, tracker: Box, means: Array, covariance: Ar
     """
     window = tracker[0].window
     _draw_window(cell[0], scales[0], means, window)
-    slopes = window.unused.slopes
+    slopes = window.scratch.unused.slopes
     for index in range(u.COUNT):
         slopes[index] = window.full.slopes[index] - window.empty.slopes[index]
     variance = variance_along(covariance, slopes)
@@ -123,10 +115,8 @@ def read_health(cell: Cell, scales: Record, tracker: Record) -> Health:
     shares = math.hypot(scale_errors[0] * losses[0], unseen_top), misplaced + inexact, hidden + inexact
     for place, (index, new) in enumerate(zip(u.AMOUNTS, new_ah, strict=True)):
         loss_sd = math.hypot(sd[index] / new, unseen_ah / new, shares[place])
-        fields[u.TABLE[index].name] = (
-            value[index],
-            math.hypot(loss_sd * new, scale_errors[place] * value[index]),
-        )
+        amount_sd = math.hypot(loss_sd * new, scale_errors[place] * value[index])
+        fields[u.TABLE[index].name] = value[index], amount_sd
         fields[LOSSES[place]] = losses[place], loss_sd
     resistance_sd = math.hypot(sd[u.RESISTANCE], scales.outside * scales.resistance_ohm)
     fields["extra_resistance_ohm"] = value[u.RESISTANCE], resistance_sd

@@ -23,9 +23,7 @@ EVALUATED = layout(
 )
 
 _UNMEASURED_K = 1.5  # with no thermocouple, the thermal expansion rests on the heat model
-_ROUGH = (
-    0.4  # the error of the lag and the creep: one that was fitted to pulses is far off under a steady load
-)
+_ROUGH = 0.4  # the error of the lag and the creep: a fit to pulses is far off under a steady load
 _STEEPEST_STAGE_V = 0.7  # for each unit of stoichiometry
 _MOST_BEND_V = 0.1
 # For each unit of `outside`. A branch of the hysteresis that the calibration never saw counts as one.

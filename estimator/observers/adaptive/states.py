@@ -19,12 +19,7 @@ from estimator.model.effects import hidden_states
 from estimator.model.particle import open_circuit_v
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.health import ends_ah, unseen_error
-from estimator.observers.adaptive.readings import (
-    evaluate,
-    overpotential_error,
-    slopes_of,
-    staging_error_v,
-)
+from estimator.observers.adaptive.readings import evaluate, overpotential_error, slopes_of, staging_error_v
 from estimator.observers.adaptive.scales import hypot
 from estimator.observers.adaptive.yardsticks import (
     DIFFUSION_ERROR,
@@ -62,9 +57,8 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     empty_ah, capacity_ah = ends_ah(window, means)
     soc = (means[u.NEG_LITHIUM] - empty_ah) / capacity_ah
     for index in range(u.COUNT):
-        slopes[index] = (
-            (soc - 1) * window.empty.slopes[index] - soc * window.full.slopes[index]
-        ) / capacity_ah
+        moved_ah = (soc - 1) * window.empty.slopes[index] - soc * window.full.slopes[index]
+        slopes[index] = moved_ah / capacity_ah
     slopes[u.NEG_LITHIUM] = 1 / capacity_ah
     soc_sd = _sd(tracker, -1, hypot(floor, scales.shallow_error / 2))
 

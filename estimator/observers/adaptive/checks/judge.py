@@ -65,9 +65,8 @@ class Judge:
         self._good_gauge_fits = 0 if gauge else self._good_gauge_fits + 1
         if not self.gauge_mismatched:
             self.gauge_mismatched, self._good_gauge_fits = True, 0
-            message = (
-                f"{(gauge or WRONG_SWELLING).message}. The gauge is set aside, and the voltage is used alone"
-            )
+            message = (gauge or WRONG_SWELLING).message
+            message += ". The gauge is set aside, and the voltage is used alone"
             self._report(Event("warning", "gauge_mismatch", message))
         elif self._good_gauge_fits >= self._patience:
             self.gauge_mismatched = scales.gauge_aside = False

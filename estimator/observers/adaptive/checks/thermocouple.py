@@ -105,14 +105,10 @@ class Probe:
         self._farthest_k = min(self._farthest_k, side * probe_k)
         returned_k = side * probe_k - self._farthest_k
         settled_k = by_heat_k - thermometers.smoothing_lag_k
-        if returned_k > _LEAST_RETURN_K and side * by_heat_k < max(
-            _LEAST_RETURN_K, _AGREEING / 2 * returned_k
-        ):
+        denying = _AGREEING / 2
+        if returned_k > _LEAST_RETURN_K and side * by_heat_k < max(_LEAST_RETURN_K, denying * returned_k):
             self._believe("it has come back")
-        elif (
-            abs(settled_k - by_cell_k) > (SURE_SDS + 1) * sd_k
-            and by_cell_k / (settled_k or 1) < _AGREEING / 2
-        ):
+        elif abs(settled_k - by_cell_k) > (SURE_SDS + 1) * sd_k and by_cell_k / (settled_k or 1) < denying:
             self._believe("the cell's thickness and resistance agree with it")
 
     def _doubt(self, offset_k: float, probe_k: float, cause: str) -> None:

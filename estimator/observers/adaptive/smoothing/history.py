@@ -125,9 +125,8 @@ class History:
             return
         scales, misfits = self._scales, self._misfits()
         pinned, weights = pinned_fits(self._fit, self.path, scales.known.plateau)
-        candidates = [
-            self._candidate(self._chosen, misfits, self.path.copy(), pinned[weights.argmax()].copy())
-        ]
+        starts = self.path.copy(), pinned[weights.argmax()].copy()
+        candidates = [self._candidate(self._chosen, misfits, *starts)]
         # A wide error budget lets a wrong prior hide in it, so the others start from a narrow one.
         hopeful = np.minimum(misfits, np.maximum(scales.least_misfits, USUAL_MISFIT))
         for prior in np.flatnonzero(self._priors["chance"] * self.is_whole).tolist():
@@ -138,9 +137,7 @@ class History:
         least_misfit = min(candidate.misfits[0] for candidate in candidates)
         tempering = 1 + scales.known.tempering * (least_misfit**2 - 1)
         costs = np.array([candidate.cost / tempering + candidate.prior_cost for candidate in candidates])
-        costs += [
-            scales.known.tempering * math.log(tempering) * (candidate.prior == 2) for candidate in candidates
-        ]
+        costs += [scales.known.tempering * math.log(tempering) * (own.prior == 2) for own in candidates]
         best = candidates[0] if costs[0] < costs.min() + _LOYALTY else candidates[costs.argmin()]
         self._take(best.prior, best.misfits)
         self.path[:] = best.path
@@ -152,10 +149,8 @@ class History:
         self.spread = self._beyond(rivals, self.belief.covariance)
         chances = np.exp((costs.min() - costs) / 2)
         for other, chance in zip(candidates, chances / chances.sum(), strict=True):
-            offset = other.path[-1] - best.path[-1]
-            self.spread += chance * (
-                self._beyond(other.covariance, best.covariance) + np.outer(offset, offset)
-            )
+            offset, wider = other.path[-1] - best.path[-1], self._beyond(other.covariance, best.covariance)
+            self.spread += chance * (wider + np.outer(offset, offset))
 
     def _beyond(self, covariance: Array, own: Array) -> Array:
         return covariance * (1 - self._neg_variance(own) / max(map(self._neg_variance, (covariance, own))))

@@ -52,9 +52,8 @@ class Schedule:
 @kernel
 def ends_knot(schedule: Record, knot: Record, time_s: float, current_a: float, sound: bool) -> bool:
     """A knot waits a while for a sample that is a sound end for it."""
-    has_changed = abs(current_a - schedule.steady_a) > RESTING_C_RATE / 2 * schedule.capacity_ah + 0.3 * abs(
-        current_a
-    )
+    tolerated_a = RESTING_C_RATE / 2 * schedule.capacity_ah + 0.3 * abs(current_a)
+    has_changed = abs(current_a - schedule.steady_a) > tolerated_a
     if has_changed:
         longest_s = min(0.05 * (time_s - schedule.started_s), _LONGEST_WAIT_AFTER_CHANGE_S) + 5
     else:
