@@ -12,7 +12,7 @@ from benchmarks.simulated import simulated_run
 from estimator import AdaptiveObserver, load_cell
 from hil.config.bench import load_config
 from swellbench.cli import main
-from tests.support.commands import SIMULATED_CHANNEL, refusal, written
+from tests.support.commands import SIMULATED_CHANNEL, refusal, swellbench, written
 from tests.support.runs import as_bdf, constant_current
 
 MOST_POINTS = {"nmc1_drive_1": 2, "nmc1_drive_5degc_2": 3, "lfp11_drive_1": 4}
@@ -62,6 +62,20 @@ def test_a_cell_that_has_aged_far_since_its_calibration_is_still_found(tmp_path)
         True,
         [],
     ), figures
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_another_processor_gives_the_same_cell(data, tmp_path):
+    log, older = (
+        data / "polito" / "nmc1_dst1.csv",
+        {"OPENBLAS_CORETYPE": "Nehalem", "NUMBA_CPU_NAME": "generic"},
+    )
+    here = calibrated(tmp_path, log)
+    swellbench("calibrate", log, "--out", tmp_path / "there.json", env=older)
+    there = load_cell(tmp_path / "there.json")
+    assert there.new_ah == approx(here.new_ah, rel=1e-4)
+    assert there.neg.potential_v == approx(here.neg.potential_v, abs=1e-4)
 
 
 @pytest.mark.slow
