@@ -1,14 +1,26 @@
-"""Makes more cells like those in `strangers/`: python -m benchmarks.made_strangers FOLDER [NAME ...]"""
+"""Makes more cells like `strangers/` and `plating/`: python -m benchmarks.made_strangers FOLDER [NAME ...]"""
 
 import json
 import sys
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.published_cell import ANODE, SIDES, SOC, THICKNESS, Health, Stranger, Thickness, pybamm
+from benchmarks.published_cell import (
+    ANODE,
+    DEAD,
+    PLATED,
+    SIDES,
+    SOC,
+    THICKNESS,
+    Health,
+    Metal,
+    Stranger,
+    Thickness,
+    pybamm,
+)
 
 # Each with its health in `aged` and in `aged_cool`.
 CELLS = {
@@ -37,6 +49,11 @@ CELLS = {
         Health(0.05, 0.10, 0.01, 0.5, 0.02),
     ),
 }  # fmt: skip
+# The metal of each that can plate, and the C-rates of its ladder.
+PLATING = {
+    "chen": (Metal(0.8, 2e-4, 190), (0.3, 0.5, 0.7, 0.9, 1.2)),
+    "ecker": (Metal(1.0, 1e-4, 125), (0.3, 0.45, 0.6, 0.8, 1.1)),
+}
 _TRUTH = {
     "soc": SOC,
     "neg_surface": "X-averaged negative particle surface stoichiometry",
@@ -63,6 +80,8 @@ def steps_of(protocol, min_v, max_v):
     slow = discharge(0.2) + rest(45) + charge(0.2) + rest(45)
     cycle = charge(0.5) + rest() + discharge(0.7) + rest()
     emptied = discharge(0.5) + rest()
+    if not isinstance(protocol, str):  # the rates of a series of charges
+        return [step for rate in protocol for step in emptied + charge(rate, "C/10") + rest(45)] + emptied
     return {
         "calibration": rest() + slow + pulses + charge(0.8) + rest(),
         "cool": rest() + pulses + charge(0.5, "C/10"),
@@ -98,8 +117,9 @@ def write_run(path, cell, protocol, soc0, health, ambient_c, zero_um, noise):
     if calibrating:
         log["Anode Potential / V"] = read(ANODE, 1e-3)
     else:
-        truth = {name: solution[variable](time_s) for name, variable in _TRUTH.items()}
-        _write(path.with_suffix(".truth.csv"), {"time_s": time_s} | truth, ["%.2f"] + 5 * ["%.4f"])
+        wanted = _TRUTH | ({"plated_ah": PLATED, "dead_ah": DEAD} if cell.metal else {})
+        truth = {name: solution[variable](time_s) for name, variable in wanted.items()}
+        _write(path.with_suffix(".truth.csv"), {"time_s": time_s} | truth, ["%.2f"] + len(truth) * ["%.4f"])
     _write(path, log, ["%.2f", "%.4f", "%.4f", "%.2f", "%.1f", "%.4f"][: len(log)])
     balance_ah = cell.balance(health)
     amounts_ah = np.round([*balance_ah, balance_ah[0] * np.ptp(cell.window(health)[0])], 4).tolist()
@@ -136,6 +156,14 @@ def write_cell(folder, name):
         "calibration_cool": ("cool", 1.0, Health(), 10, 0.0),
     }
     cases = {run: write_run(folder / f"{run}.csv", cell, *setup, noise) for run, setup in runs.items()}
+    if name in PLATING:
+        metal, rates = PLATING[name]
+        for run, setup in {
+            "ladder": (rates, 0.3, Health(), 10, 120),
+            "aged_mixed": ((0.2, rates[4], 0.2, rates[2]), 0.5, aged_cool, 15, -400),
+            "warm": (rates[:2], 0.5, aged_cool, 35, 60),
+        }.items():
+            cases[run] = write_run(folder / f"{run}.csv", replace(cell, metal=metal), *setup, noise)
     for side, electrode in enumerate(SIDES):
         write_half_cell(folder / f"half_cell_{electrode.lower()}.csv", cell, side, noise)
     limits = dict(zip(("min_voltage_v", "max_voltage_v"), cell.limits_v, strict=True))

@@ -5,7 +5,7 @@ Its hysteresis and its thickness are made up. With x and y the electrodes' stoic
     elastic   = swing * [(1 - lam_neg) (mean f(x) + loop * b(x) * g) + (1 - lam_pos) mean p(y)]
     dg/dt     = -rate * (dx/dt + |dx/dt| g)                 thicker on discharge
     dc/dt     = (elastic - c) / creep time
-    thickness = (1 - creep) elastic + creep c + thermal (T - 25 °C)
+    thickness = (1 - creep) elastic + creep c + thermal (T - 25 °C) + the metal's, live or dead
 """
 
 import os
@@ -20,8 +20,10 @@ from scipy.optimize import brentq
 
 ANODE = "Negative electrode surface potential difference at separator interface [V]"
 THICKNESS, SOC = "Made-up thickness [um]", "True state of charge"
+PLATED, DEAD = "Plated lithium [A.h]", "Dead lithium [A.h]"
 SIDES = ("Negative", "Positive")
 _PAIRS = "Number of electrodes connected in parallel to make a cell"
+PLATING = {"lithium plating": "partially reversible", "SEI": "constant", "SEI film resistance": "none"}
 _GRID = np.linspace(1e-4, 1 - 1e-4, 10_001)
 
 
@@ -56,6 +58,36 @@ class Thickness:
 
 
 @dataclass(frozen=True)
+class Metal:
+    """PyBaMM's partly reversible plating, with rates that balance at 0 V once there is a trace of metal."""
+
+    exchange_a_per_m2: float
+    dying_per_s: float
+    um_per_ah: float
+
+    def values(self):
+        def stripping(_salt, metal, _kelvin):
+            return self.exchange_a_per_m2 * pybamm.tanh(metal / 2)
+
+        return {
+            "Lithium metal partial molar volume [m3.mol-1]": 1.3e-5,
+            "Exchange-current density for plating [A.m-2]": self.exchange_a_per_m2,
+            "Exchange-current density for stripping [A.m-2]": stripping,
+            "Initial plated lithium concentration [mol.m-3]": 0.0,
+            "Typical plated lithium concentration [mol.m-3]": 1000.0,
+            "Lithium plating transfer coefficient": 0.8,
+            "Dead lithium decay rate [s-1]": self.dying_per_s,
+            "SEI resistivity [Ohm.m]": 0.0,
+        }
+
+    def add_to(self, model):
+        for name, kind in ((PLATED, "lithium plating"), (DEAD, "dead lithium")):
+            mol_per_m3 = model.variables[f"Volume-averaged negative {kind} concentration [mol.m-3]"]
+            model.variables[name] = mol_per_m3 * model.param.n.L * model.param.A_cc * model.param.F / 3600
+        model.variables[THICKNESS] += self.um_per_ah * (model.variables[PLATED] + model.variables[DEAD])
+
+
+@dataclass(frozen=True)
 class Stranger:
     parameter_set: str
     pairs_factor: int
@@ -65,6 +97,7 @@ class Stranger:
     """The widest gap between the branches, in the negative and the positive."""
     decay: tuple[float, float]
     thickness: Thickness
+    metal: Metal | None = None
 
     @cached_property
     def _new(self):
@@ -125,11 +158,15 @@ class Stranger:
                 "open-circuit potential": "one-state hysteresis",
                 "operating mode": operating_mode,
             }
+            | (PLATING if self.metal else {})
         )
         x = model.variables["Average negative particle stoichiometry"]
         model.variables[SOC] = (x - window[0][0]) / np.ptp(window[0])
         self._add_thickness(model, start, health, branch)
         values = self._values(start, ambient_c, health, branch)
+        if self.metal:
+            self.metal.add_to(model)
+            values.update(self.metal.values())
         return pybamm.Simulation(model, parameter_values=values, **options)
 
     def _values(self, start, ambient_c, health, branch):

@@ -1,6 +1,7 @@
 """Turns a BPX document into a `Cell`. docs/reference/cells.md says what is reduced and what is assumed."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from estimator.cells.blend import as_one_material
 from estimator.cells.document import CellError, Section, builtin_names, read_document
 from estimator.cells.errors import FittedRange, KnownErrors, plateau_share, stated
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Cell, Electrode, Electrolyte, Lag, Layer, Mechanics, Smearing
+from estimator.cells.parameters import Cell, Electrode, Electrolyte, Lag, Layer, Mechanics, Plating, Smearing
 from estimator.cells.values import Rate, Values
 from estimator.compiled import Array
 from estimator.measurands import FORCE, PRESSURE, THICKNESS
@@ -33,6 +34,11 @@ _USUAL_J_PER_K_AH = 30.0
 USUAL_SURFACE_M2_PER_AH = 0.004
 _USUAL_W_PER_M2_K = 10.0
 USUAL_HYSTERESIS_DECAY = 40.0
+PLATING_KEYS = "Plating resistance [Ohm]", "Plated lithium thickness [m.A-1.h-1]", "Dead lithium time [s]"
+_USUAL_PLATING_OHM_AH, _USUAL_DYING_S = 0.06, 6000.0
+# Dense lithium takes 13 cm³/mol and a mossy deposit up to twice that. Graphite takes about 1 on its plateau
+# and 6 above it. That difference is the yardstick, as a calibration cannot mistake it for the positive's.
+_METAL_PER_GRAPHITE = 2.8
 
 
 def load_cell(name: str | Path = "umich-5ah") -> Cell:
@@ -113,13 +119,27 @@ def cell_from(name: str, document: Section) -> Cell:
             extra.number("Creep fraction", 0, least=-1, most=1),
             extra.number("Creep time [s]", 1800),
         ),
+        plating=Plating(False, 0, 0, 0),
         known_errors=stated(KnownErrors, extra, plateau=plateau_share(pos.potential_v)),
         fitted_range=stated(FittedRange, extra),
         measurand=clamps[0] if clamps else THICKNESS,
         reading_per_um=1e-6 * extra.number(STIFFNESS_KEYS[clamps[0]]) if clamps else 1.0,
     )
     _refuse_a_cell_that_cannot_work(made, x_full - x_empty)
-    return made
+    usual, (ohm, thickness, dying) = usual_plating(made), PLATING_KEYS
+    plating = Plating(
+        ohm in extra,
+        extra.number(ohm, usual.resistance_ohm),
+        1e6 * extra.number(thickness, 1e-6 * usual.um_per_ah, least=0),
+        extra.number(dying, usual.dying_s),
+    )
+    return replace(made, plating=plating)
+
+
+def usual_plating(cell: Cell) -> Plating:
+    least, most = cell.graphite_um_per_ah
+    um_per_ah = most + _METAL_PER_GRAPHITE * max(most - least, most / 2)
+    return Plating(True, _USUAL_PLATING_OHM_AH / cell.nominal_capacity_ah, um_per_ah, _USUAL_DYING_S)
 
 
 def _refuse_a_cell_that_cannot_work(cell: Cell, x_window: float) -> None:

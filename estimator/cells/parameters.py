@@ -98,6 +98,16 @@ class Mechanics:
     creep_s: float
 
 
+@dataclass(frozen=True)
+class Plating:
+    """An observer watches for metal on any cell. A simulated cell makes it only if this `is_on`."""
+
+    is_on: bool
+    resistance_ohm: float
+    um_per_ah: float
+    dying_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
     """A cell when new. Get one from `load_cell`.
@@ -129,6 +139,7 @@ class Cell:
     expansion_layers: float
     thermal_expansion_m_per_k: float
     mechanics: Mechanics
+    plating: Plating
     known_errors: KnownErrors
     fitted_range: FittedRange
     measurand: Measurand = THICKNESS
@@ -154,6 +165,14 @@ class Cell:
         """What the gauge sees of a volume strain of 1, for each Ah of the electrode's capacity."""
         active_um = 1e6 * electrode.active_fraction * electrode.thickness_m
         return self.expansion_layers * active_um / electrode.capacity_ah(self.area_m2)
+
+    @cached_property
+    def graphite_um_per_ah(self) -> tuple[float, float]:
+        """The least and the most that the negative swells for its lithium, over any fifth of its range."""
+        strain = self.um_per_ah(self.neg) * self.neg.volume_strain[STOICHIOMETRY_GRID <= 0.8]
+        fifth = len(strain) // 4
+        slopes = (strain[fifth:] - strain[:-fifth]) / STOICHIOMETRY_GRID[fifth]
+        return float(slopes.min()), max(float(slopes.max()), 0.0)
 
     @property
     def cyclable_ah(self) -> float:

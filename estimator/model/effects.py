@@ -22,6 +22,7 @@ from estimator.model import (
     kinetics,
     lag,
     particle,
+    plating,
     resistance,
     smearing,
     swelling,
@@ -32,7 +33,18 @@ ZERO_CELSIUS_K: float = zero_Celsius
 
 _EFFECTS = {
     effect.__name__.rpartition(".")[2]: effect
-    for effect in (particle, electrolyte, kinetics, resistance, hysteresis, smearing, lag, swelling, heat)
+    for effect in (
+        particle,
+        electrolyte,
+        kinetics,
+        resistance,
+        hysteresis,
+        smearing,
+        lag,
+        swelling,
+        plating,
+        heat,
+    )
 }
 CONSTANTS = layout(
     **{name: effect.CONSTANTS for name, effect in _EFFECTS.items()},
@@ -122,8 +134,23 @@ def show(cell: Record, state: Record, held: Array, shown: Record) -> None:
     smearing.show(cell, state, held, shown)
     lag.show(cell, state, held, shown)
     swelling.show(cell, state, held, shown)
+    plating.show(cell, state, held, shown)
     heat.show(cell, state, held, shown)
     _sum_up(held, shown)
+
+
+@kernel
+def settle(cell: Record, state: Record, held: Array, shown: Record, step_s: float) -> None:
+    """End a simulated cell's step: find how much it plates, what it shows and the heat that it makes."""
+    if cell.plating.is_on:
+        plating.deposit(cell, state, held, step_s)
+    show(cell, state, held, shown)
+    if cell.plating.is_on:
+        before_a = state.plating.current_a
+        state.plating.current_a = plating.balanced_a(cell, state, held, shown, step_s)
+        if state.plating.current_a != before_a:
+            show(cell, state, held, shown)
+    state.heat.heat_w = heat.made_w(cell, state, shown)
 
 
 @kernel

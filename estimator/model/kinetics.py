@@ -36,7 +36,10 @@ def show(cell: Record, state: Record, held: Array, shown: Record) -> None:
         speed *= math.exp(logarithm + state.electrolyte.log_salt[side] / 2)
         occupancy = max(x * (1 - x), _LEAST_OCCUPANCY)
         exchange_a = own.exchange_a_per_ah[side] * speed * capacity_ah * math.sqrt(occupancy)
-        ratio = -t.inserted(side, state.current_a) / (2 * exchange_a)
+        current_a = t.inserted(side, state.current_a)
+        if side == t.NEG:
+            current_a, shown.exchange_a = current_a - state.plating.current_a, exchange_a
+        ratio = -current_a / (2 * exchange_a)
         overpotential_v = thermal_v * math.asinh(ratio)
         per_log_v = -thermal_v * ratio / math.sqrt(1 + ratio**2)
         shown.terms[term] += overpotential_v

@@ -44,6 +44,7 @@ def largest_current_a(
     for trial in range(_MOST_TRIALS):
         trial_a = (most_a, 0.0)[trial] if trial < 2 else (low_a * high_v - high_a * low_v) / (high_v - low_v)
         ahead[0] = now[0]
+        state.plating.current_a = 0.0  # it asks for a current that makes no metal
         for variable in range(t.VARIABLE_COUNT):
             later[variable] = held[variable]
         pass_charge(later, advance(cell, state, later, horizon_s, trial_a, trial_a, math.nan))

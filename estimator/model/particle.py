@@ -102,10 +102,12 @@ def step(cell: Record, state: Record, held: Array, by: t.Step) -> None:
         integral -= t.curve_at(cell, t.DIFFUSION + side, middle - reach, 1)[0]
         speed = t.arrhenius(own.activation_j_per_mol[side], cell.reference_k, by.mean_k)[0]
         rate_per_s = state.particle.rate_per_s[side] = own.rate_per_s[side] * speed * integral / (2 * reach)
+        plating_a = state.plating.current_a if side == t.NEG else 0.0
+        start_a, end_a = by.start_a - plating_a, by.end_a - plating_a
         for mode in range(MODES):
             gain, rate = t.inserted(side, own.at_surface[mode]) / 3600, own.mode_rates[mode] * rate_per_s
             modes_ah[side, mode] = t.relaxed(
-                modes_ah[side, mode], rate, by.duration_s, gain * by.start_a, gain * by.end_a
+                modes_ah[side, mode], rate, by.duration_s, gain * start_a, gain * end_a
             )
         state.faded[t.SURFACE_AH + side] += own.mode_rates[0] * rate_per_s * by.duration_s
     sum_modes(cell, state)

@@ -11,13 +11,21 @@ from dataclasses import dataclass
 
 from estimator.cells.parameters import Cell
 from estimator.compiled import Array, Box, boxed, entry, new_record
-from estimator.model import heat
 from estimator.model import terms as t
 from estimator.model.balance import NEG_AH, POS_AH, held_at, new_held, pass_charge, window_ah
-from estimator.model.effects import ZERO_CELSIUS_K, advance, constants_of, hidden_states, resting_state, show
+from estimator.model.effects import (
+    ZERO_CELSIUS_K,
+    advance,
+    constants_of,
+    hidden_states,
+    resting_state,
+    settle,
+)
 
 # Diffusion is exact over any step, but heat and the rates that follow it are coupled explicitly.
 _LONGEST_SUBSTEP_S = 5.0
+_LITHIUM = [NEG_AH, POS_AH, t.PLATED_AH]
+_DEAD_STEP = 1e-4  # of the capacity: the window is found again each time that this much more has died
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class ModelState:
     pos_surface: float
     pos_average: float
     anode_potential_v: float
+    plated_ah: float = 0.0
 
 
 class Model:
@@ -63,17 +72,21 @@ class Model:
 
     def age_to(self, ageing: Ageing) -> None:
         """Change the cell's health. Lithium is lost from both electrodes in proportion."""
-        held = new_held(self._cell, ageing.lli, ageing.lam_neg, ageing.lam_pos)
-        pass_charge(held, held[POS_AH] * self._held[NEG_AH] / (self._held[NEG_AH] + self._held[POS_AH]))
+        self._ageing, self._dead_ah = ageing, float(self._state[0].plating.dead_ah)
+        lli, before = ageing.lli + self._dead_ah / self._cell.cyclable_ah, self._held
+        held = new_held(self._cell, lli, ageing.lam_neg, ageing.lam_pos)
+        pass_charge(held, held[POS_AH] * (before[NEG_AH] + before[t.PLATED_AH]) / before[_LITHIUM].sum())
         held[t.RESISTANCE_OHM] = ageing.extra_resistance_ohm
         held[t.LOG_KINETICS + t.NEG] = math.log(ageing.neg_kinetics)
         self._held, (self._empty_ah, self._capacity_ah) = held, window_ah(self._constants, held)
+        held[NEG_AH], held[t.PLATED_AH] = held[NEG_AH] - before[t.PLATED_AH], before[t.PLATED_AH]
         self._health = {
             "capacity_ah": self._capacity_ah,
             "neg_capacity_ah": float(held[t.CAPACITY_AH + t.NEG]),
             "pos_capacity_ah": float(held[t.CAPACITY_AH + t.POS]),
-            "lithium_ah": self._cell.cyclable_ah * (1 - ageing.lli),
+            "lithium_ah": self._cell.cyclable_ah * (1 - lli),
             **vars(ageing),
+            "lli": lli,
         }
 
     @property
@@ -85,11 +98,15 @@ class Model:
         """Hold a current for a time, which may be zero, and return the state at its end."""
         if not (math.isfinite(current_a) and 0 <= duration_s < math.inf):
             raise ValueError(f"cannot step {current_a} A for {duration_s} s")
-        voltage_v, temperature_k, expansion_um, neg_lithium_ah, states = _step(
+        voltage_v, temperature_k, expansion_um, neg_lithium_ah, plated_ah, states = _step(
             self._constants, self._state, self._held, self._shown, float(current_a), float(duration_s)
         )
+        if plated_ah and self._state[0].plating.dead_ah > self._dead_ah + _DEAD_STEP * self._capacity_ah:
+            self.age_to(self._ageing)
         soc = (neg_lithium_ah - self._empty_ah) / self._capacity_ah
-        return ModelState(current_a, voltage_v, temperature_k - ZERO_CELSIUS_K, expansion_um, soc, *states)
+        return ModelState(
+            current_a, voltage_v, temperature_k - ZERO_CELSIUS_K, expansion_um, soc, *states, plated_ah
+        )
 
     def voltage_after(self, current_a: float, duration_s: float) -> float:
         """The voltage that `step` would end on. The model stays as it is."""
@@ -100,14 +117,13 @@ class Model:
 @entry
 def _step(
     cell_box: Box, state_box: Box, held: Array, shown_box: Box, current_a: float, duration_s: float
-) -> tuple[float, float, float, float, tuple[float, float, float, float, float]]:
+) -> tuple[float, float, float, float, float, tuple[float, float, float, float, float]]:
     cell, state, shown = cell_box[0], state_box[0], shown_box[0]
     substeps = math.ceil(duration_s / _LONGEST_SUBSTEP_S)
     for substep in range(substeps + 1):
         step_s = duration_s / substeps if substep else 0.0  # the first only switches the current
         pass_charge(held, advance(cell, state, held, step_s, current_a, current_a, math.nan))
-        show(cell, state, held, shown)
-        state.heat.heat_w = heat.made_w(cell, state, shown)
+        settle(cell, state, held, shown, step_s)
     voltage_v, expansion_um = shown.terms[t.VOLTAGE_V], shown.terms[t.EXPANSION_UM]
     probe_k = state.heat.ambient_k + state.heat.probe_rise_k
-    return voltage_v, probe_k, expansion_um, held[NEG_AH], hidden_states(shown)
+    return voltage_v, probe_k, expansion_um, held[NEG_AH], held[t.PLATED_AH], hidden_states(shown)

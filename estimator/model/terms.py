@@ -31,6 +31,7 @@ def _declare(names: list[str], name: str, *, sided: bool = False) -> int:
 LITHIUM_AH = _declare(VARIABLES, "lithium_ah", sided=True)
 CAPACITY_AH = _declare(VARIABLES, "capacity_ah", sided=True)
 LOG_KINETICS = _declare(VARIABLES, "log_kinetics", sided=True)  # of a factor on the exchange current
+PLATED_AH = _declare(VARIABLES, "plated_ah")
 RESISTANCE_OHM = _declare(VARIABLES, "extra_resistance_ohm")
 ZERO_UM = _declare(VARIABLES, "expansion_zero_um")
 GAIN = _declare(VARIABLES, "expansion_gain")
@@ -82,6 +83,7 @@ SHOWN = layout(
     lookups=(_MOST_LOOKUPS, 4),
     lookup_count=(),
     temperature_k=(),
+    exchange_a=(),  # of the negative electrode
 )
 
 _LAST = len(STOICHIOMETRY_GRID) - 1

@@ -14,7 +14,7 @@ from estimator.model.balance import held_at, pass_charge
 from estimator.model.effects import ZERO_CELSIUS_K, advance_boxed, constants_of, resting_state
 from estimator.model.interval import pieces_of
 from estimator.model.look_ahead import SCRATCH, largest_current_a
-from estimator.observers.messages import Estimate, Event, Health, Sample
+from estimator.observers.messages import IN_GAUGE_UNIT, Estimate, Event, Health, Sample
 from estimator.observers.screening import Screen
 from estimator.observers.snapshot import snapshot_of, unpickled
 
@@ -188,11 +188,15 @@ class Observer(ABC):
             self._report(Event("warning", "no_expansion_data", f"{message}; calibrate finds it"))
 
     def _in_gauge_unit(self, estimate: Estimate) -> Estimate:
-        cell, model_um = self._cell, estimate.expansion_model_um
-        if cell.measurand is THICKNESS or model_um is None:
+        cell = self._cell
+        if cell.measurand is THICKNESS:
             return estimate
-        reading: dict[str, Any] = {cell.measurand.field_of("model"): cell.reading_per_um * model_um}
-        return replace(estimate, expansion_model_um=None, **reading)
+        readings: dict[str, Any] = {}
+        for what in IN_GAUGE_UNIT:
+            if (value_um := getattr(estimate, THICKNESS.field_of(what))) is not None:
+                readings[THICKNESS.field_of(what)] = None
+                readings[cell.measurand.field_of(what)] = cell.reading_per_um * value_um
+        return replace(estimate, **readings)
 
     def _begin_again(self) -> None:
         """As if the next sample were the first."""

@@ -56,9 +56,16 @@ class Estimate:
     anode_potential_v_sd: float | None = None
     force_model_n: float | None = None
     pressure_model_pa: float | None = None
+    plated_ah: float | None = None
+    plated_ah_sd: float | None = None
+    visible_plating_ah: float | None = None
+    expansion_excess_um: float | None = None
+    force_excess_n: float | None = None
+    pressure_excess_pa: float | None = None
 
 
 NUMBERS = tuple(item.name for item in fields(Estimate))[1:]
+IN_GAUGE_UNIT = "model", "excess"  # an estimate has a field of each for every kind of gauge
 
 
 @dataclass(frozen=True, slots=True)

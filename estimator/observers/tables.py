@@ -10,7 +10,7 @@ import numpy as np
 from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 from estimator.observers.base import Observer
-from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Event, Health, Sample
+from estimator.observers.messages import IN_GAUGE_UNIT, NUMBERS, QUALITIES, Estimate, Event, Health, Sample
 
 _numbers_of = attrgetter(*NUMBERS)
 
@@ -63,11 +63,9 @@ def observe(observer: Observer, readings: Array, intervals: Array, measurand: Me
 def _follow(observer: Observer, readings: Array, observed: Observed, row: int) -> tuple[int, Estimate | None]:
     cell, results = observer._cell, observed.numbers[row:]
     done, estimate = observer._follow(readings, results)
-    if cell.measurand is not THICKNESS:
-        results[:done, NUMBERS.index(cell.measurand.field_of("model"))] = (
-            cell.reading_per_um * results[:done, 7]
-        )
-        results[:done, 7] = np.nan
+    for what in () if cell.measurand is THICKNESS else IN_GAUGE_UNIT:
+        given, wanted = (NUMBERS.index(own.field_of(what)) for own in (THICKNESS, cell.measurand))
+        results[:done, wanted], results[:done, given] = cell.reading_per_um * results[:done, given], np.nan
     return done, estimate and observer._in_gauge_unit(estimate)
 
 

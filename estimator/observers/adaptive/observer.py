@@ -10,6 +10,7 @@ from estimator.cells.parameters import Cell
 from estimator.compiled import Array, Box, boxed
 from estimator.filtering import gate
 from estimator.model.effects import ZERO_CELSIUS_K
+from estimator.observers.adaptive import episodes
 from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.checks.extrapolation import Extrapolation
 from estimator.observers.adaptive.checks.judge import Judge
@@ -23,8 +24,9 @@ from estimator.observers.adaptive.smoothing import disturbances
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
 from estimator.observers.adaptive.smoothing.priors import priors
 from estimator.observers.adaptive.smoothing.schedule import Schedule
-from estimator.observers.adaptive.states import anode_error_v, widened
+from estimator.observers.adaptive.states import ANODE_SD, anode_error_v, widened
 from estimator.observers.adaptive.tracker import begin_knot, close_knot, go_on_from, new_tracker
+from estimator.observers.adaptive.trail import forget_growth
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
@@ -76,6 +78,7 @@ class AdaptiveObserver(Observer):
         if expansion_zero_um is not None:
             disturbances.moved_zero(tracker.gathered, scales, expansion_zero_um, given=True)
             tracker.gauged = True
+        self._state.plating.current_a, self._is_fit_due = 0.0, False
         self._knots, self._unwatched_s = 0, math.nan
         """The gap before the next sample, which is then a start. It is 0 at the first."""
         self._health, self._latest = Health(), Estimate("degraded")
@@ -188,18 +191,42 @@ class AdaptiveObserver(Observer):
             error_v = seen.voltage_v - self._tracker.voltage.forecast
             disturbances.lost_state(self._tracker.gathered, self._scales, error_v, self._model_current_a)
             self._start_again(seen.voltage_v)
+        elif finding.cause == "gauge_drifted":
+            episodes.follow_drift(self._tracker, finding.size_um)
+            gate.accept(self._tracker.expansion_gate, self._tracker.expansion, math.nan)
+        else:
+            self._act_on_growth(finding)
+
+    def _act_on_growth(self, finding: Finding) -> None:
+        model, history, tracker = (self._constants, self._scales, self._state), self._history, self._tracker
+        if finding.cause == "plating_seen" and finding.field == "voltage_v":
+            episodes.saw_plateau(self._constants, history, tracker)
+        elif finding.cause == "plating_seen":
+            episodes.begin_metal(*model, history, tracker)
+        elif finding.cause == "metal_suspected":
+            episodes.leave_out_voltage(history, tracker, tracker.metal.hardest_s)
+        elif finding.cause == "metal_gone":
+            episodes.end_metal(*model, tracker)
+        elif finding.cause == "unexplained_swelling":
+            episodes.begin_swelling(history, tracker, finding.since_s, finding.size_um)
+        else:
+            episodes.end_swelling(tracker)
+        tracker.is_knot = self._is_fit_due = True
 
     def _find_zero(self, expansion_um: float) -> None:
         tracker = self._tracker
         disturbances.moved_zero(tracker.gathered, self._scales, expansion_um - tracker.expansion.forecast)
         gate.accept(tracker.expansion_gate, tracker.expansion, expansion_um)
         tracker.gauged, tracker.is_knot, tracker.residual_count = True, True, 0.0
+        forget_growth(tracker.trail)
 
     def _start_again(self, voltage_v: float) -> None:
         tracker = self._tracker
         disturbances.start(tracker.gathered, self._constants, self._scales, self._state)
         gate.accept(tracker.voltage_gate, tracker.voltage, voltage_v)
         tracker.agreed_s, tracker.is_knot = self._latest_s, True
+        forget_growth(tracker.trail)
+        tracker.trail.resting_since = tracker.trail.count
         self._schedule.restart(self._latest_s, self._model_current_a)
 
     def _refit(self) -> None:
@@ -212,7 +239,8 @@ class AdaptiveObserver(Observer):
             self._probe.take_cooling(self._state.heat)
         is_unsure = mismatched or history.in_doubt
         widely = self._schedule.search_due(len(history), is_unsure)
-        if not (widely or history.is_fit_due(is_unsure or self._tracker.is_bent)):
+        is_due, self._is_fit_due = self._is_fit_due or self._tracker.is_bent, False
+        if not (widely or history.is_fit_due(is_unsure or is_due)):
             begin_knot(self._tracker)
             return
         self._fit(widely=widely)
@@ -254,4 +282,4 @@ class AdaptiveObserver(Observer):
 
     def _anode_error_v(self, state: Box) -> tuple[float, float]:
         look_at(*self._boxes[:2], state, self._boxes[-1], self._results[0])
-        return anode_error_v(self._tracker), self._results[0, NUMBERS.index("anode_potential_v_sd")]
+        return anode_error_v(self._tracker) + self._tracker.misplaced_v, self._results[0, ANODE_SD]

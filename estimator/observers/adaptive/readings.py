@@ -13,6 +13,7 @@ import math
 from estimator.compiled import Array, Record, dot, kernel, layout
 from estimator.model import terms as t
 from estimator.model.effects import show
+from estimator.model.particle import open_circuit_v, wall_v
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive import yardsticks as usual
 from estimator.observers.adaptive.scales import hypot, inexactness, outside, unexplained, unfitted_branch
@@ -29,7 +30,12 @@ _MOST_BEND_V = 0.1
 # For each unit of `outside`. A branch of the hysteresis that the calibration never saw counts as one.
 _OUTSIDE_V, _OUTSIDE_SWINGS = 0.01, 0.03
 _UNFITTED_BRANCH_V = 0.003
+_PLATEAU_END = 0.008  # the error of the stoichiometry at which a flat positive runs out
 _EASY_GAIN = 0.15
+_MISPLACED_POLARISATION = 0.45  # of what the calibration left open in the overpotential
+LASTING_PART = 0.9  # of that error, which is the same at every charge and temperature
+_UNEVEN = 0.5
+_SPREAD_PER_C_RATE, _MOST_SPREAD = 0.1, 0.25  # of the graphite's stoichiometry
 
 
 @kernel
@@ -82,6 +88,28 @@ def slopes_of(at: Record, term: int, slopes: Array) -> None:
 
 
 @kernel
+def misplaced_v(cell: Record, scales: Record, state: Record, shown: Record) -> float:
+    """A deviation of the polarisation that a calibration may have given the positive or the leads.
+
+    It is what the anode's potential would gain, were that really the anode's.
+    """
+    terms = shown.terms
+    resting_v = terms[t.RESTING_V + t.POS] - terms[t.RESTING_V + t.NEG]
+    for side in range(2):
+        resting_v += t.inserted(side, open_circuit_v(cell, side, terms[t.SURFACE + side]))
+        resting_v -= t.inserted(side, open_circuit_v(cell, side, terms[t.AVERAGE + side]))
+    own_v, whole_v = terms[t.ANODE_V] - terms[t.RESTING_V + t.NEG], terms[t.VOLTAGE_V] - resting_v
+    size_v = scales.known.anode_overpotential * hypot(own_v, _MISPLACED_POLARISATION * whole_v)
+    return math.copysign(size_v, -whole_v)
+
+
+@kernel
+def anode_slopes(cell: Record, scales: Record, state: Record, at: Record, slopes: Array) -> None:
+    slopes_of(at, t.ANODE_V, slopes)
+    slopes[u.ANODE_SHARE] = LASTING_PART * misplaced_v(cell, scales, state, at.shown)
+
+
+@kernel
 def staging_error_v(shown: Record) -> float:
     """The model's one particle takes each step of the graphite curve at once, where real ones take turns."""
     slope = abs(shown.by_place[t.ANODE_V, t.SURFACE + t.NEG])
@@ -101,6 +129,15 @@ def _bend_v(cell: Record, state: Record, at: Record, reach: float) -> float:
 
 
 @kernel
+def _plateau_end_v(cell: Record, shown: Record, lead_error: float) -> float:
+    """How far a flat positive's potential bends, within the error of its surface."""
+    y = shown.terms[t.SURFACE + t.POS]
+    reach = hypot(lead_error * (y - shown.terms[t.AVERAGE + t.POS]), _PLATEAU_END)
+    bend_v = open_circuit_v(cell, t.POS, y - reach) + open_circuit_v(cell, t.POS, y + reach)
+    return min(abs(bend_v - 2 * open_circuit_v(cell, t.POS, y)), _MOST_BEND_V) + abs(wall_v(y)) / 2
+
+
+@kernel
 def overpotential_error(scales: Record, knot: Record) -> float:
     """As a fraction. With no thermocouple, the rates rest on the heat model."""
     return usual.OVERPOTENTIAL_ERROR * hypot(scales.voltage_misfit, 2 * knot.temperature_missing)
@@ -113,6 +150,10 @@ def draw_lines(
     evaluate(cell, scales, knot.state, point, at)
     _voltage_slopes(cell, scales, knot, at, voltage)
     _complete(voltage, at.shown.terms[t.VOLTAGE_V], point, scales.voltage_misfit)
+    if knot.at_onset:
+        anode_slopes(cell, scales, knot.state, at, voltage.slopes)
+        voltage.intercept = at.shown.terms[t.ANODE_V] - dot(voltage.slopes, point)
+        voltage.intercept += voltage.slopes[u.ANODE_SHARE] * point[u.ANODE_SHARE]
     _expansion_slopes(cell, scales, knot, at, expansion)
     _complete(expansion, at.shown.terms[t.EXPANSION_UM], point, scales.expansion_misfit)
 
@@ -129,6 +170,8 @@ def _voltage_slopes(cell: Record, scales: Record, knot: Record, at: Record, line
     # A surface that is about to fill or empty may have done so already, where the slope cannot show it.
     lead = scales.known.surface_lead * (terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG])
     bent_v, branch = _bend_v(cell, knot.state, at, lead) if lead else 0.0, unfitted_branch(scales, knot.state)
+    if scales.known.plateau:
+        bent_v = hypot(bent_v, _plateau_end_v(cell, shown, scales.known.surface_lead))
     slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, hypot(bent_v, _UNFITTED_BRANCH_V * branch))
     new_v = terms[t.VOLTAGE_V] - line.resting - at.held[t.RESISTANCE_OHM] * knot.state.current_a
     new_v -= at.held[t.SALT_V] + at.held[t.LAG_V]
@@ -148,6 +191,7 @@ def _expansion_slopes(cell: Record, scales: Record, knot: Record, at: Record, li
     slopes[u.EXPANSION_GAP] = scales.swing_um * inexact
     slopes[u.EXPANSION_SHIFT] = scales.capacity_ah * slopes[u.NEG_LITHIUM] / at.held[t.GAIN] * inexact
     slopes[u.CREEP_ERROR] = _ROUGH * state.swelling.creep_um
+    slopes[u.UNEVEN_SWELLING] = _uneven_um(cell, scales, state, at)
     for unknown in range(u.COUNT if scales.gauge_aside else 0):
         slopes[unknown] *= not u.MOVES_THE_CELL[unknown]
     swings = hypot(misfit * usual.SWING_ERROR, _OUTSIDE_SWINGS * unfitted_branch(scales, state))
@@ -155,6 +199,19 @@ def _expansion_slopes(cell: Record, scales: Record, knot: Record, at: Record, li
     slopes[u.EXPANSION_ERROR] = hypot(swings * scales.swing_um, thermal_um)
     curve_swings = hypot(misfit * usual.SWING_ERROR, at.outside * _OUTSIDE_SWINGS)
     _set_curve(slopes, u.EXPANSION_CURVE, shown.terms[t.AVERAGE + t.NEG], curve_swings * scales.swing_um)
+
+
+@kernel
+def _uneven_um(cell: Record, scales: Record, state: Record, at: Record) -> float:
+    """By how much the graphite would be thicker, were its lithium spread about the average."""
+    if state.smearing.unevenness <= 0:
+        return 0.0
+    c_rate = state.smearing.unevenness * cell.smearing.current_a / scales.capacity_ah
+    x, spread = at.shown.terms[t.AVERAGE + t.NEG], min(scales.tune[0] * c_rate * scales.expansion_misfit, scales.tune[1])
+    bend = -2 * t.curve_at(cell, t.STRAIN + t.NEG, x, 1)[0]
+    for reach in (-spread, spread):
+        bend += t.curve_at(cell, t.STRAIN + t.NEG, x + reach, 1)[0]
+    return scales.tune[2] * at.held[t.CAPACITY_AH + t.NEG] * bend / 4
 
 
 @kernel

@@ -7,11 +7,13 @@ from estimator.filtering.gate import OUTLIER, USED
 from estimator.model import heat
 from estimator.model import terms as t
 from estimator.model.effects import ZERO_CELSIUS_K, advance
+from estimator.observers.adaptive.metal import held_near_0v, weigh_risk
 from estimator.observers.adaptive.smoothing.schedule import ends_knot
-from estimator.observers.adaptive.states import read_states
+from estimator.observers.adaptive.states import ANODE, ANODE_SD, read_metal, read_states
 from estimator.observers.adaptive.tracker import (
     JUMP_EVIDENCE,
     advance_belief,
+    has_shape,
     is_bent,
     jump_evidence,
     use_readings,
@@ -50,6 +52,7 @@ def follow(
         if math.isnan(step_s):
             step_s = time_s - readings[done, 0]
             charge_ah = advance(cell[0], state[0], held, step_s, readings[done, 1], current_a, kelvin)
+        tracker.trail.now.time_s = time_s
         tracker.sample.temperature_missing = math.isnan(kelvin)
         advance_belief(cell[0], scales[0], state[0], tracker, step_s, charge_ah, doubt)
         # A reading is judged only where there is something to judge it against.
@@ -63,6 +66,7 @@ def follow(
         is_odd = (
             voltage.verdict != USED or tracker.expansion_gate.verdict == OUTLIER or evidence > JUMP_EVIDENCE
         )
+        is_odd |= has_shape(cell[0], scales[0], state[0], tracker, voltage_v)
         is_first_reading = not (tracker.gauged or math.isnan(expansion_um))
         if is_odd or is_first_reading or tracker.is_knot or time_s >= tracker.health_due_s:
             return done
@@ -78,6 +82,9 @@ def finish(
     """Fill the estimate's numbers and then its quality, which assumes no mismatch, and feed the model."""
     cell, state, tracker = cell_box[0], state_box[0], tracker_box[0]
     doubt = read_states(cell, scales[0], state, tracker, result)
+    result[ANODE], result[ANODE_SD] = held_near_0v(cell, state, tracker, result[ANODE], result[ANODE_SD])
+    weigh_risk(cell, scales[0], tracker, result[ANODE], result[ANODE_SD])
+    read_metal(cell, scales[0], tracker, result)
     state.heat.heat_w = heat.made_w(cell, state, tracker.at.shown)
     tracker.is_bent = is_bent(tracker)
     if tracker.is_bent and tracker.voltage_gate.verdict == OUTLIER:  # the line is at fault

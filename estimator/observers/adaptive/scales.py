@@ -26,6 +26,7 @@ SCALES = layout(
     capacity_ah=(),
     resistance_ohm=(),
     swing_um=(),
+    steepest_um_per_ah=(),
     current_error_a=(),  # NaN if nobody has stated it
     voltage_misfit=(),
     expansion_misfit=(),
@@ -37,6 +38,7 @@ SCALES = layout(
     fitted=layout(**dict.fromkeys(FittedRange.__match_args__, ())),
     new_ah=(3,),  # of `AMOUNTS`
     staging_ah=(),
+    tune=(8,),
 )
 
 _RATE_ERROR_PER_K = 0.055  # an activation energy that is 38 kJ/mol off
@@ -54,6 +56,7 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     scales.resistance_ohm = pulse_v / scales.capacity_ah
     thicknesses_um = [Model(cell, soc).step(0, 0).expansion_um for soc in np.linspace(0, 1, CURVE_POINTS)]
     scales.swing_um = np.ptp(thicknesses_um) or 1.0
+    scales.steepest_um_per_ah = cell.graphite_um_per_ah[1]
     units = {"capacity": scales.capacity_ah, "resistance": scales.resistance_ohm, "swing": scales.swing_um}
     scales.units = [units.get(row.unit, 1.0) for row in TABLE]
     scales.current_error_a = math.nan if current_error_a is None else current_error_a
@@ -63,6 +66,8 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     scales.known, scales.fitted = astuple(known), astuple(cell.fitted_range)
     scales.new_ah = cell.lithium_ah, *cell.new_ah[1:]
     scales.staging_ah = _STAGING_SHIFT * min(scales.fitted.most_a, scales.capacity_ah)
+    import os
+    for i, v in enumerate(os.environ.get('T', '0.04,0.3,0.5,3.5').split(',')): scales.tune[i] = float(v)
     return scales
 
 

@@ -13,13 +13,23 @@ from dataclasses import replace
 from typing import Any
 
 from estimator.compiled import Array, Record, kernel
+from estimator.filtering.gate import MISSING
 from estimator.filtering.kalman import variance_along
 from estimator.model import terms as t
 from estimator.model.effects import hidden_states
 from estimator.model.particle import open_circuit_v
+from estimator.observers.adaptive import metal
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.health import ends_ah, unseen_error
-from estimator.observers.adaptive.readings import evaluate, overpotential_error, slopes_of, staging_error_v
+from estimator.observers.adaptive.readings import (
+    LASTING_PART,
+    anode_slopes,
+    evaluate,
+    misplaced_v,
+    overpotential_error,
+    slopes_of,
+    staging_error_v,
+)
 from estimator.observers.adaptive.scales import hypot
 from estimator.observers.adaptive.yardsticks import (
     DIFFUSION_ERROR,
@@ -29,12 +39,12 @@ from estimator.observers.adaptive.yardsticks import (
 )
 from estimator.observers.messages import NUMBERS, Estimate
 
-_VALUES, _FORECASTS, _SDS = map(NUMBERS.index, ("soc", "voltage_model_v", "soc_sd"))
+_VALUES, _FORECASTS, _SDS, _PLATED = map(NUMBERS.index, ("soc", "voltage_model_v", "soc_sd", "plated_ah"))
+ANODE, ANODE_SD = map(NUMBERS.index, ("anode_potential_v", "anode_potential_v_sd"))
 
 _ANODE_SHARE = 0.6  # of the voltage's passing error
-# As parts of what the calibration left open in the overpotential, and in the stoichiometry.
-_MISPLACED_POLARISATION = 0.45
-_STEEP_PART_SHIFT = 0.05
+_STEEP_PART_SHIFT = 0.05  # of what the calibration left open in the stoichiometry
+_PLATEAU_MARKS = 30  # ten minutes of rest
 _USUAL_EXTRA = 0.5  # of the new cell's resistance
 _MOST_ANODE_SD_V = 1.0  # the curve is all but vertical at its ends, where a slope says nothing
 
@@ -52,14 +62,17 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     y_surface_sd = _sd(tracker, t.SURFACE + t.POS, hypot(floor, lead_error * (y_surface - y)))
     unmodelled_v = anode_error_v(tracker)
     model_v = _anode_error_v(cell, scales, state, tracker, x_surface_sd)
-    anode_sd = _sd(tracker, t.ANODE_V, hypot(model_v, unmodelled_v / 2))
+    anode_slopes(cell, scales, state, tracker.at, slopes)
+    tracker.misplaced_v = slopes[u.ANODE_SHARE] * means[u.ANODE_SHARE]
+    anode_v += unmodelled_v + tracker.misplaced_v
+    anode_sd = min(_sd(tracker, -1, hypot(model_v, unmodelled_v / 2)), _MOST_ANODE_SD_V)
 
     empty_ah, capacity_ah = ends_ah(window, means)
-    soc = (means[u.NEG_LITHIUM] - empty_ah) / capacity_ah
+    soc = (means[u.NEG_LITHIUM] - means[u.PLATED] - empty_ah) / capacity_ah
     for index in range(u.COUNT):
         moved_ah = (soc - 1) * window.empty.slopes[index] - soc * window.full.slopes[index]
         slopes[index] = moved_ah / capacity_ah
-    slopes[u.NEG_LITHIUM] = 1 / capacity_ah
+    slopes[u.NEG_LITHIUM], slopes[u.PLATED] = 1 / capacity_ah, -1 / capacity_ah
     soc_sd = _sd(tracker, -1, hypot(floor, scales.shallow_error / 2))
 
     # What the calibration left open stays, however long the run, so it does not count against converging.
@@ -71,12 +84,28 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
             (x, x_sd, x_error),
             (y_surface, y_surface_sd, y_error),
             (y, y_sd, y_error),
-            (anode_v + unmodelled_v, min(anode_sd, _MOST_ANODE_SD_V), 0.0),
+            (anode_v, anode_sd, 0.0),
         )
     ):
         result[_VALUES + index], result[_SDS + index] = value, hypot(sd, file_error)
     result[_FORECASTS], result[_FORECASTS + 1] = tracker.forecasts[0], tracker.forecasts[1]
     return max(soc_sd, x_surface_sd, x_sd)
+
+
+@kernel
+def read_metal(cell: Record, scales: Record, tracker: Record, result: Array) -> None:
+    """Fill the plated lithium and its deviation, the least that would show, and the excess of thickness."""
+    means, trail, own = tracker.belief.means, tracker.trail, tracker.metal
+    is_gauged = tracker.gauged and tracker.expansion_gate.verdict != MISSING and not scales.gauge_aside
+    net_um_per_ah = metal.net_um_per_ah(cell, scales, means[u.GAIN])
+    visible_ah = trail.least_um / net_um_per_ah if is_gauged and net_um_per_ah else math.nan
+    result[_PLATED], result[_PLATED + 1] = metal.plated_ah(scales, tracker, visible_ah)
+    if math.isnan(visible_ah) and trail.count - trail.resting_since > _PLATEAU_MARKS and own.drawn_ah == 0:
+        # A plateau shows only metal that has outlasted the hold, and the first of the rest.
+        visible_ah = metal.stripping_a(cell, tracker) * (own.rest_s - own.hardest_s + 2 * SETTLING_S) / 3600
+    excess_um = tracker.expansion.slopes[u.EXPANSION_ERROR] * means[u.EXPANSION_ERROR] + tracker.swollen_um
+    result[_PLATED + 2] = visible_ah
+    result[_PLATED + 3] = excess_um + net_um_per_ah * means[u.PLATED] if is_gauged else math.nan
 
 
 @kernel
@@ -100,8 +129,7 @@ def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record,
     overpotential_v = terms[t.ANODE_V] - terms[t.RESTING_V + t.NEG]
     curve_v = scales.voltage_misfit * hypot(VOLTAGE_ERROR_V, staging_error_v(shown))
     # The kinetics and `anode_error_v` stand for most of the overpotential's error, with their own deviations.
-    share = (overpotential_error(scales, tracker.sample) / 2) ** 2 + scales.known.anode_overpotential**2
-    share += tracker.at.outside**2
+    share = (overpotential_error(scales, tracker.sample) / 2) ** 2 + tracker.at.outside**2
     # A calibration places the curve's steep parts only so well.
     steepness = min(_STEEP_PART_SHIFT * abs(shown.by_place[t.ANODE_V, t.SURFACE + t.NEG]), 1.0)
     shift_v = steepness * scales.known.neg_stoichiometry
@@ -117,13 +145,8 @@ def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record,
     for reach in (min(2 * x_sd, x / 2, (1 - x) / 2), -min(2 * x_sd, x / 2, (1 - x) / 2)):
         step_v = open_circuit_v(cell, t.NEG, x + reach) - open_circuit_v(cell, t.NEG, x)
         variance += ((step_v - shown.by_place[t.RESTING_V + t.NEG, t.SURFACE + t.NEG] * reach) / 2) ** 2
-    # A calibration may have given the positive or the leads what is really the anode's.
-    resting_v = terms[t.RESTING_V + t.POS] - terms[t.RESTING_V + t.NEG]
-    for side in range(2):
-        resting_v += t.inserted(side, open_circuit_v(cell, side, terms[t.SURFACE + side]))
-        resting_v -= t.inserted(side, open_circuit_v(cell, side, terms[t.AVERAGE + side]))
-    misplaced = _MISPLACED_POLARISATION * scales.known.anode_overpotential
-    return math.sqrt(variance + (misplaced * (terms[t.VOLTAGE_V] - resting_v)) ** 2)
+    variance += (1 - LASTING_PART**2) * misplaced_v(cell, scales, state, shown) ** 2
+    return math.sqrt(variance)
 
 
 @kernel
@@ -144,4 +167,8 @@ def widened(estimate: Estimate, scales: Record, last_current_a: float, age_s: fl
     by = dict.fromkeys(("soc", "neg_surface", "neg_average", "pos_surface", "pos_average"), moved)
     by["anode_potential_v"] = unknown_a * scales.resistance_ohm / 2
     sds: dict[str, Any] = {f"{name}_sd": math.hypot(getattr(estimate, f"{name}_sd"), by[name]) for name in by}
-    return replace(estimate, voltage_model_v=None, expansion_model_um=None, **sds)
+    sds["plated_ah_sd"] = math.hypot(estimate.plated_ah_sd or 0.0, moved * scales.capacity_ah / 2)
+    unseen: dict[str, Any] = dict.fromkeys(
+        ("expansion_model_um", "expansion_excess_um", "visible_plating_ah")
+    )
+    return replace(estimate, voltage_model_v=None, **unseen, **sds)

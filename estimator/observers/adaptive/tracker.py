@@ -16,6 +16,7 @@ import math
 from estimator.compiled import Array, Record, kernel, layout, new_record
 from estimator.filtering import gate, kalman
 from estimator.model import terms as t
+from estimator.observers.adaptive import metal, trail
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.health import WINDOW
 from estimator.observers.adaptive.readings import EVALUATED, draw_lines
@@ -45,9 +46,18 @@ TRACKER = layout(
     slopes=(u.COUNT,),
     window=WINDOW,
     schedule=SCHEDULE,
+    trail=trail.TRAIL,
+    metal=metal.METAL,
+    # While the cell swells, the gauge's zero is free to follow it.
+    is_swelling=(),
+    swollen_um=(),
+    swelling_um2_per_s=(),
     # Of the latest sample. The forecasts were made before either of its readings was used.
     forecasts=(2,),
+    step_s=(),
+    charge_ah=(),
     previous_a=(),
+    misplaced_v=(),
     voltage_rates=(2,),  # in V/s, up to it and up to the one before
     is_knot=(),
     is_bent=(),
@@ -79,7 +89,8 @@ def new_tracker(scales: Record, state: Record) -> Record:
         tracker.expansion_gate, _GAUGE_NOISE_UM, SWING_ERROR * scales.swing_um, LEAP_UM, _GAUGE_NOISE_UM
     )
     knots.begin(tracker.sample)
-    tracker.sample.state = state
+    tracker.sample.state, tracker.metal.risk_s, tracker.metal.drawn_ah = state, -math.inf, math.inf
+    tracker.trail.least_um = math.nan
     return tracker
 
 
@@ -107,6 +118,13 @@ def advance_belief(
     knots.describe(scales, sample, state, step_s, charge_ah, bias_a)
     sample.step.noise[u.NEG_LITHIUM] += (doubt * change_a * step_s / 3600) ** 2 / 12
     voltage.noise, expansion.noise = (_SKEW * change_a * scales.resistance_ohm) ** 2, 0.0
+    tracker.step_s, tracker.charge_ah = step_s, charge_ah
+    tracker.trail.now.grown_um += belief.means[u.DRIFT] * step_s / 3600
+    sample.step.noise[u.ZERO] += tracker.swelling_um2_per_s * step_s
+    if tracker.metal.is_followed:
+        metal.loosen(cell, tracker, step_s)
+    if tracker.metal.voltage_unused:
+        voltage.noise += metal.UNUSED_VOLTAGE_V2
     kalman.extend(gathered.step, sample.step)
     gathered.duration_s += step_s
     gathered.heat_j += state.heat.heat_w * step_s
@@ -144,9 +162,12 @@ def use_readings(
         kalman.correct(belief, voltage)
     else:
         voltage.measured = math.nan
+    if tracker.expansion_gate.verdict != gate.MISSING and tracker.expansion_gate.change:
+        trail.note_reading(tracker.trail, expansion_um - expansion.forecast)
     if tracker.expansion_gate.verdict == gate.USED and jump_evidence(tracker) <= JUMP_EVIDENCE:
         if tracker.expansion_gate.change:
             kalman.revise(belief, expansion)
+            tracker.swollen_um += tracker.is_swelling * trail.note_correction(tracker.trail, expansion)
             kalman.correct(belief, expansion)
         tracker.residual_count = tracker.residual_count * math.exp(-step_s / SETTLING_S) + 1
         tracker.residual_um += (expansion_um - expansion.value - tracker.residual_um) / tracker.residual_count
@@ -157,13 +178,31 @@ def use_readings(
 
 
 @kernel
+def has_shape(cell: Record, scales: Record, state: Record, tracker: Record, voltage_v: float) -> bool:
+    """Add a sample to the trail, and say whether that now shows something for a check to look at."""
+    own, capacity_ah, gain = tracker.trail, scales.capacity_ah, tracker.belief.means[u.GAIN]
+    own.plating.size = own.swelling.size = own.plateau.size = 0.0
+    if tracker.metal.is_followed:
+        metal.follow_current(cell, state, tracker, own.now.time_s, tracker.step_s)
+    if not trail.mark(own, state, voltage_v, capacity_ah, tracker.capacities * capacity_ah):
+        return False
+    if not (tracker.metal.is_followed or tracker.is_swelling or scales.gauge_aside):
+        um_per_ah = metal.net_um_per_ah(cell, scales, gain)
+        trail.find_growth(own, um_per_ah, capacity_ah, scales.swing_um * max(gain, 1.0), scales.tune[3])
+    if metal.may_be_stripping(tracker) and not (tracker.metal.is_reported or tracker.metal.drawn_ah):
+        trail.find_plateau(own, tracker.voltage_gate.noise)
+    own.now.voltage_v = own.voltages = 0.0
+    return bool(own.plating.size + own.swelling.size + own.plateau.size + tracker.metal.voltage_unused)
+
+
+@kernel
 def is_bent(tracker: Record) -> bool:
     """Whether the voltage's line no longer holds at the belief, as near empty. `at` is the belief's."""
     line, means, fitted = tracker.voltage, tracker.belief.means, tracker.fitted
     bend_v = tracker.at.shown.terms[t.VOLTAGE_V] - line.modelled
     for index in range(u.COUNT):
         bend_v -= line.slopes[index] * (means[index] - fitted[index]) * u.MOVES_THE_CELL[index]
-    return abs(bend_v) > line.slopes[u.VOLTAGE_ERROR]
+    return not tracker.metal.voltage_unused and abs(bend_v) > line.slopes[u.VOLTAGE_ERROR]
 
 
 @kernel

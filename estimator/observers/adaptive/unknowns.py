@@ -35,6 +35,7 @@ class Unknown:
     """In multiples of the rate of ageing."""
     moves: Mapping[int, float] = field(default_factory=dict)
     """The model's variables. With none, `readings` adds it to a reading."""
+    fades: bool = False
     size: int = ALWAYS
     kind: Literal["cell", "gauge", "hidden error", "misfit"] = "cell"
     lasting: bool = False
@@ -52,7 +53,7 @@ def _row(name: str, unit: Any = "one", *, count: int = 1, **rest: Any) -> int:
 
 
 def _correction(variable: int, kind: str = "cell") -> int:
-    return _row(t.VARIABLES[variable], moves={variable: 1}, kind=kind)
+    return _row(t.VARIABLES[variable], moves={variable: 1}, fades=True, kind=kind)
 
 
 def _file_error(name: str, size: int = ALWAYS, *variables: int, **rest: Any) -> int:
@@ -71,6 +72,8 @@ NEG_LITHIUM = _row("neg_lithium_ah", "capacity", walk=0.5, moves={NEG_AH: 1, POS
 LITHIUM = _row("lithium_ah", "capacity", walk=1, moves={POS_AH: 1}, lasting=True)
 NEG_CAPACITY = _row("neg_capacity_ah", "capacity", walk=1, moves={NEG_CAPACITY_AH: 1}, lasting=True)
 POS_CAPACITY = _row("pos_capacity_ah", "capacity", walk=1, moves={POS_CAPACITY_AH: 1}, lasting=True)
+# The negative's lithium includes its metal, which stays at 0 until a check has seen some.
+PLATED = _row("plated_ah", "capacity", moves={t.PLATED_AH: 1, NEG_AH: -1})
 AMOUNTS = LITHIUM, NEG_CAPACITY, POS_CAPACITY
 RESISTANCE = _row("extra_resistance_ohm", "resistance", walk=_DOUBLING, moves={t.RESISTANCE_OHM: 1})
 NEG_KINETICS = _row("log_neg_kinetics", walk=_DOUBLING, moves={t.LOG_KINETICS + t.NEG: 1})
@@ -100,6 +103,8 @@ VOLTAGE_TILT = _file_error("voltage_tilt", lasting=True)
 # A calibration fits these only roughly. The gap and the shift lie between charge and discharge.
 LAG_ERROR, CREEP_ERROR = _file_error("lag_error"), _file_error("creep_error")
 EXPANSION_GAP, EXPANSION_SHIFT = _file_error("expansion_gap"), _file_error("expansion_shift")
+# The voltage cannot show how much of its polarisation is the anode's. Metal can.
+ANODE_SHARE = _file_error("anode_share", memory_h=_MONTHS_H)
 # Any rate may be wrong where the file was not fitted.
 _file_error("outside_kinetics", OUTSIDE, t.LOG_KINETICS + t.NEG, t.LOG_KINETICS + t.POS)
 _file_error("outside_resistance", OUTSIDE_OHM, t.RESISTANCE_OHM)
@@ -114,6 +119,8 @@ VOLTAGE_ERROR, OVERPOTENTIAL_ERROR, EXPANSION_ERROR = (
 _CYCLES = 20
 VOLTAGE_CURVE = _misfit("voltage_curve", _CYCLES, _CYCLES * DAY_H, count=CURVE_POINTS, lasting=True)
 EXPANSION_CURVE = _misfit("expansion_curve", _CYCLES, _CYCLES * DAY_H, count=CURVE_POINTS)
+# So does this: a fast charge fills the graphite unevenly, which swells it early where its curve bends up.
+UNEVEN_SWELLING = _misfit("uneven_swelling", _CYCLES, _CYCLES * DAY_H)
 
 COUNT = len(TABLE)
 BELIEF = belief_layout(COUNT)

@@ -1,18 +1,22 @@
 """The one place that decides between the checks' rival explanations, and tells the user."""
 
 from collections.abc import Callable
+from typing import Any, get_args
 
 from estimator.cells.document import builtin_names
 from estimator.cells.parameters import Cell
 from estimator.compiled import Record
-from estimator.observers.adaptive.checks.evidence import Finding, Seen
+from estimator.observers.adaptive.checks.evidence import Finding, Reported, Seen
 from estimator.observers.adaptive.checks.jumps import GaugeCheck, VoltageCheck
 from estimator.observers.adaptive.checks.misfit import WRONG_CELL, WRONG_SWELLING
+from estimator.observers.adaptive.checks.plating import PlatingCheck
 from estimator.observers.adaptive.checks.swap import SwapCheck
+from estimator.observers.adaptive.checks.swelling import SwellingCheck
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS
 from estimator.observers.messages import Event
 
 _GOOD_FITS_TO_CLEAR = 12
+_REPORTED = get_args(Reported)
 
 
 class Judge:
@@ -21,6 +25,7 @@ class Judge:
     def __init__(self, cell: Cell, report: Callable[[Event], None]) -> None:
         self._report = report
         self._voltage, self._gauge, self._swap = VoltageCheck(), GaugeCheck(cell), SwapCheck()
+        self._plating, self._swelling = PlatingCheck(cell), SwellingCheck(cell)
         is_builtin = cell.name in builtin_names()
         self._advice = "; run swellbench calibrate to make a file for your cell" * is_builtin
         self._causes: set[str] = set()
@@ -30,20 +35,33 @@ class Judge:
 
     def of_sample(self, seen: Seen, *, probe_doubted: bool) -> list[Finding]:
         """What the observer is to act on."""
-        voltage, gauge = self._voltage.look(seen), self._gauge.look(seen)
+        tracker, voltage, gauge = seen.tracker, self._voltage.look(seen), self._gauge.look(seen)
         if self.mismatched:
-            seen.tracker.was_converged = False
+            tracker.was_converged = False
         # A thermocouple that has come off seems to move the gauge.
         sure_gauge = None if self.gauge_mismatched or probe_doubted else gauge
-        swap = self._swap.look(seen, voltage, sure_gauge) if seen.tracker.was_converged else None
+        trusts_gauge = tracker.gauged and not (self.mismatched or seen.scales.gauge_aside or probe_doubted)
+        has_jumped = bool(gauge and gauge.cause == "gauge_moved")
+        # Metal explains what a voltage does after a hard charge, unless the gauge has jumped as well.
+        metal = None if has_jumped else self._plating.look(seen, voltage, trusts_gauge=trusts_gauge)
+        if metal and self.mismatched and metal.cause != "metal_gone":
+            metal = None
+        voltage = None if metal else voltage
+        swap = self._swap.look(seen, voltage, sure_gauge) if tracker.was_converged else None
+        swelling = None if metal or has_jumped else self._swelling.look(seen, trusts_gauge=trusts_gauge)
         if gauge and self.gauge_mismatched and gauge.cause == "reading_set_aside":
             gauge = None
-        findings = [swap] if swap else list(filter(None, (voltage, gauge)))
+        findings = [swap] if swap else list(filter(None, (voltage, gauge, metal, swelling)))
         for finding in findings:
-            # A model that does not fit sees such things all the time.
-            is_expected = self.mismatched or (finding is gauge and self.gauge_mismatched)
-            if finding.cause != "reading_set_aside" and not is_expected:
-                self._report(Event("warning", finding.cause, finding.message))
+            # A model that does not fit sees jumps all the time.
+            is_expected = (self.mismatched and finding is not swelling) or (
+                finding is gauge and self.gauge_mismatched
+            )
+            if finding.cause == "plating_seen":
+                is_expected, tracker.metal.is_reported = tracker.metal.is_reported, True
+            if finding.cause in _REPORTED and not is_expected:
+                level: Any = "info" if finding.cause.endswith("_over") else "warning"
+                self._report(Event(level, finding.cause, finding.message))
         return findings
 
     def of_fit(self, voltage: Finding | None, gauge: Finding | None, scales: Record) -> None:

@@ -1,13 +1,17 @@
 """Checks on single readings: one that is far off, and a sensor that stays far off."""
 
+import numpy as np
+
 from estimator.cells.parameters import Cell
 from estimator.filtering.gate import OUTLIER
 from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.tracker import JUMP_EVIDENCE, LEAP_UM, LEAP_V, jump_evidence
-from estimator.observers.adaptive.yardsticks import SETTLING_S
+from estimator.observers.adaptive.trail import READINGS
+from estimator.observers.adaptive.yardsticks import SETTLING_S, SURE_SDS, TRACE
 
 # A voltage that stays where the model cannot put it is believed, and the state is not.
 _LOST_AFTER_READINGS = 4
+_FASTEST_SWINGS_PER_S = 0.015  # no cell grows or shrinks faster
 
 
 class VoltageCheck:
@@ -37,8 +41,27 @@ class GaugeCheck:
         model_um = seen.tracker.expansion.forecast
         if jump_evidence(seen.tracker) > JUMP_EVIDENCE:
             by_um = seen.expansion_um - model_um
+            if not _is_step(seen, by_um):
+                return Finding("gauge_drifted", "", size_um=by_um)
             message = f"the gauge jumped by {per_um * by_um:+.0f} {measurand.unit}: its zero is moved"
             return Finding("gauge_moved", message, measurand.field, abs(by_um) > LEAP_UM)
         if seen.tracker.expansion_gate.verdict == OUTLIER:
             return Finding("reading_set_aside", f"{per_um * model_um:.1f} was expected", measurand.field)
         return None
+
+
+def _is_step(seen: Seen, by_um: float) -> bool:
+    """Whether the latest readings are more like a step of about this size than like the start of a slope."""
+    trail, noise = seen.tracker.trail, seen.tracker.expansion_gate.noise
+    count = int(min(trail.reading_count, READINGS))
+    time_s, grown_um = np.roll(trail.readings[:count], -int(trail.reading_count), axis=0).T
+    since_s = (time_s - time_s[:-1, None]).clip(0)
+    shapes = np.array([since_s > 0, since_s])
+    shapes -= shapes.mean(axis=-1, keepdims=True)
+    sizes = shapes @ grown_um / ((shapes**2).sum(axis=-1) + TRACE)
+    explained = sizes * (shapes @ grown_um)
+    step_um, slope_um_per_s = sizes[[0, 1], explained.argmax(axis=1)]
+    if abs(slope_um_per_s) > _FASTEST_SWINGS_PER_S * seen.scales.swing_um and abs(by_um) > LEAP_UM:
+        return True
+    is_large = abs(step_um) > max(2 * np.sqrt(noise), abs(by_um) / 2)
+    return bool(is_large and explained[0].max() + SURE_SDS * noise > explained[1].max())

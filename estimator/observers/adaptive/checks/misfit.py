@@ -80,7 +80,7 @@ def _agreements(scales_box: Box, knots: Box, lines: Box, caution: float) -> tupl
         change_a = knot.state.current_a - knots[index - 1].state.current_a
         expected_v = v_per_ah * knot.charge_ah + scales.resistance_ohm * change_a
         seen_v = voltage.measured - lines[index - 1, 0].measured
-        if not (knot.restarted or math.isnan(seen_v)):
+        if not (knot.restarted or knot.at_onset or knots[index - 1].at_onset or math.isnan(seen_v)):
             agreed_v += min(max(seen_v * np.sign(expected_v), -abs(expected_v)), abs(expected_v))
             travel_v += abs(expected_v)
         seen_um = (

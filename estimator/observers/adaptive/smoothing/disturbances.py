@@ -26,10 +26,8 @@ ANY_ZERO_SWINGS = 10
 
 
 def start(knot: Record, cell: Record, scales: Record, state: Record) -> None:
-    unseen_a = _UNSEEN * math.hypot(scales.capacity_ah, state.current_a)
-    leads_ah = (unseen_a / (3600 * 15 * state.particle.rate_per_s)).clip(0, _MOST_UNSEEN * scales.capacity_ah)
+    unseen_a = unseen_gradients(knot, scales, state)
     for unknown, sd in (
-        *zip((u.NEG_SURFACE, u.POS_SURFACE), leads_ah, strict=True),
         *((branch, _UNSEEN) for branch in (u.NEG_BRANCH, u.POS_BRANCH, u.EXPANSION_BRANCH)),
         (u.SALT, unseen_a * scales.resistance_ohm * _SALT_SHARE),
         (u.LAG, _UNSEEN * cell.lag.limit_v),
@@ -37,6 +35,14 @@ def start(knot: Record, cell: Record, scales: Record, state: Record) -> None:
     ):
         knot.step.noise[unknown] += sd**2
     knot.restarted = True
+
+
+def unseen_gradients(knot: Record, scales: Record, state: Record) -> float:
+    """Returns the deviation of the current that may have left them."""
+    unseen_a = _UNSEEN * math.hypot(scales.capacity_ah, state.current_a)
+    leads_ah = (unseen_a / (3600 * 15 * state.particle.rate_per_s)).clip(0, _MOST_UNSEEN * scales.capacity_ah)
+    knot.step.noise[[u.NEG_SURFACE, u.POS_SURFACE]] += leads_ah**2
+    return unseen_a
 
 
 def gap(knot: Record, scales: Record, gap_s: float) -> None:

@@ -214,6 +214,7 @@ class History:
             for variable, factor in u.TABLE[unknown].moves.items():
                 helds[:, variable] += factor * path[:, unknown]
         states, voltages_v = self.knots["state"][-count:].copy(), self.lines["measured"][-count:, 0].copy()
+        voltages_v[self.knots["at_onset"][-count:] > 0] = math.nan
         match_voltages(boxed(self._cell), states, helds, voltages_v, boxed(new_record(t.SHOWN)), _BISECTIONS)
         path[:, u.NEG_LITHIUM] = helds[:, NEG_AH]
 

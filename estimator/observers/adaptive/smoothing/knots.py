@@ -28,6 +28,7 @@ KNOT = layout(
     heat_j=(),
     restarted=(),
     zero_moved=(),
+    at_onset=(),  # of plating: its first reading is then of the anode, and not of the voltage
     # At the end of the stretch.
     state=STATE,
     temperature_missing=(),
@@ -40,16 +41,14 @@ _AGEING_PER_ROOT_CAPACITY = 0.0015
 SDS, WALKS, _MEMORIES_H, _MEMORIES_CAPACITIES = np.array(
     [(row.sd, row.walk, row.memory_h, row.memory_capacities) for row in u.TABLE]
 ).T.copy()
-_FADES_WITH = np.array(
-    [next(iter(row.moves)) if row.moves and not (row.sd or row.walk) else -1 for row in u.TABLE]
-)
+_FADES_WITH = np.array([next(iter(row.moves)) if row.fades else -1 for row in u.TABLE])
 
 
 def begin(knot: Record) -> None:
     """As a stretch of no length."""
     knot.step = (1.0, 0.0, 0.0, ((u.NEG_LITHIUM, u.BIAS, 0), (u.ZERO, u.DRIFT, 0)))
     knot.duration_s = knot.charge_ah = knot.throughput_ah = knot.heat_j = 0.0
-    knot.restarted = knot.zero_moved = False
+    knot.restarted = knot.zero_moved = knot.at_onset = False
 
 
 @kernel
@@ -68,6 +67,7 @@ def describe(
             known, decay = memories, math.exp(-memories)
         variance = SDS[index] ** 2 * (1 - decay**2) + WALKS[index] ** 2 * ageing
         step.decay[index], step.noise[index] = decay, variance * scales.units[index] ** 2 + TRACE
+        step.shift[index] = 0.0
     # A wide error budget slows the fit down, just when the cell is changing most.
     for index in (u.NEG_LITHIUM, *u.AMOUNTS):
         step.noise[index] *= 1 + unexplained(scales) ** 2

@@ -1,0 +1,48 @@
+"""Sees lithium metal, in the thickness while it grows or in the voltage as it strips, and says when it is gone."""
+
+from estimator.cells.parameters import Cell
+from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted
+from estimator.observers.adaptive.metal import may_be_stripping
+from estimator.observers.adaptive.trail import MOST_PLATEAU_V
+from estimator.observers.adaptive.yardsticks import SETTLING_S
+
+_STALLED_S = 4 * SETTLING_S
+
+
+class PlatingCheck:
+    def __init__(self, cell: Cell) -> None:
+        self._cell = cell
+
+    def look(self, seen: Seen, voltage: Finding | None, *, trusts_gauge: bool) -> Finding | None:
+        """Given what the check on the voltage has found."""
+        tracker, cell = seen.tracker, self._cell
+        metal, growth, plateau = tracker.metal, tracker.trail.plating, tracker.trail.plateau
+        if metal.is_followed:
+            is_dead = seen.time_s > metal.moved_s + _STALLED_S
+            is_gone = tracker.belief.means[u.PLATED] < 0 or not may_be_stripping(tracker)
+            return (
+                Finding("metal_gone", "")
+                if is_dead or is_gone or seen.after_gap or not trusts_gauge
+                else None
+            )
+        if growth.size and trusts_gauge:
+            size = f"{cell.reading_per_um * growth.size:.3g} {cell.measurand.unit}"
+            message = (
+                f"the {cell.measurand.name} has grown by {size} more than the charge explains, in "
+                f"{lasted(seen.time_s - growth.since_s)} with the anode near 0 V ({growth.sds:.0f} standard deviations)"
+            )
+            return Finding("plating_seen", message, cell.measurand.field, since_s=float(growth.since_s))
+        if plateau.size:
+            message = (
+                "the voltage at rest stayed on a plateau and is now falling again, as when metal strips, "
+                f"{lasted(seen.time_s - metal.risk_s)} after the anode was near 0 V"
+            )
+            return Finding("plating_seen", message, "voltage_v", since_s=float(plateau.since_s))
+        if metal.voltage_unused:
+            return None if may_be_stripping(tracker) else Finding("metal_gone", "")
+        is_near = abs(seen.voltage_v - tracker.voltage.forecast) < MOST_PLATEAU_V
+        is_lasting = voltage and tracker.voltage_gate.outliers > 1 and not seen.after_gap
+        if is_lasting and is_near and may_be_stripping(tracker):
+            return Finding("metal_suspected", "")
+        return None
