@@ -123,6 +123,7 @@ def _swelling_more(cell: Cell, factor: float) -> Cell:
         cell,
         expansion_layers=factor * cell.expansion_layers,
         thermal_expansion_m_per_k=factor * cell.thermal_expansion_m_per_k,
+        plating=replace(cell.plating, um_per_ah=factor * cell.plating.um_per_ah),
         known_errors=replace(cell.known_errors, expansion_m=factor * cell.known_errors.expansion_m),
     )
 

@@ -44,7 +44,7 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
     """Given the residuals, and the share of the window that lies past the logs."""
     unknowns = solution.unknowns
     measured = [bool(material.measured) for material in (unknowns.start.neg, unknowns.start.pos)]
-    referenced = unknowns.points.has_reference
+    referenced = unknowns.points.has_reference or unknowns.start.cell.plating.is_on
     stoichiometries = []
     for side, own in zip(("neg", "pos"), measured, strict=True):
         along = unknowns.vector(

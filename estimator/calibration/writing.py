@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from estimator.cells.blend import as_one_material
-from estimator.cells.bpx_file import STIFFNESS_KEYS, USUAL_SURFACE_M2_PER_AH, cell_from
+from estimator.cells.bpx_file import PLATING_KEYS, STIFFNESS_KEYS, USUAL_SURFACE_M2_PER_AH, cell_from
 from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
 from estimator.cells.errors import keys_of
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
@@ -15,7 +15,7 @@ from estimator.cells.values import Rate
 from estimator.compiled import Array
 
 _SCALED_KEYS = "Electrode area [m2]", "External surface area [m2]", "Volume [m3]"
-_OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis", "Fixture stiffness"
+_OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis", "Fixture stiffness", *PLATING_KEYS
 
 
 def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> Section:
@@ -60,6 +60,9 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
         parameters["User-defined"] |= zip(
             ("Lag limit [V]", "Lag charge [A.h]", "Lag time [s]"), astuple(cell.lag), strict=True
         )
+    if (plating := cell.plating).is_on:
+        figures = plating.resistance_ohm, 1e-6 * plating.um_per_ah, plating.dying_s
+        parameters["User-defined"] |= zip(PLATING_KEYS, figures, strict=True)
     return document
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from estimator.calibration.fitting import parameters
 from estimator.calibration.fitting.curves import entropic_shapes
 from estimator.calibration.fitting.heat import fit_heat, with_heat
+from estimator.calibration.fitting.metal import with_plating
 from estimator.calibration.fitting.simulation import simulate
 from estimator.calibration.fitting.solver import Solution, solve
 from estimator.calibration.fitting.trial import Unknowns
@@ -72,7 +73,8 @@ def fit(
 
     def unknowns_of(start: Start, first_ah: Array, points: Points, entropic: Array = fixed) -> Unknowns:
         lag = parameters.LAG if start.pos.habits.lag_v else {}
-        return Unknowns(start, first_ah, points, every | lag | parameters.warps(start), entropic)
+        plating = parameters.PLATING if start.cell.plating.is_on else {}
+        return Unknowns(start, first_ah, points, every | lag | plating | parameters.warps(start), entropic)
 
     negatives = [given.neg] if given.neg else built_in("negative")
     if given.cell:
@@ -105,7 +107,9 @@ def fit(
             rarity = start.pos.habits.silicon_cost * (start.neg is not negatives[0])
             finalists.append(((refined.cost + own.cost) / 2 + rarity, refined))
     best = min(finalists, key=lambda pair: pair[0])[1]
-    start, first_ah = best.unknowns.start, best.unknowns.first_ah
+    first_ah = best.unknowns.first_ah
+    best = with_plating(best, lambda start: unknowns_of(start, first_ah, few))
+    start = best.unknowns.start
     beginnings = best.unknowns.beginnings(best.trial.values)
     heated, entropic, heat_sds = fit_heat(
         best.trial.cell, many, lambda cell: simulate(cell, many, *beginnings)

@@ -83,6 +83,12 @@ MECHANICS = {
     "creep": Parameter("creep", 0.07),  # added to the fraction
     "creep_time": Parameter("", 0.6),
 }
+PLATING = {
+    "level": Parameter("", 0.015),  # in V, added to both electrodes, which only metal can show
+    "plating_resistance": Parameter("", 0.9),
+    "plating_thickness": Parameter("thickness of plated lithium", 0.35),
+    "dying_time": Parameter("", 0.9),
+}
 # In J/mol, added to the starting cell's.
 ENERGIES = {
     "contact_energy": Parameter("temperature dependence of the series resistance", 1.5e4),
@@ -124,7 +130,7 @@ def adjusted(start: Start, parameters: Mapping[str, float]) -> Cell:
         shape = _COSINES @ [parameters[f"{side}_diffusion{order}"] for order in range(_DIFFUSION_SHAPES)]
         return replace(
             given,
-            **curves,
+            **curves | {"potential_v": curves["potential_v"] + parameters["level"]},
             reaction_mol_per_m2_s=rate(given.reaction_mol_per_m2_s, parameters[f"{side}_kinetics"], kinetics),
             diffusivity_m2_per_s=rate(given.diffusivity_m2_per_s, parameters[f"{side}_diffusion"], diffusion),
             diffusivity_factor=given.diffusivity_factor * np.exp(shape),
@@ -165,6 +171,12 @@ def adjusted(start: Start, parameters: Mapping[str, float]) -> Cell:
             start.pos.habits.lag_v * exp(parameters["lag_limit"]),
             cell.lag.building_ah * exp(parameters["lag_charge"]),
             200 * exp(parameters["lag_time"]),
+        ),
+        plating=replace(
+            cell.plating,
+            resistance_ohm=cell.plating.resistance_ohm * exp(parameters["plating_resistance"]),
+            um_per_ah=cell.plating.um_per_ah * exp(parameters["plating_thickness"]),
+            dying_s=cell.plating.dying_s * exp(parameters["dying_time"]),
         ),
         mechanics=replace(
             cell.mechanics,

@@ -6,6 +6,7 @@ n is the negative's lithium and L the cell's, and Q₋ and Q₊ are the electrod
 current, and I₀ its offset while it flows. `effects` does the rest.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +14,13 @@ import numpy as np
 from estimator.calibration.runs import Points
 from estimator.cells.parameters import Cell
 from estimator.compiled import Array, Box, Record, boxed, entry, new_record
-from estimator.model import heat
 from estimator.model import terms as t
 from estimator.model.balance import NEG_AH, POS_AH, new_held, pass_charge
-from estimator.model.effects import advance, new_constants, resting_state, show
+from estimator.model.effects import advance, new_constants, resting_state, settle
 
 VOLTAGE, EXPANSION, ANODE = range(3)
 READINGS = [t.VOLTAGE_V, t.EXPANSION_UM, t.ANODE_V]
+_NEAR_PLATING_V, _PLATING_STEP_S = 0.08, 20.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Trace:
     temperature_k: Array
     ambient_k: Array
     """Which the heat model needs, to explain a measured temperature."""
+    metal_um: Array
+    """The thickness of the plated lithium, live or dead."""
     lookups: Array
     """Of the model's curves, if they were asked for."""
 
@@ -54,15 +57,15 @@ def simulate(
 ) -> Trace:
     """Each run starts at rest, with this much in the negative electrode, and on this branch."""
     constants, count, held, shown = new_constants(cell), len(points.run), new_held(cell), new_record(t.SHOWN)
-    results, found = np.empty((count, len(t.TERMS) + 2)), np.zeros((count * lookups, *shown.lookups.shape))
+    results, found = np.empty((count, len(t.TERMS) + 3)), np.zeros((count * lookups, *shown.lookups.shape))
     starts = np.searchsorted(points.run, np.arange(len(points.runs)))
     for steps, start, neg_ah, branch in zip(points.steps, starts, first_ah, branches, strict=True):
         state = resting_state(constants, points.ambient_c)
         state.hysteresis.branch = branch, -branch, branch
-        held[NEG_AH], held[POS_AH] = neg_ah, cell.lithium_ah - neg_ah
+        held[NEG_AH], held[POS_AH], held[t.PLATED_AH] = neg_ah, cell.lithium_ah - neg_ah, 0.0
         model = boxed(constants), boxed(state), held, boxed(shown)
         _drive(*model, steps, offset_a, results[start:], found[start:])
-    return Trace(constants, results.T[:-2], results.T[READINGS], results[:, -2], results[:, -1], found)
+    return Trace(constants, results.T[:-3], results.T[READINGS], *results.T[-3:], found)
 
 
 @entry
@@ -71,15 +74,22 @@ def _drive(
 ) -> None:
     cell, state, shown, point = cells[0], states[0], showns[0], 0
     for step in steps:
-        charge_ah = advance(cell, state, held, step.duration_s, step.start_a, step.end_a, step.kelvin)
-        pass_charge(held, charge_ah - (offset_a * step.duration_s / 3600 if step.end_a else 0.0))
-        if step.scored or np.isnan(step.kelvin) or cell.heat.probe_s:
-            show(cell, state, held, shown)
-            state.heat.heat_w = heat.made_w(cell, state, shown)
+        may_plate = cell.plating.is_on and (held[t.PLATED_AH] > 0 or max(step.start_a, step.end_a) > 0)
+        is_near = may_plate and (held[t.PLATED_AH] > 0 or shown.terms[t.ANODE_V] < _NEAR_PLATING_V)
+        pieces = max(math.ceil(step.duration_s / _PLATING_STEP_S), 1) if is_near else 1
+        piece_s, rise_a = step.duration_s / pieces, (step.end_a - step.start_a) / pieces
+        for left in range(pieces - 1, -1, -1):
+            end_a, kelvin = step.end_a - left * rise_a, step.kelvin
+            kelvin += (state.heat.ambient_k + state.heat.probe_rise_k - kelvin) * left / (left + 1)
+            charge_ah = advance(cell, state, held, piece_s, end_a - rise_a, end_a, kelvin)
+            pass_charge(held, charge_ah - (offset_a * piece_s / 3600 if step.end_a else 0.0))
+            if step.scored or may_plate or np.isnan(step.kelvin) or cell.heat.probe_s:
+                settle(cell, state, held, shown, piece_s)
         if step.scored:
             for term in range(len(shown.terms)):
                 out[point, term] = shown.terms[term]
-            out[point, -2], out[point, -1] = state.temperature_k, state.heat.ambient_k
+            out[point, -3], out[point, -2] = state.temperature_k, state.heat.ambient_k
+            out[point, -1] = cell.plating.um_per_ah * (held[t.PLATED_AH] + state.plating.dead_ah)
             for row in range(int(shown.lookup_count) if len(found) else 0):
                 for column in range(4):
                     found[point, row, column] = shown.lookups[row, column]

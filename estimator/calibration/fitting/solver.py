@@ -26,6 +26,7 @@ from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.compiled import Array
 
 _RESTING_ERROR_V, _LOAD_ERROR, _STOICHIOMETRY_ERROR, _SWING_ERROR = 1e-3, 0.015, 5e-4, 2e-3
+_METAL_ERROR = 0.05
 _PINNED_SD_V = 0.003
 _DEGREES_OF_FREEDOM = 4.0  # of Student's t
 _LEAST_SCALE = 0.6
@@ -67,7 +68,7 @@ class _Errors:
         ):
             variance = _RESTING_ERROR_V**2 + (_LOAD_ERROR * load_v) ** 2 + (_STOICHIOMETRY_ERROR * slope) ** 2
             shapes[reading] = np.sqrt(variance + unrested**2)
-        shapes[EXPANSION] = _SWING_ERROR * points.swing_um or 1.0
+        shapes[EXPANSION] = np.hypot(_SWING_ERROR * points.swing_um or 1.0, _METAL_ERROR * trace.metal_um)
         self._known = ~np.isnan(points.readings) & [[True], [points.swing_um > 0], [True]]
         sizes = np.abs(points.readings - trial.readings) / shapes
         scales = [

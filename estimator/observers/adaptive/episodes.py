@@ -20,7 +20,7 @@ from estimator.observers.adaptive.metal import (
 )
 from estimator.observers.adaptive.smoothing import disturbances
 from estimator.observers.adaptive.smoothing.history import History
-from estimator.observers.adaptive.trail import forget_growth
+from estimator.observers.adaptive.trail import add_growth, forget_growth
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 
 _EARLIER = 1.3  # growth starts gently, before the window that shows it best
@@ -51,7 +51,9 @@ def leave_out_voltage(history: History, tracker: Record, since_s: float) -> None
 def begin_metal(cell: Record, scales: Record, state: Record, history: History, tracker: Record) -> None:
     own, growth, time_s = tracker.metal, tracker.trail.plating, tracker.trail.now.time_s
     lasted_s = time_s - growth.since_s
-    own.is_followed, own.moved_s = True, time_s
+    own.is_followed, own.moved_s, own.since_s = True, time_s, time_s - _EARLIER * lasted_s
+    own.onset_um = tracker.trail.now.grown_um - growth.size
+    own.peak_um, own.peak_a, own.peak_k = tracker.trail.now.grown_um, state.current_a, state.temperature_k
     own.peak_ah = own.moved_ah = growth.size / net_um_per_ah(cell, scales, tracker.belief.means[u.GAIN])
     state.plating.current_a = min(3600 * own.peak_ah / lasted_s, max(state.current_a, 0.0))
     _let_walk(history, tracker, u.PLATED, lasted_s, walk_ah2(tracker.range_a, 1.0))
@@ -90,6 +92,18 @@ def end_metal(cell: Record, scales: Record, state: Record, tracker: Record) -> N
     own.peak_ah = own.unseen_ah = state.plating.current_a = 0.0
 
 
+def take_back_metal(state: Record, history: History, tracker: Record) -> None:
+    """It was the shape of the thickness curve, which can now be learnt as that."""
+    knots, own = _since(history, tracker, tracker.metal.since_s), tracker.metal
+    for step in (history.knots["step"][knots], tracker.gathered.step):
+        step["decay"][..., u.PLATED] = step["noise"][..., u.PLATED] = step["shift"][..., u.PLATED] = 0.0
+    history.lines["noise"][knots, 0] = UNUSED_VOLTAGE_V2
+    history.knots["below_0v"][knots] = False
+    forget_growth(tracker.trail)
+    own.is_followed = own.voltage_unused = False
+    own.peak_ah = state.plating.current_a = 0.0
+
+
 def begin_swelling(history: History, tracker: Record, since_s: float, size_um: float) -> None:
     lasted_s = tracker.trail.now.time_s - since_s
     tracker.is_swelling, tracker.swollen_um = True, size_um
@@ -107,5 +121,5 @@ def follow_drift(tracker: Record, by_um: float) -> None:
     """Catch up with a thickness that has gone its own way little by little. That counts as growth."""
     tracker.belief.means[u.ZERO] += by_um
     tracker.gathered.step.noise[u.ZERO] += by_um**2
-    tracker.trail.now.grown_um += by_um
+    add_growth(tracker.trail, by_um)
     tracker.swollen_um += by_um * tracker.is_swelling

@@ -1,6 +1,6 @@
 """Follows plated lithium once a check has seen it, and bounds what may have gone unseen until then.
 
-    At risk      while charging with φ < 2 sd + a share of the anode's polarisation
+    At risk      while charging with φ < √((2 sd)² + (a share of the anode's polarisation)²)
     The metal    dm = a random walk − m dt / τ, which the thickness corrects
     Its current  p = the recent mean of dm/dt + m / τ
 
@@ -22,7 +22,12 @@ from estimator.observers.adaptive.yardsticks import RESTING_C_RATE, SETTLING_S
 METAL = layout(
     is_followed=(),
     voltage_unused=(),
+    since_s=(),
     peak_ah=(),
+    onset_um=(),  # the trail's growth at the onset and at its most, and the current and the temperature then
+    peak_um=(),
+    peak_a=(),
+    peak_k=(),
     latest_ah=(),
     anode_v=(),  # less its deviation
     moved_ah=(),  # the metal when it last changed or had no reason to, and the time of that
@@ -89,6 +94,8 @@ def follow_current(cell: Record, state: Record, tracker: Record, time_s: float, 
     least_a = -3600 * max(plated_ah, 0.0) / SETTLING_S
     state.plating.current_a = min(max(plating_a, least_a), max(state.current_a, 0.0))
     tracker.fitted[u.PLATED], own.peak_ah = plated_ah, max(own.peak_ah, plated_ah)
+    if tracker.trail.now.grown_um > own.peak_um:
+        own.peak_um, own.peak_a, own.peak_k = tracker.trail.now.grown_um, state.current_a, state.temperature_k
     moved_ah = abs(plated_ah - own.moved_ah) if state.current_a > 0 else own.moved_ah - plated_ah
     if moved_ah > own.peak_ah / 20 or own.anode_v < _STRIPPING_V:
         own.moved_ah, own.moved_s = plated_ah, time_s
@@ -127,8 +134,12 @@ def weigh_risk(cell: Record, scales: Record, tracker: Record, anode_v: float, sd
             own.hardest_v, own.hardest_s = anode_v, now.time_s
         own.rest_s, own.drawn_ah = now.time_s, 0.0
         own.unseen_ah += _SHARE * charge_ah / (1 + math.exp(min(anode_v / sd_v, 30.0)))
-        if anode_v < 2 * sd_v + _SLOWER * (open_circuit_v(cell, t.NEG, x) - anode_v):
-            now.risk_ah, own.risk_s = now.risk_ah + charge_ah, now.time_s
+        if anode_v < hypot(2 * sd_v, _SLOWER * (open_circuit_v(cell, t.NEG, x) - anode_v)):
+            if math.isinf(own.risk_s):
+                tracker.trail.risk_since_s = now.time_s
+            own.risk_s = now.time_s
+            # Metal does not begin once the worst is well past.
+            now.risk_ah += charge_ah * (anode_v < max(own.hardest_v, 0.0) + _STRIPPING_V)
     if own.drawn_ah > _SHARE / 2 * scales.capacity_ah:
         own.risk_s, own.is_reported = -math.inf, False
 

@@ -19,6 +19,7 @@ from estimator.observers.adaptive.checks.thermocouple import Probe
 from estimator.observers.adaptive.cooling import learn_cooling
 from estimator.observers.adaptive.health import read_health
 from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow, look_at
+from estimator.observers.adaptive.shape import learn_shape
 from estimator.observers.adaptive.scales import scales_of
 from estimator.observers.adaptive.smoothing import disturbances
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
@@ -205,6 +206,8 @@ class AdaptiveObserver(Observer):
             episodes.begin_metal(*model, history, tracker)
         elif finding.cause == "metal_suspected":
             episodes.leave_out_voltage(history, tracker, tracker.metal.hardest_s)
+        elif finding.cause == "plating_unconfirmed":
+            episodes.take_back_metal(self._state, history, tracker)
         elif finding.cause == "metal_gone":
             episodes.end_metal(*model, tracker)
         elif finding.cause == "unexplained_swelling":
@@ -237,6 +240,9 @@ class AdaptiveObserver(Observer):
         is_due = self._knots % (RECENT_KNOTS // 2) == 0 and len(history) > RECENT_KNOTS and not mismatched
         if is_due and learn_cooling(history.knots[RECENT_KNOTS // 2 :], self._state.heat) and self._probe:
             self._probe.take_cooling(self._state.heat)
+        if is_due and not history.is_whole:
+            learn_shape(scales, history.knots[:-1], history.lines[:-1, 1], history.path[:-1])
+            self._is_fit_due = True
         is_unsure = mismatched or history.in_doubt
         widely = self._schedule.search_due(len(history), is_unsure)
         is_due, self._is_fit_due = self._is_fit_due or self._tracker.is_bent, False

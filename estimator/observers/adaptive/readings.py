@@ -13,9 +13,10 @@ import math
 from estimator.compiled import Array, Record, dot, kernel, layout
 from estimator.model import terms as t
 from estimator.model.effects import show
-from estimator.model.particle import open_circuit_v, wall_v
+from estimator.model.particle import open_circuit_v
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive import yardsticks as usual
+from estimator.observers.adaptive.shape import add_shape, between
 from estimator.observers.adaptive.scales import hypot, inexactness, outside, unexplained, unfitted_branch
 
 # The model at one value of the unknowns. `factors` has the slope of each move.
@@ -34,8 +35,8 @@ _PLATEAU_END = 0.008  # the error of the stoichiometry at which a flat positive 
 _EASY_GAIN = 0.15
 _MISPLACED_POLARISATION = 0.45  # of what the calibration left open in the overpotential
 LASTING_PART = 0.9  # of that error, which is the same at every charge and temperature
-_UNEVEN = 0.5
-_SPREAD_PER_C_RATE, _MOST_SPREAD = 0.1, 0.25  # of the graphite's stoichiometry
+_UNEVEN = 0.4
+_SPREAD_PER_C_RATE, _MOST_SPREAD = 0.05, 0.3  # of the graphite's stoichiometry, the first for each unit of misfit
 
 
 @kernel
@@ -134,7 +135,7 @@ def _plateau_end_v(cell: Record, shown: Record, lead_error: float) -> float:
     y = shown.terms[t.SURFACE + t.POS]
     reach = hypot(lead_error * (y - shown.terms[t.AVERAGE + t.POS]), _PLATEAU_END)
     bend_v = open_circuit_v(cell, t.POS, y - reach) + open_circuit_v(cell, t.POS, y + reach)
-    return min(abs(bend_v - 2 * open_circuit_v(cell, t.POS, y)), _MOST_BEND_V) + abs(wall_v(y)) / 2
+    return min(abs(bend_v - 2 * open_circuit_v(cell, t.POS, y)), _MOST_BEND_V)
 
 
 @kernel
@@ -155,7 +156,8 @@ def draw_lines(
         voltage.intercept = at.shown.terms[t.ANODE_V] - dot(voltage.slopes, point)
         voltage.intercept += voltage.slopes[u.ANODE_SHARE] * point[u.ANODE_SHARE]
     _expansion_slopes(cell, scales, knot, at, expansion)
-    _complete(expansion, at.shown.terms[t.EXPANSION_UM], point, scales.expansion_misfit)
+    shape_um = add_shape(scales, knot.state, at, expansion)
+    _complete(expansion, at.shown.terms[t.EXPANSION_UM] + shape_um, point, scales.expansion_misfit)
 
 
 @kernel
@@ -170,6 +172,9 @@ def _voltage_slopes(cell: Record, scales: Record, knot: Record, at: Record, line
     # A surface that is about to fill or empty may have done so already, where the slope cannot show it.
     lead = scales.known.surface_lead * (terms[t.SURFACE + t.NEG] - terms[t.AVERAGE + t.NEG])
     bent_v, branch = _bend_v(cell, knot.state, at, lead) if lead else 0.0, unfitted_branch(scales, knot.state)
+    # Far past the cell's limits, the model has run an electrode empty too soon.
+    past_v = max(cell.limits_v[0] - terms[t.VOLTAGE_V], terms[t.VOLTAGE_V] - cell.limits_v[1], _MOST_BEND_V)
+    bent_v += (past_v - _MOST_BEND_V) / 2
     if scales.known.plateau:
         bent_v = hypot(bent_v, _plateau_end_v(cell, shown, scales.known.surface_lead))
     slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, hypot(bent_v, _UNFITTED_BRANCH_V * branch))
@@ -192,8 +197,6 @@ def _expansion_slopes(cell: Record, scales: Record, knot: Record, at: Record, li
     slopes[u.EXPANSION_SHIFT] = scales.capacity_ah * slopes[u.NEG_LITHIUM] / at.held[t.GAIN] * inexact
     slopes[u.CREEP_ERROR] = _ROUGH * state.swelling.creep_um
     slopes[u.UNEVEN_SWELLING] = _uneven_um(cell, scales, state, at)
-    for unknown in range(u.COUNT if scales.gauge_aside else 0):
-        slopes[unknown] *= not u.MOVES_THE_CELL[unknown]
     swings = hypot(misfit * usual.SWING_ERROR, _OUTSIDE_SWINGS * unfitted_branch(scales, state))
     thermal_um = _UNMEASURED_K * cell.swelling.thermal_um_per_k * knot.temperature_missing
     slopes[u.EXPANSION_ERROR] = hypot(swings * scales.swing_um, thermal_um)
@@ -207,19 +210,17 @@ def _uneven_um(cell: Record, scales: Record, state: Record, at: Record) -> float
     if state.smearing.unevenness <= 0:
         return 0.0
     c_rate = state.smearing.unevenness * cell.smearing.current_a / scales.capacity_ah
-    x, spread = at.shown.terms[t.AVERAGE + t.NEG], min(scales.tune[0] * c_rate * scales.expansion_misfit, scales.tune[1])
+    x, spread = at.shown.terms[t.AVERAGE + t.NEG], min(_SPREAD_PER_C_RATE * c_rate * scales.expansion_misfit, _MOST_SPREAD)
     bend = -2 * t.curve_at(cell, t.STRAIN + t.NEG, x, 1)[0]
     for reach in (-spread, spread):
         bend += t.curve_at(cell, t.STRAIN + t.NEG, x + reach, 1)[0]
-    return scales.tune[2] * at.held[t.CAPACITY_AH + t.NEG] * bend / 4
+    return _UNEVEN * at.held[t.CAPACITY_AH + t.NEG] * bend / 4
 
 
 @kernel
 def _set_curve(slopes: Array, first: int, stoichiometry: float, size: float) -> None:
-    position = min(stoichiometry, 1.0) * (u.CURVE_POINTS - 1) if stoichiometry > 0 else 0.0
-    index = min(int(position), u.CURVE_POINTS - 2)
-    slopes[first + index] = size * (index + 1 - position)
-    slopes[first + index + 1] = size * (position - index)
+    index, part = between(stoichiometry, u.CURVE_POINTS)
+    slopes[first + index], slopes[first + index + 1] = size * (1 - part), size * part
 
 
 @kernel

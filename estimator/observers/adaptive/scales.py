@@ -21,6 +21,7 @@ from estimator.model.plant import Model
 from estimator.observers.adaptive.unknowns import COUNT, CURVE_POINTS, TABLE
 from estimator.observers.adaptive.yardsticks import GOOD_RESIDUAL_V, SWING_ERROR
 
+SHAPE_POINTS = 21
 SCALES = layout(
     units=(COUNT,),  # of each unknown
     capacity_ah=(),
@@ -38,7 +39,8 @@ SCALES = layout(
     fitted=layout(**dict.fromkeys(FittedRange.__match_args__, ())),
     new_ah=(3,),  # of `AMOUNTS`
     staging_ah=(),
-    tune=(8,),
+    reshaped=(),
+    shape_um=(2, SHAPE_POINTS),  # what has been learnt of the thickness curve, on charge and on discharge
 )
 
 _RATE_ERROR_PER_K = 0.055  # an activation energy that is 38 kJ/mol off
@@ -66,8 +68,6 @@ def scales_of(cell: Cell, current_error_a: float | None) -> Record:
     scales.known, scales.fitted = astuple(known), astuple(cell.fitted_range)
     scales.new_ah = cell.lithium_ah, *cell.new_ah[1:]
     scales.staging_ah = _STAGING_SHIFT * min(scales.fitted.most_a, scales.capacity_ah)
-    import os
-    for i, v in enumerate(os.environ.get('T', '0.04,0.3,0.5,3.5').split(',')): scales.tune[i] = float(v)
     return scales
 
 

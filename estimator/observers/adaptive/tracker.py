@@ -119,7 +119,10 @@ def advance_belief(
     sample.step.noise[u.NEG_LITHIUM] += (doubt * change_a * step_s / 3600) ** 2 / 12
     voltage.noise, expansion.noise = (_SKEW * change_a * scales.resistance_ohm) ** 2, 0.0
     tracker.step_s, tracker.charge_ah = step_s, charge_ah
-    tracker.trail.now.grown_um += belief.means[u.DRIFT] * step_s / 3600
+    tracker.trail.now.misfit = scales.expansion_misfit
+    passing_um = expansion.slopes[u.EXPANSION_ERROR] * belief.means[u.EXPANSION_ERROR]
+    faded_um = passing_um * (1 - sample.step.decay[u.EXPANSION_ERROR])
+    tracker.trail.now.grown_um += belief.means[u.DRIFT] * step_s / 3600 - faded_um
     sample.step.noise[u.ZERO] += tracker.swelling_um2_per_s * step_s
     if tracker.metal.is_followed:
         metal.loosen(cell, tracker, step_s)
@@ -163,7 +166,7 @@ def use_readings(
     else:
         voltage.measured = math.nan
     if tracker.expansion_gate.verdict != gate.MISSING and tracker.expansion_gate.change:
-        trail.note_reading(tracker.trail, expansion_um - expansion.forecast)
+        trail.note_reading(tracker.trail, expansion_um, expansion_um - expansion.forecast)
     if tracker.expansion_gate.verdict == gate.USED and jump_evidence(tracker) <= JUMP_EVIDENCE:
         if tracker.expansion_gate.change:
             kalman.revise(belief, expansion)
@@ -188,7 +191,7 @@ def has_shape(cell: Record, scales: Record, state: Record, tracker: Record, volt
         return False
     if not (tracker.metal.is_followed or tracker.is_swelling or scales.gauge_aside):
         um_per_ah = metal.net_um_per_ah(cell, scales, gain)
-        trail.find_growth(own, um_per_ah, capacity_ah, scales.swing_um * max(gain, 1.0), scales.tune[3])
+        trail.find_growth(own, scales, um_per_ah, scales.swing_um * max(gain, 1.0))
     if metal.may_be_stripping(tracker) and not (tracker.metal.is_reported or tracker.metal.drawn_ah):
         trail.find_plateau(own, tracker.voltage_gate.noise)
     own.now.voltage_v = own.voltages = 0.0

@@ -10,6 +10,7 @@ Reported = Literal[
     "gauge_moved",
     "cell_swapped",
     "plating_seen",
+    "plating_unconfirmed",
     "unexplained_swelling",
     "unexplained_swelling_over",
 ]

@@ -6,6 +6,7 @@ from estimator.cells.parameters import Cell
 from estimator.filtering.gate import OUTLIER
 from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.tracker import JUMP_EVIDENCE, LEAP_UM, LEAP_V, jump_evidence
+from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.trail import READINGS
 from estimator.observers.adaptive.yardsticks import SETTLING_S, SURE_SDS, TRACE
 
@@ -54,7 +55,8 @@ def _is_step(seen: Seen, by_um: float) -> bool:
     """Whether the latest readings are more like a step of about this size than like the start of a slope."""
     trail, noise = seen.tracker.trail, seen.tracker.expansion_gate.noise
     count = int(min(trail.reading_count, READINGS))
-    time_s, grown_um = np.roll(trail.readings[:count], -int(trail.reading_count), axis=0).T
+    time_s, grown_um, readings_um = np.roll(trail.readings[:count], -int(trail.reading_count), axis=0).T
+    model_um = seen.tracker.expansion.slopes[u.EXPANSION_ERROR] * max(seen.tracker.belief.means[u.GAIN], 1)
     since_s = (time_s - time_s[:-1, None]).clip(0)
     shapes = np.array([since_s > 0, since_s])
     shapes -= shapes.mean(axis=-1, keepdims=True)
@@ -63,5 +65,10 @@ def _is_step(seen: Seen, by_um: float) -> bool:
     step_um, slope_um_per_s = sizes[[0, 1], explained.argmax(axis=1)]
     if abs(slope_um_per_s) > _FASTEST_SWINGS_PER_S * seen.scales.swing_um and abs(by_um) > LEAP_UM:
         return True
-    is_large = abs(step_um) > max(2 * np.sqrt(noise), abs(by_um) / 2)
+    # A new fit moves the forecast by a step too, but not the readings.
+    changes_um, at = np.nan_to_num(np.diff(readings_um), nan=step_um), explained[0].argmax()
+    usual_um = np.median(changes_um[max(at - _LOST_AFTER_READINGS, 0) : at + _LOST_AFTER_READINGS + 1])
+    if (changes_um[at] - usual_um) * np.sign(step_um) < abs(step_um) / 2 - np.sqrt(noise):
+        return False
+    is_large = abs(step_um) > max(2 * np.sqrt(noise), abs(by_um) / 2, SURE_SDS * model_um)
     return bool(is_large and explained[0].max() + SURE_SDS * noise > explained[1].max())

@@ -8,6 +8,12 @@ from estimator.observers.adaptive.trail import MOST_PLATEAU_V
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 
 _STALLED_S = 4 * SETTLING_S
+_STEADY, _WARMER_K = 0.9, 2.0
+_UNCONFIRMED = Finding(
+    "plating_unconfirmed",
+    "the excess has shrunk while the cell was charged as hard as before, which metal does not do. "
+    "Uneven filling of the graphite, or a change in the cell's own curve, is the likelier cause",
+)
 
 
 class PlatingCheck:
@@ -19,8 +25,12 @@ class PlatingCheck:
         tracker, cell = seen.tracker, self._cell
         metal, growth, plateau = tracker.metal, tracker.trail.plating, tracker.trail.plateau
         if metal.is_followed:
+            state, plated_ah = tracker.sample.state, tracker.belief.means[u.PLATED]
+            is_as_hard = state.current_a > _STEADY * metal.peak_a > 0 and state.temperature_k < metal.peak_k + _WARMER_K
+            if is_as_hard and tracker.trail.now.grown_um < metal.onset_um + (metal.peak_um - metal.onset_um) / 3:
+                return _UNCONFIRMED
             is_dead = seen.time_s > metal.moved_s + _STALLED_S
-            is_gone = tracker.belief.means[u.PLATED] < 0 or not may_be_stripping(tracker)
+            is_gone = (plated_ah < 0 and not is_as_hard) or not may_be_stripping(tracker)
             return (
                 Finding("metal_gone", "")
                 if is_dead or is_gone or seen.after_gap or not trusts_gauge

@@ -29,16 +29,16 @@ class SwellingCheck:
         self._checked_s = self._checked_um = math.nan
         """While it swells: when it was last found to be growing, and by how much it had grown."""
 
-    def look(self, seen: Seen, *, trusts_gauge: bool) -> Finding | None:
+    def look(self, seen: Seen, *, trusts_gauge: bool, has_jumped: bool) -> Finding | None:
         tracker, time_s = seen.tracker, seen.time_s
         if tracker.is_swelling:
             return self._while_swelling(time_s, float(tracker.swollen_um), trusts_gauge)
         since_s, grown_um = float(tracker.trail.swelling.since_s), float(tracker.trail.swelling.size)
-        if not (trusts_gauge and tracker.converged):
+        if has_jumped or seen.after_gap or tracker.metal.is_followed or not (trusts_gauge and tracker.converged):
             self._marks[0] = math.nan
         elif not grown_um and time_s >= self._marked_s + _MARK_S:
             since_s, grown_um = self._slow_growth(seen)
-        if not (grown_um and trusts_gauge):
+        if has_jumped or not (grown_um and trusts_gauge):
             return None
         self._since_s, self._checked_s, self._checked_um = since_s, time_s, grown_um
         message = f"the cell has grown by {self._figures(time_s, grown_um)}, more than charge, heat, "
@@ -54,7 +54,7 @@ class SwellingCheck:
         lasted_s, grown_um, variance, capacities = (marks[0] - unbroken).T
         swing_um = seen.scales.swing_um * max(tracker.belief.means[u.GAIN], 1)
         excess_um = grown_um - swing_um * (_USUAL_PER_H * lasted_s / 3600 + _USUAL_PER_CAPACITY * capacities)
-        sds = excess_um / np.sqrt(variance + TRACE) * (excess_um > LEAST_SWELLING * swing_um)
+        sds = excess_um / (now.misfit * np.sqrt(variance + TRACE)) * (excess_um > LEAST_SWELLING * swing_um)
         if not (sds > SWELLING_SDS).any():
             return 0.0, 0.0
         return float(unbroken[sds.argmax(), 0]), float(grown_um[sds.argmax()])

@@ -33,6 +33,7 @@ KNOT = layout(
     state=STATE,
     temperature_missing=(),
     outside=(),
+    below_0v=(),
 )
 
 # Ageing is a random walk, fast enough to follow a cell that loses 0.5 % in a cycle.
