@@ -10,6 +10,7 @@ import pybamm
 from scipy.interpolate import CubicSpline
 
 from benchmarks.data import Run
+from benchmarks.published_cell import PLATING
 from estimator import Model, Sample, load_cell
 
 _GRAPHITE_STRAIN = ([0, 0.12, 0.18, 0.24, 0.5, 1], [0, 0.02406, 0.033568, 0.043668, 0.05583, 0.130635])
@@ -17,7 +18,7 @@ _SHELLS = 24
 ANODE = "Negative electrode surface potential difference at separator interface [V]"
 
 
-def simulation(soc, ambient_c, ageing, operating_mode="current", **options):
+def simulation(soc, ambient_c, ageing, operating_mode="current", metal=None, **options):
     """Our model only says where this SOC lies in each electrode."""
     start = Model(load_cell(), soc, ageing=ageing).step(0, 0)
     values = pybamm.ParameterValues("Mohtat2020")
@@ -33,6 +34,10 @@ def simulation(soc, ambient_c, ageing, operating_mode="current", **options):
     values["Negative electrode OCP entropic change [V.K-1]"] = 0
     values["Positive electrode OCP entropic change [V.K-1]"] = 0
     values["Contact resistance [Ohm]"] = ageing.extra_resistance_ohm
+    if ageing.neg_kinetics != 1:
+        key = "Negative electrode exchange-current density [A.m-2]"
+        exchange = values[key]
+        values[key] = lambda *state: ageing.neg_kinetics * exchange(*state)
     model = pybamm.lithium_ion.DFN(
         {
             "thermal": "lumped",
@@ -40,7 +45,10 @@ def simulation(soc, ambient_c, ageing, operating_mode="current", **options):
             "heat of mixing": "false",
             "operating mode": operating_mode,
         }
+        | (PLATING if metal else {})
     )
+    if metal:
+        metal.add_to(model, values)
     return pybamm.Simulation(model, parameter_values=values, **options)
 
 

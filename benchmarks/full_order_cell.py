@@ -3,6 +3,7 @@
 import numpy as np
 
 from benchmarks.full_order import ANODE, pybamm, simulation, soc_of, swelling_um
+from benchmarks.published_cell import DEAD, PLATED
 
 _OHM = 0.02  # only scales a residual
 _SHARP = 300.0  # per amp; the solver stalls on a true corner
@@ -20,8 +21,8 @@ def _source(variables):
     )
 
 
-def drivable(soc, ambient_c, ageing):
-    made = simulation(soc, ambient_c, ageing, _source)
+def drivable(soc, ambient_c, ageing, metal=None):
+    made = simulation(soc, ambient_c, ageing, _source, metal)
     made.parameter_values.update({"Upper voltage cut-off [V]": 4.5, "Lower voltage cut-off [V]": 2.0})
     return made
 
@@ -38,8 +39,9 @@ def run_for(driven, seconds, start, volts, least_a, most_a, anode_v=-1.0):
 class FullOrderCell:
     """To be looked at on whole seconds. While its drive stays the same, it is solved ever further ahead."""
 
-    def __init__(self, soc, ambient_c, ageing, zero_um, now_s):
-        self._driven, self._ageing, self._zero_um = drivable(soc, ambient_c, ageing), ageing, zero_um
+    def __init__(self, soc, ambient_c, ageing, zero_um, now_s, metal=None):
+        self._driven, self._metal = drivable(soc, ambient_c, ageing, metal), metal
+        self._ageing, self._zero_um = ageing, zero_um
         self._now_s, self._noise = now_s, np.random.default_rng(0)
         self._drive, self._began_s, self._start = (0.0, 0.0, 0.0), 0, None
         self._solve(1)
@@ -67,7 +69,7 @@ class FullOrderCell:
         return self._reading(3)
 
     def truth(self):
-        return dict(zip(("soc", "anode_potential_v"), self._now()[4:], strict=True))
+        return dict(zip(("soc", "anode_potential_v", "plated_ah"), self._now()[4:], strict=False))
 
     def _reading(self, index):
         return self._noise.normal(self._now()[index], _NOISE[index])
@@ -82,13 +84,16 @@ class FullOrderCell:
     def _solve(self, seconds):
         self._solution = solution = run_for(self._driven, seconds, self._start, *self._drive)
         temperature_c = solution["Volume-averaged cell temperature [C]"].entries
+        plated_ah = solution[PLATED].entries if self._metal else 0 * temperature_c
+        metal_um = self._metal.um_per_ah * (plated_ah + solution[DEAD].entries) if self._metal else 0
         columns = (
             -solution["Current [A]"].entries,
             solution["Voltage [V]"].entries,
             temperature_c,
-            self._zero_um + swelling_um(solution, self._ageing) + 1.48 * (temperature_c - 25),
+            self._zero_um + metal_um + swelling_um(solution, self._ageing) + 1.48 * (temperature_c - 25),
             soc_of(solution, self._ageing),
             solution[ANODE].entries,
+            plated_ah,
         )
         self._rows = np.transpose(columns).tolist()
         assert len(self._rows) == seconds + 1, solution.termination

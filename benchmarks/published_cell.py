@@ -65,7 +65,7 @@ class Metal:
     dying_per_s: float
     um_per_ah: float
 
-    def values(self):
+    def _values(self):
         def stripping(_salt, metal, _kelvin):
             return self.exchange_a_per_m2 * pybamm.tanh(metal / 2)
 
@@ -80,11 +80,11 @@ class Metal:
             "SEI resistivity [Ohm.m]": 0.0,
         }
 
-    def add_to(self, model):
+    def add_to(self, model, values):
+        values.update(self._values())
         for name, kind in ((PLATED, "lithium plating"), (DEAD, "dead lithium")):
             mol_per_m3 = model.variables[f"Volume-averaged negative {kind} concentration [mol.m-3]"]
             model.variables[name] = mol_per_m3 * model.param.n.L * model.param.A_cc * model.param.F / 3600
-        model.variables[THICKNESS] += self.um_per_ah * (model.variables[PLATED] + model.variables[DEAD])
 
 
 @dataclass(frozen=True)
@@ -165,8 +165,10 @@ class Stranger:
         self._add_thickness(model, start, health, branch)
         values = self._values(start, ambient_c, health, branch)
         if self.metal:
-            self.metal.add_to(model)
-            values.update(self.metal.values())
+            self.metal.add_to(model, values)
+            model.variables[THICKNESS] += self.metal.um_per_ah * (
+                model.variables[PLATED] + model.variables[DEAD]
+            )
         return pybamm.Simulation(model, parameter_values=values, **options)
 
     def _values(self, start, ambient_c, health, branch):

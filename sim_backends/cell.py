@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,10 @@ class SimulatedCell:
     """Catches up with `now_s()` whenever it is looked at. It follows its own protocol until it is driven."""
 
     def __init__(self, cell: Cell, settings: SimSettings, now_s: Callable[[], float]) -> None:
+        if settings.plating is not None:
+            cell = replace(cell, plating=replace(cell.plating, is_on=settings.plating))
         self._cell, self._settings, self._now_s = cell, settings, now_s
+        self._earlier_s = self._earlier_dead_ah = 0.0  # of earlier starts
         self._cycle_ah, self._fixture = 2 * cell.nominal_capacity_ah, Fixture(cell, settings)
         self._own_test: OwnTest | None = OwnTest(cell, settings.protocol or usual_cycling(cell))
         self._runner, self._drive, self._time_s = self._own_test.runner, Drive(), 0.0
@@ -29,11 +33,20 @@ class SimulatedCell:
     def progress(self) -> dict[str, Any]:
         """What `go_on_from` needs, as of the last look."""
         protocol = self._runner.progress()
-        return {"soc": self._state.soc, "cycles": self._cycles, "starts": self._starts, "protocol": protocol}
+        return {
+            "soc": self._state.soc,
+            "cycles": self._cycles,
+            "starts": self._starts,
+            "protocol": protocol,
+        } | {
+            "time_s": self._earlier_s + self._time_s,
+            "dead_ah": self._earlier_dead_ah + self._model.dead_ah,
+        }
 
     def go_on_from(self, progress: dict[str, Any]) -> None:
         """In place of a new start. The cell has rested meanwhile."""
         self._runner.go_on_from(progress["protocol"])
+        self._earlier_s, self._earlier_dead_ah = progress.get("time_s", 0.0), progress.get("dead_ah", 0.0)
         self._begin(progress["soc"], progress["cycles"], progress["starts"] + 1)
 
     def drive(self, voltage_v: float, least_a: float, most_a: float) -> None:
@@ -74,10 +87,11 @@ class SimulatedCell:
             "pos_surface": state.pos_surface,
             "pos_average": state.pos_average,
             "anode_potential_v": state.anode_potential_v,
+            "plated_ah": state.plated_ah,
             "voltage_model_v": state.voltage_v,
             "expansion_model_um": self._gauge_um(state),
             **self._model.health,
-            "expansion_zero_um": self._zero_um(),
+            "expansion_zero_um": self._zero_um() + self._dead_um(self._model.dead_ah),
             "expansion_gain": self._gain(),
         }
 
@@ -87,7 +101,8 @@ class SimulatedCell:
         del truth["expansion_model_um"], truth["expansion_zero_um"]
         return truth | {
             measurand.field_of("model"): per_n * self._force_n(self._state.expansion_um),
-            measurand.field_of("zero"): per_n * self._force_n(0.0),
+            measurand.field_of("zero"): per_n
+            * self._force_n(self._cell.plating.um_per_ah * self._model.dead_ah),
         }
 
     def _begin(self, soc: float, cycles: float, starts: int) -> None:
@@ -105,21 +120,32 @@ class SimulatedCell:
         return self._gain() * state.expansion_um + self._zero_um()
 
     def _force_n(self, reversible_um: float) -> float:
-        irreversible_um = self._settings.swelling_um_per_cycle * self._cycles
-        return self._fixture.force_n(self._gain() * reversible_um + irreversible_um)
+        return self._fixture.force_n(self._gain() * reversible_um + self._irreversible_um())
 
     def _gain(self) -> float:
         gain = self._settings.expansion_gain + self._settings.expansion_gain_per_cycle * self._cycles
         return min(max(gain, 0.0), MOST_FACTOR)
 
     def _zero_um(self) -> float:
-        return self._settings.expansion_zero_um + self._settings.swelling_um_per_cycle * self._cycles
+        return self._settings.expansion_zero_um + self._irreversible_um()
+
+    def _irreversible_um(self) -> float:
+        aged_um = self._settings.swelling_um_per_cycle * self._cycles + self._dead_um(self._earlier_dead_ah)
+        return aged_um + self._settings.gas.thickness_um(self._earlier_s + self._time_s)
+
+    def _dead_um(self, dead_ah: float) -> float:
+        return self._gain() * self._cell.plating.um_per_ah * dead_ah
 
     def _ageing(self) -> Ageing:
         settings, cycles = self._settings, self._cycles
         kinetics = settings.neg_kinetics + settings.neg_kinetics_per_cycle * cycles
         return Ageing(
-            min(settings.lli + settings.lli_per_cycle * cycles, MOST_LOSS),
+            min(
+                settings.lli
+                + settings.lli_per_cycle * cycles
+                + self._earlier_dead_ah / self._cell.cyclable_ah,
+                MOST_LOSS,
+            ),
             min(settings.lam_neg + settings.lam_neg_per_cycle * cycles, MOST_LOSS),
             min(settings.lam_pos + settings.lam_pos_per_cycle * cycles, MOST_LOSS),
             settings.extra_resistance_ohm + settings.extra_resistance_ohm_per_cycle * cycles,

@@ -1,8 +1,8 @@
 """The `sim` table of a channel."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator, model_validator
 
 from drivers.schedules.sequence import Steps
 from drivers.settings import Settings
@@ -14,6 +14,21 @@ LEAST_FACTOR, MOST_FACTOR = 0.01, 10.0
 _Loss = Annotated[float, Field(ge=0, le=MOST_LOSS)]
 _LossPerCycle = Annotated[float, Field(ge=0, le=0.05)]
 _FactorPerCycle = Annotated[float, Field(ge=-1, le=1)]
+
+
+class GasSettings(Settings):
+    um_per_h: Annotated[float, Field(ge=0, le=1e4)] = 0.0
+    from_s: NonNegativeFloat = 0.0
+    to_s: NonNegativeFloat | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_it_begins(self) -> Self:
+        if self.to_s is not None and self.to_s <= self.from_s:
+            raise ValueError("to_s must be after from_s")
+        return self
+
+    def thickness_um(self, time_s: float) -> float:
+        return self.um_per_h * max(min(time_s, self.to_s or time_s) - self.from_s, 0.0) / 3600
 
 
 class SimSettings(Settings):
@@ -34,6 +49,9 @@ class SimSettings(Settings):
     neg_kinetics_per_cycle: _FactorPerCycle = 0.0
     expansion_gain_per_cycle: _FactorPerCycle = 0.0
     swelling_um_per_cycle: Annotated[float, Field(ge=-100, le=100)] = 0.0
+
+    plating: bool | None = None
+    gas: GasSettings = GasSettings()
 
     protocol: Steps | None = None
 

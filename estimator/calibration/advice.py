@@ -72,7 +72,8 @@ def next_test(solution: Solution, capacity_ah: float, *, falls_short: bool) -> s
         "pulses of about 1C with rests between them, which show the kinetics": not is_brisk,
         "a cycle at least 10 K colder or warmer": not spans_temperatures(points.runs),
         "a half cell of the negative electrode (--negative-electrode)": not unknowns.start.neg.measured,
-        "a cycle with a reference electrode, which settles the anode's potential": not points.has_reference,
+        "a cycle with a reference electrode, or a ladder of charges on a spare cell, which settles the anode's "
+        "potential": not (points.has_reference or unknowns.start.cell.plating.is_on),
         "a half cell of the positive electrode (--positive-electrode)": not unknowns.start.pos.measured,
         "a cycle with a thickness gauge on the cell": not points.swing_um,
     }

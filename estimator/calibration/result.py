@@ -24,6 +24,7 @@ from estimator.measurands import THICKNESS, Measurand
 
 _WORST_RESIDUAL_V = 0.06
 _LEAST_SPAN_V = 0.1
+_TRACE_UM = 0.5  # of the standard swing
 _LEAST_SLOPE_V = 0.001
 _ANODE_RANGE_V = (-0.1, 0.6)  # for the median of a reference electrode's readings
 
@@ -91,9 +92,9 @@ def calibrate(
     finished = cell_from("calibrated", document_of(cell, unknowns.start.document, window.neg_lithium_ah))
     trace = simulate(finished, points, *unknowns.beginnings(values))
     trace.readings[EXPANSION] += unknowns.curves.zeros_um(values) if points.swing_um else np.nan
-    voltage_v, expansion_um, anode_v = (
-        rms(errors, points.shares) for errors in points.readings - trace.readings
-    )
+    # An observer follows metal by itself, so the errors that it needs are those without any.
+    shares = points.shares * (trace.metal_um < _TRACE_UM) if cell.plating.is_on else points.shares
+    voltage_v, expansion_um, anode_v = (rms(errors, shares) for errors in points.readings - trace.readings)
     known = known_errors(solution, voltage_v, expansion_um, window.unlogged)
     cell = replace(cell, known_errors=known, measurand=THICKNESS, reading_per_um=1.0)
     if cell.swells and measurand is THICKNESS:

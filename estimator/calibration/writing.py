@@ -15,7 +15,15 @@ from estimator.cells.values import Rate
 from estimator.compiled import Array
 
 _SCALED_KEYS = "Electrode area [m2]", "External surface area [m2]", "Volume [m3]"
-_OUTDATED = "Lag ", "lithiation OCP", "volume change", "Creep", "Expansion hysteresis", "Fixture stiffness", *PLATING_KEYS
+_OUTDATED = (
+    "Lag ",
+    "lithiation OCP",
+    "volume change",
+    "Creep",
+    "Expansion hysteresis",
+    "Fixture stiffness",
+    *PLATING_KEYS,
+)
 
 
 def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> Section:

@@ -94,6 +94,11 @@ class Model:
         """The true values of the health fields, all but the gauge's zero and gain."""
         return dict(self._health)
 
+    @property
+    def dead_ah(self) -> float:
+        """The plated lithium that can no longer strip. It counts in `lli`."""
+        return self._dead_ah
+
     def step(self, current_a: float, duration_s: float) -> ModelState:
         """Hold a current for a time, which may be zero, and return the state at its end."""
         if not (math.isfinite(current_a) and 0 <= duration_s < math.inf):

@@ -128,7 +128,7 @@ class Observer(ABC):
         """The largest current, up to `most_a`, that the cell can take for the next `horizon_s`.
 
         It keeps the anode above its margin with 90 % confidence. The voltage's bound defaults to the
-        cell's. None if the latest sample lacked its current or voltage.
+        cell's. It is more careful once plating has been seen. None if the latest sample lacked its current or voltage.
         """
         if not (0 <= most_a < math.inf and 0 <= horizon_s < math.inf and math.isfinite(anode_margin_v)):
             raise ValueError("most_a and horizon_s must not be negative, and the margin must be finite")
@@ -138,7 +138,8 @@ class Observer(ABC):
         others = float(rise_v), max_temperature_c + ZERO_CELSIUS_K
         # The deviation grows with the current, so it is taken at the current that would ignore it.
         # If that leaves very little, a smaller current with its own smaller deviation may leave more.
-        cap_a, best_a = float(most_a), 0.0
+        extra_v, most_now_a = self._caution()
+        cap_a, best_a, anode_margin_v = min(float(most_a), most_now_a), 0.0, anode_margin_v + extra_v
         for _ in range(_MOST_HALVINGS):
             bold_a = self._look_ahead((float(horizon_s), float(anode_margin_v), *others), cap_a)
             error_v, sd_v = self._anode_error_v(self._ahead)
@@ -268,6 +269,10 @@ class Observer(ABC):
     def _anode_error_v(self, state: Box) -> tuple[float, float]:
         """By how much the anode is believed to lie above the model's, and the deviation of that."""
         return 0.0, 0.0
+
+    def _caution(self) -> tuple[float, float]:
+        """What plating that has been seen adds to the anode's margin, and the most current that it allows now."""
+        return 0.0, math.inf
 
     def _without_state(self) -> Estimate:
         return Estimate("degraded")

@@ -10,19 +10,23 @@ import numpy as np
 from estimator.compiled import Array
 from estimator.measurands import MEASURANDS
 from estimator.observers.messages import QUALITIES
-from hil.core.fields import SAMPLE_FIELDS, table_fields
+from hil.core.fields import EXCESSES, SAMPLE_FIELDS, table_fields
 from hil.recording.reader import RecordedChannel
 
 Block = dict[str, Array]
 
-STATES = ("soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v")
+STATES = ("soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v", "plated_ah")
 AGEING: tuple[str, ...] = ("capacity_ah", "lli", "lam_neg", "lam_pos", "extra_resistance_ohm", "neg_kinetics")
 AGEING += ("expansion_gain", *(measurand.field_of("zero") for measurand in MEASURANDS.values()))
 FORECASTS = ("voltage_model_v", *(measurand.field_of("model") for measurand in MEASURANDS.values()))
 
 _MEASURED = ("time_s", "resumed", *SAMPLE_FIELDS)  # `resumed` is 1 where the samples just before are missing
-_SHARP = (*FORECASTS, "anode_potential_v", "anode_potential_v_sd")
-_SMOOTH = (*STATES[:-1], *(f"{name}_sd" for name in STATES[:-1]))
+_SHARP = (*FORECASTS, "anode_potential_v", "anode_potential_v_sd", "plated_ah")
+_SMOOTH = tuple(
+    name
+    for name in (*STATES, *(f"{name}_sd" for name in STATES), *EXCESSES, "visible_plating_ah")
+    if name not in _SHARP
+)
 _HEALTH = (*AGEING, *(f"{name}_sd" for name in AGEING))
 _TRUE = tuple(f"true_{name}" for name in (*STATES, *AGEING))
 _OF_LOGS = ("reference_anode_v", "bridged_s", "mean_current_a")

@@ -30,14 +30,25 @@ function bandOutline(x, low, high) {
 }
 
 // Leaves out what would flatten the rest: a band's width in the very first moments, and whatever is above `top`.
-function valueRange({ top, platingLine }, [fromX, toX], bands, curves) {
+function valueRange({ top, floor = -Infinity, platingLine }, [fromX, toX], bands, curves) {
   const settledX = fromX + 0.03 * (toX - fromX);
   const settled = bands.flatMap(({ x, y }) => y.filter((_, index) => x[index] > settledX));
   const values = [...curves.flatMap(({ y }) => y), ...settled].filter((value) => value !== null);
   const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0]));
   const lowest = curves.flatMap(({ y }) => y).reduce((a, b) => Math.min(a, b), 0);
-  const [low, high] = [platingLine ? Math.max(Math.min(least, 0), lowest - top / 2) : least, least < top / 2 ? Math.min(most, top) : most];
+  const [low, high] = [platingLine ? Math.max(Math.min(least, 0), lowest - top / 2) : Math.max(least, floor), least < top / 2 ? Math.min(most, top) : most];
   return high > low ? [low - 0.06 * (high - low), high + 0.06 * (high - low)] : undefined;
+}
+
+// An event comes once the excess is sure. Its onset is where the excess was still a small part of that.
+function onsets({ x, y }, seenX) {
+  return seenX.flatMap((seen) => {
+    let index = x.findIndex((value) => value >= seen);
+    if (index < 1) return [];
+    const least = 0.15 * Math.max(y[index], y[index - 1]);
+    while (index > 0 && y[index - 1] > least) index--;
+    return [x[Math.max(index - 1, 0)]];
+  });
 }
 
 class Chart {
@@ -74,25 +85,28 @@ class Chart {
       Object.assign(curves[0], { opacity: 1, line: { ...curves[0].line, width: 1.8 } });
       curves.reverse();
     }
+    const marks = spec.onsets ? onsets(curves[0], view.seenX) : [];
     const key = (kind, text) => element("span", { class: `key ${kind}` }, text);
     this.legend.replaceChildren(
       ...lines.map(({ colour, name, dash = "" }) => key(`${colour} ${dash}`, name)),
       ...(bands.length ? [key("band", "± 2 sd")] : []),
       ...(truths.length ? [key("truth", "true")] : []),
       ...(spec.platingLine ? [key("plating", "plating")] : []),
+      ...(marks.length ? [key("plating", "onset")] : []),
     );
     const isNew = !this.plot.data;
     const config = { displayModeBar: false, doubleClick: false, showTips: false };
     const range = valueRange(spec, view.axis.range, bands, [...curves, ...truths]);
-    await Plotly.react(this.plot, [...bands, ...curves, ...truths], this.layout(view.axis, range), config);
+    await Plotly.react(this.plot, [...bands, ...curves, ...truths], this.layout(view.axis, range, marks), config);
     if (isNew) this.listen();
   }
 
-  layout(time, range) {
+  layout(time, range, marks) {
     const [gridcolor, red] = [themeColour("rule"), themeColour("red")];
     const axis = (text) => ({ title: { text, standoff: 6 }, gridcolor, zeroline: false, automargin: true });
     const canZoom = this.onZoom && matchMedia("(hover: hover)").matches; // a finger must scroll the page
     const plating = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 0, y1: 0, line: { color: red, dash: "dash" } };
+    const onset = (x) => ({ ...plating, xref: "x", yref: "paper", x0: x, x1: x, y1: 1, line: { ...plating.line, width: 1 } });
     return {
       width: this.plot.clientWidth,
       height: this.plot.clientHeight,
@@ -106,7 +120,7 @@ class Chart {
       hoverlabel: { bgcolor: themeColour("card"), font: { color: themeColour("ink") } },
       xaxis: { ...axis(time.title), range: [...time.range], fixedrange: !canZoom, exponentformat: "none" },
       yaxis: { ...axis(this.spec.axis), range, autorange: !range, fixedrange: true, exponentformat: "none", hoverformat: ".5~r" },
-      shapes: this.spec.platingLine ? [plating] : [],
+      shapes: this.spec.platingLine ? [plating] : marks.map(onset),
     };
   }
 
@@ -149,13 +163,15 @@ class Charts {
   }
 
   // Against time, between these two ends.
-  show(series, [fromS, toS], everyChart) {
+  show(series, [fromS, toS], everyChart, events = []) {
     const times = series.time_s;
     const first = Math.max(0, times.findIndex((timeS) => timeS >= fromS) - 1);
     const end = times.findLastIndex((timeS) => timeS <= toS) + 2;
     const axis = timeAxis(fromS, toS);
     const x = times.slice(first, end).map((timeS) => timeS / axis.unit);
-    return this.present({ x, axis, column: (field) => series[field]?.slice(first, end) }, everyChart);
+    const seen = events.filter(({ code }) => ["plating_seen", "unexplained_swelling"].includes(code));
+    const seenX = seen.map(({ time_s: timeS }) => timeS / axis.unit);
+    return this.present({ x, axis, seenX, column: (field) => series[field]?.slice(first, end) }, everyChart);
   }
 
   // Charts out of sight take turns, unless `everyChart` must be drawn.

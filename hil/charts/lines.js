@@ -33,6 +33,13 @@ const CHART_GROUPS = {
       top: 300, // an empty anode goes far higher, and that is no danger
       lines: [line("anode_potential_v", "estimate", "blue"), line("reference_anode_v", "measured", "orange")],
     },
+    { title: "Plated lithium", axis: "Metal / mAh", factor: 1000, floor: 0, lines: [line("plated_ah", "estimate", "blue")] },
+    ...forEachGauge((_, name, unit, symbol) => ({
+      title: `Excess of ${name === "expansion" ? "thickness" : name}`,
+      axis: `Excess / ${symbol}`,
+      onsets: true,
+      lines: [line(`${name}_excess_${unit}`, "beyond charge and heat", "blue")],
+    })),
     { title: "Negative electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("neg") },
     { title: "Positive electrode", axis: "Lithium / % of full", factor: 100, lines: electrode("pos") },
   ],

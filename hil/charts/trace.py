@@ -8,7 +8,7 @@ import numpy as np
 from estimator.compiled import Array
 from estimator.measurands import MEASURANDS
 from hil.charts.blocks import AGEING, FORECASTS, STATES, Block, bridged_s, has_health, is_mismatch
-from hil.core.fields import SAMPLE_FIELDS
+from hil.core.fields import EXCESSES, SAMPLE_FIELDS
 
 _BAND_SDS = 2
 _FINEST_S = 2.0**-10
@@ -86,7 +86,7 @@ class Trace:
 
 
 def _lines(block: Block) -> Block:
-    lines = {name: block[name] for name in (*SAMPLE_FIELDS, *FORECASTS, "reference_anode_v")}
+    lines = {name: block[name] for name in (*SAMPLE_FIELDS, *FORECASTS, *EXCESSES, "reference_anode_v")}
     lines["voltage_residual_v"] = block["voltage_v"] - block["voltage_model_v"]
     for gauge in MEASURANDS.values():
         lines[gauge.field_of("residual")] = block[gauge.field] - block[gauge.field_of("model")]

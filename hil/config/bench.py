@@ -80,6 +80,8 @@ class ChannelSettings(Settings):
                 raise ValueError(f"{key} needs one of these cyclers: {', '.join(able)} or {SIMULATED}")
         if self.fast_charge and self.observer.name != "adaptive":
             raise ValueError('fast_charge needs observer.name = "adaptive", which knows its uncertainty')
+        if limits.max_plated_ah and self.observer.name != "adaptive":
+            raise ValueError('limits.max_plated_ah needs observer.name = "adaptive", which estimates it')
         if self.fast_charge and self.fast_charge.max_current_a >= (limits.max_charge_a or math.inf):
             raise ValueError("fast_charge.max_current_a must be below limits.max_charge_a")
         if protocol and not self.fast_charge and any(step.kind == "fast" for step in protocol.written()):

@@ -34,6 +34,7 @@ class LimitSettings(Settings):
     max_pressure_pa: PositiveFloat | None = None
     max_pressure_pa_per_min: PositiveFloat | None = None
     max_silence_s: PositiveFloat | None = None
+    max_plated_ah: PositiveFloat | None = None
     stop_cycler: bool = False
 
     @model_validator(mode="after")

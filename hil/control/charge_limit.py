@@ -56,6 +56,8 @@ class ChargeLimit:
             return f"the cell is at {self.ceiling_v:g} V, the most that it may have, and so is full"
         if estimate.quality != "ok" and report.charge_limit_a >= settings.safe_current_a:
             return f"the estimate is {estimate.quality}, so fast_charge.safe_current_a is the most"
+        if estimate.plated_ah:
+            return "lithium has plated, and has yet to strip"
         anode_mv, sd_mv = 1000 * estimate.anode_potential_v, 1000 * (estimate.anode_potential_v_sd or 0)
         return (
             f"the anode, at {anode_mv:.0f} +/- {sd_mv:.0f} mV, is not surely above fast_charge.anode_margin_v"

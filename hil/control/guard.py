@@ -10,7 +10,7 @@ from estimator.measurands import THICKNESS, Measurand
 from hil.config.control import LimitSettings
 from hil.control.swelling import Swelling
 from hil.core.fields import field_by_role
-from hil.core.messages import Measurement
+from hil.core.messages import Measurement, Report
 
 # The key, the reading, its unit, the reading's sign, and whether the limit is an upper one.
 _BOUNDS = (
@@ -130,8 +130,13 @@ class Guard:
             yield Breach(f"{key}_per_min", f"{cause}, past limits.{key}_per_min = {most_per_min:g}")
 
 
-def breaches_despite_the_probe(limits: LimitSettings, believed_c: float) -> Iterator[Breach]:
-    """The one check that rests on the observer. It can only add a trip."""
+def estimated_breaches(limits: LimitSettings, report: Report) -> Iterator[Breach]:
+    """The checks that rest on the observer. They can only add a trip."""
+    if (plated_ah := report.estimate.plated_ah or 0) > (limits.max_plated_ah or math.inf):
+        cause = f"an estimated {plated_ah:.3g} Ah of lithium has plated"
+        yield Breach("max_plated_ah", f"{cause}, past limits.max_plated_ah = {limits.max_plated_ah:g}")
+    if (believed_c := report.feared_c) is None:
+        return
     for key, sign in (("min_temperature_c", -1), ("max_temperature_c", 1)):
         limit_c = getattr(limits, key)
         if limit_c is not None and sign * (believed_c - limit_c) > _SECOND_OPINION_ERROR_K:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from drivers import InstrumentError
 from drivers.control import REST, Stoppable
 from estimator import Event
-from hil.control.guard import Breach, Guard, breaches_despite_the_probe
+from hil.control.guard import Breach, Guard, estimated_breaches
 from hil.control.latch import Latch
 from hil.control.protocol_driver import ProtocolDriver
 from hil.control.switch_off import NOT_SEEN_OFF, insist_on_off
@@ -121,8 +121,8 @@ class Supervisor:
     def take_report(self, report: Report) -> None:
         if self.protocol_driver:
             self.protocol_driver.take_report(report)
-        if report.feared_c is not None and not self.ended.is_set():
-            for breach in breaches_despite_the_probe(self.guard.limits, report.feared_c):
+        if not self.ended.is_set():
+            for breach in estimated_breaches(self.guard.limits, report):
                 self._trip(breach, report.measurement.time_s)
 
     def command(self, word: str | None) -> None:

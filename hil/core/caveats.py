@@ -40,6 +40,12 @@ CONDITIONS = (
         "The gauge was set aside {}, because the thickness did not fit. "
         "The estimates there do not use the thickness.",
     ),
+    Condition(
+        "unexplained_swelling",
+        "unexplained_swelling_over",
+        "The cell is swelling by more than its charge explains",
+        "The cell swelled by more than its charge explains {}. The gauge can see no plating meanwhile.",
+    ),
 )
 
 

@@ -74,3 +74,8 @@ def _uptime_s() -> float:
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)  # its monotonic clock stops during a suspend
     return time.monotonic()
+
+
+def bench_time(time_s: float) -> str:
+    minutes, seconds = divmod(int(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

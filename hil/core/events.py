@@ -4,6 +4,7 @@ OBSERVER_CODES = (
     *("gap", "gauge_moved", "gauge_tared", "no_expansion_data", "reading_set_aside", "state_lost"),
     *("mismatch", "mismatch_cleared", "plating_risk", "plating_risk_over", "cell_swapped"),
     *("outside_calibration", "inside_calibration", "gauge_mismatch", "gauge_mismatch_cleared"),
+    *("plating_seen", "plating_unconfirmed", "unexplained_swelling", "unexplained_swelling_over"),
 )
 """Those that a replay finds again."""
 

@@ -6,12 +6,18 @@ from operator import attrgetter
 from typing import Any
 
 from estimator import Estimate, Health, Sample
-from estimator.measurands import THICKNESS, Measurand
+from estimator.measurands import MEASURANDS, THICKNESS, Measurand
 
 SAMPLE_FIELDS = tuple(field.name for field in fields(Sample) if field.name != "time_s")
 ESTIMATE_FIELDS = (*(field.name for field in fields(Estimate) if field.name != "quality"), "quality")
 HEALTH_FIELDS = tuple(field.name for field in fields(Health))
-TRUTH_FIELDS = tuple(name for name in (*ESTIMATE_FIELDS[:-1], *HEALTH_FIELDS) if not name.endswith("_sd"))
+EXCESSES = tuple(measurand.field_of("excess") for measurand in MEASURANDS.values())
+PLATING_FIELDS = "plated_ah", "plated_ah_sd", "visible_plating_ah", *EXCESSES
+TRUTH_FIELDS = tuple(
+    name
+    for name in (*ESTIMATE_FIELDS[:-1], *HEALTH_FIELDS)
+    if not (name.endswith("_sd") or name in PLATING_FIELDS[1:])
+)
 
 CLAMPED_FIELDS = tuple(
     name
@@ -42,7 +48,7 @@ def table_fields(names: Iterable[str], measurand: Measurand) -> list[str]:
     """Those of `names` that a table has. A load cell's own stand in the places of the expansion's."""
     own = {THICKNESS.field: measurand.field} | {
         THICKNESS.field_of(what) + sd: measurand.field_of(what) + sd
-        for what in ("model", "zero")
+        for what in ("model", "excess", "zero")
         for sd in ("", "_sd")
     }
     return [own.get(name, name) for name in names if name not in CLAMPED_FIELDS]

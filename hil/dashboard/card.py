@@ -6,6 +6,7 @@ from typing import Any
 from estimator.measurands import MEASURANDS, THICKNESS
 from hil.control.charge_limit import PLATING_RISK_V
 from hil.core.caveats import made_up_readings, remedy
+from hil.core.clock import bench_time
 from hil.core.fields import field_by_role
 from hil.dashboard.history import History, Payload
 
@@ -73,8 +74,12 @@ class ChannelView:
         if self._mismatched():
             advice = remedy(description.get("cell", ""))
             errors.append(f"The model does not fit: do not trust the estimates. {advice}")
+        elif estimate.get("plated_ah"):
+            errors.append("Lithium metal is seen on the anode")
         elif (anode_v := estimate.get("anode_potential_v")) is not None and anode_v < PLATING_RISK_V:
             errors.append("The anode is near plating")
+        if (plated_s := self.history.plated_s()) is not None and not estimate.get("plated_ah"):
+            warnings.append(f"Lithium plating was seen at bench time {bench_time(plated_s)}")
         if made_up := made_up_readings(description):
             warnings.append(made_up)
         for role, field in field_by_role(

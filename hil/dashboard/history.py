@@ -13,6 +13,7 @@ _BUCKETS, _RECENT_BUCKETS = 1500, 250
 _GAP_PERIODS = 5
 _MOST_WAITING_ROWS = 300
 _MOST_EVENTS = 100  # of each level, so that routine ones push no warning out
+_PLATING_CODES = "plating_seen", "plating_unconfirmed"
 
 Payload = dict[str, Any]
 
@@ -84,6 +85,12 @@ class History:
     def conditions(self) -> list[Condition]:
         """Those that have begun and not ended."""
         return [condition for condition, e in self._last_changes.items() if e["code"] == condition.begins]
+
+    def plated_s(self) -> float | None:
+        """When plating was last seen, if that has not been taken back."""
+        kept = (*self._events["warning"].values(), *self._events["info"].values())
+        last = max((e for e in kept if e["code"] in _PLATING_CODES), key=_moment, default=None)
+        return _moment(last)[0] if last and last["code"] == "plating_seen" else None
 
     def events(self) -> list[Payload]:
         """Newest first."""

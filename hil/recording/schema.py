@@ -2,10 +2,17 @@
 
 import sqlite3
 
-from hil.core.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.core.fields import (
+    CLAMPED_FIELDS,
+    ESTIMATE_FIELDS,
+    HEALTH_FIELDS,
+    PLATING_FIELDS,
+    SAMPLE_FIELDS,
+    TRUTH_FIELDS,
+)
 
 FILE_NAME = "run.sqlite"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 APPLICATION_ID = int.from_bytes(b"Swel")
 
 RAW_FIELDS = tuple(f"raw_{name}" for name in SAMPLE_FIELDS)
@@ -22,11 +29,13 @@ _ADDED: dict[str, tuple[str, ...]] = {
     "truths": ("expansion_gain", "neg_kinetics"),
     "healths": ("expansion_gain", "expansion_gain_sd", "neg_kinetics", "neg_kinetics_sd"),
 }
-# And what format 2 lacks.
+_CLAMPED = {*CLAMPED_FIELDS} - {*PLATING_FIELDS}
+# And what formats 2 and 3 lack.
 _ADDED = {
     table: (
         *_ADDED.get(table, ()),
-        *(name for name in columns if name.removeprefix("raw_") in CLAMPED_FIELDS),
+        *(name for name in columns if name.removeprefix("raw_") in _CLAMPED),
+        *(name for name in columns if name in PLATING_FIELDS),
     )
     for table, columns in COLUMNS.items()
 }

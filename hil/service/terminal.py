@@ -15,6 +15,7 @@ from rich.text import Text
 from estimator import Event
 from estimator.compiled import is_compiled
 from estimator.measurands import MEASURANDS
+from hil.core.clock import bench_time
 from hil.core.messages import Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
@@ -127,11 +128,6 @@ def _status(report: Report, separator: str) -> Text:
         text.append(f"{separator}{label} {value}")
         text.append(f" (true {_shown(truth[name], form, factor)})" if truth else "")
     return text
-
-
-def bench_time(time_s: float) -> str:
-    minutes, seconds = divmod(int(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
 
 
 def with_deviation(source: object, name: str, form: str, factor: float) -> str:

@@ -52,12 +52,22 @@ class Bins:
         part["anode_sd_v"] = np.fmax.reduceat(sds_v, starts)
         for name, values in (
             ("thickness_um", thickness_um),
+            ("excess_um", block[self._gauge_field.replace("_", "_excess_")][known]),
             ("charge_ah", charge_ah),
             ("current_a", currents_a),
             ("voltage_v", block["voltage_v"][known]),
         ):
             counts = np.add.reduceat(~np.isnan(values), starts, dtype=float)
             part[name] = np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
+        for name, field in (
+            ("plated", "plated_ah"),
+            ("plated_sd", "plated_ah_sd"),
+            ("visible", "visible_plating_ah"),
+        ):
+            part[f"{name}_ah"] = np.fmax.reduceat(block[field][known], starts)
+        below_s = np.where((anode_v < 0) & ~gaps, np.nan_to_num(steps_s), 0)
+        part["below_0v_s"] = np.add.reduceat(below_s, starts)
+        part["below_0v_ah"] = np.add.reduceat(below_s * np.nan_to_num(means_a).clip(0) / 3600, starts)
         part["gap"] = np.maximum.reduceat(gaps, starts)
         part["bridged_s"] = np.maximum.reduceat(vouched_s, starts)
         part["mismatch"] = np.maximum.reduceat(is_mismatch(block)[known], starts)

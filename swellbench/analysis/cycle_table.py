@@ -1,9 +1,11 @@
 """The cycles as columns, with the estimated health at the end of each."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from swellbench.analysis.plating import Plating
 from swellbench.analysis.result import Analysis
 
 _NUMBERS = (
@@ -27,4 +29,10 @@ def cycle_table(analysis: Analysis) -> dict[str, Any]:
         **{name: trust * values for name, values in findings.health_at(ends_s).items()},
         "closed": np.array([cycle.closed for cycle in cycles], bool),
         "notes": np.array(["; ".join(cycle.notes) for cycle in cycles], object),
+        **{
+            field.name: np.array(
+                [getattr(c.metal, field.name) for c in cycles], object if field.name == "plating" else float
+            )
+            for field in fields(Plating)
+        },
     }

@@ -10,6 +10,7 @@ import numpy as np
 from estimator import Event
 from estimator.compiled import Array
 from swellbench.analysis.bins import BIN_S, Bins
+from swellbench.analysis.plating import Plating, plating_in
 
 # A turn of the current counts once it has undone this much of the capacity, so a braking pulse is none.
 _LEAST_TURN = 0.05
@@ -34,6 +35,7 @@ class Cycle:
     notes: list[str]
     bins: tuple[int, int, int]
     """Where it starts, where it turns to discharge, and where it ends."""
+    metal: Plating
     efficiency: float = math.nan
     reversible_um: float = math.nan
     irreversible_um: float = math.nan
@@ -57,9 +59,9 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
     times_s, thickness_um = bins["time_s"], bins["thickness_um"]
     turns = _turns(bins["least_ah"], bins["most_ah"], _LEAST_TURN * capacity_ah)
     # By each bin's end, how many there have been.
-    moves, doubts = (
+    moves, doubts, taken_back = (
         np.searchsorted(sorted(at_s for at_s, event in events if event.code == code), times_s + BIN_S)
-        for code in ("gauge_moved", "reading_set_aside")
+        for code in ("gauge_moved", "reading_set_aside", "plating_unconfirmed")
     )
     tops, gauged = [*turns[1::2], len(times_s) - 1], not np.isnan(thickness_um).all()
     cycles, reference_um, thinnest_um, end_v = [], math.nan, math.nan, math.nan
@@ -82,6 +84,11 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
             "model did not fit": mismatched,
         }
         lowest = start + np.nan_to_num(bins["anode_v"][span], nan=np.inf).argmin()
+        # The last cycle takes in the rest after it.
+        own = {name: column[start : end + 1 if end < turns[-1] else None] for name, column in bins.items()}
+        # What is taken back has shrunk by then, so more after that is metal after all.
+        since = max(taken_back.searchsorted(taken_back[end]) + 1 - start, 0)
+        is_unconfirmed = taken_back[start] != taken_back[end] and not (own["plated_ah"][since:] > 0).any()
         cycle = Cycle(
             times_s[start],
             np.fmin.reduce(bins["least_soc"][span]),
@@ -94,6 +101,7 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
             bool(has_gap),
             [note for note, applies in notes.items() if applies],
             (start, top, end),
+            plating_in(own, top - start, capacity_ah, is_unconfirmed=bool(is_unconfirmed)),
         )
         cycles.append(cycle)
         if closed and not has_gap:

@@ -8,6 +8,7 @@ from estimator.model.balance import new_window_ah
 from hil.core import caveats
 from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
 from swellbench.analysis.findings import Findings
+from swellbench.analysis.plating import notices
 from swellbench.keywords import with_keywords
 
 
@@ -74,6 +75,11 @@ class Analysis:
     @property
     def trips(self) -> list[str]:
         return [f"A limit tripped: {event.message}" for _, event in self.events if event.code == "trip"]
+
+    @property
+    def notices(self) -> list[str]:
+        """Of plating and swelling."""
+        return notices([cycle.metal for cycle in self.cycles], self.events, self.capacity_ah)
 
     @property
     def signs_of_misfit(self) -> list[str]:

@@ -152,6 +152,9 @@ def _half_cell(paths: Sequence[Path], side: Side) -> HalfCell | None:
         raise InputError(f"--{side}-electrode {error}") from error
 
 
+_PLATED = "the cell plates in these logs, and where it begins has shown the anode's potential"
+
+
 def _findings(result: fitting.Calibration) -> dict[str, str]:
     cell, known, open_questions = result.cell, result.cell.known_errors, ", ".join(result.undetermined)
     window = f"from {cell.min_voltage_v:.3f} to {cell.max_voltage_v:.3f} V at rest"
@@ -173,6 +176,7 @@ def _findings(result: fitting.Calibration) -> dict[str, str]:
         "Electrodes": f"the negative's capacity is known to {known.neg_stoichiometry:.0%} and the "
         f"positive's to {known.pos_stoichiometry:.0%}; the anode's potential to "
         f"{1000 * known.anode_v:.0f} mV and {known.anode_overpotential:.0%} of its overpotential",
+        **({"Plating": _PLATED} if cell.plating.is_on else {}),
         "Not determined": f"{open_questions}. These rest on the starting point."
         if open_questions
         else "nothing",

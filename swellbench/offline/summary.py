@@ -30,6 +30,7 @@ class Summary:
         self._cell_name, gauge = source.cell.name, source.measurand
         self._cycle_as = 2 * 3600 * source.cell.nominal_capacity_ah
         self._cycles, self._lost_states = 0.0, 0
+        self._platings, self._most_plated_ah = 0, 0.0
         self._last: Replayed | None = None
         self._conditions: list[tuple[float, Event]] = []
         self._qualities = Counter[str]()
@@ -38,6 +39,8 @@ class Summary:
 
     def add(self, replayed: Replayed) -> None:
         self._last, block = replayed, replayed.block
+        self._platings += sum(event.code == "plating_seen" for _, event in replayed.events)
+        self._most_plated_ah = np.fmax.reduce(block["plated_ah"], initial=self._most_plated_ah)
         self._conditions += [timed for timed in replayed.timed_events() if timed[1].code in _CONDITION_CODES]
         self._cycles += np.nansum(np.abs(block["current_a"][1:]) * np.diff(block["time_s"])) / self._cycle_as
         self._lost_states += sum(event.code == "state_lost" for _, event in replayed.events)
@@ -71,6 +74,9 @@ class Summary:
             lines[f"{label} residual"] = f"{whole}; after 10 minutes: {settled}"
         lines["Quality"] = ", ".join(f"{count} {quality}" for quality, count in self._qualities.most_common())
         lines["Readings set aside"] = str(self._last.readings_set_aside)
+        if self._platings:
+            charges = f"{self._platings} charge{'s' * (self._platings > 1)}"
+            lines["Plating"] = f"seen in {charges}, up to about {self._most_plated_ah:.2g} Ah"
         estimate, health = self._last.estimate(-1), self._last.healths[-1][1]
         if estimate.soc is not None:
             doubt = ", not to be trusted" * (estimate.quality == "mismatch")

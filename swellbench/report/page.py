@@ -13,12 +13,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pydantic_core import to_json
 
 from hil.charts.assets import shared_assets
-from hil.service.terminal import bench_time
+from hil.core.clock import bench_time
 from swellbench.analysis.result import Analysis
 from swellbench.plots.catalogue import AGEING, CURVES, Plot
 
 _MOST_ROWS = 6000  # of a table, in all channels together, which keeps the page under 15 MB
 _MOST_COMPARED = 12
+_MARKED = "plating_seen", "unexplained_swelling"
 
 
 def rendered(title: str, analyses: Sequence[Analysis]) -> str:
@@ -48,7 +49,7 @@ def _shared_doubts(analyses: Sequence[Analysis]) -> dict[tuple[str, str], list[s
     doubts: dict[tuple[str, str], list[str]] = {}
     for analysis in analyses:
         for level, texts in (
-            ("error", analysis.trips[:1] + analysis.grave_doubts),
+            ("error", analysis.trips[:1] + analysis.notices + analysis.grave_doubts),
             ("warning", analysis.cautions),
         ):
             for text in texts:
@@ -58,7 +59,9 @@ def _shared_doubts(analyses: Sequence[Analysis]) -> dict[tuple[str, str], list[s
 
 def _series(analysis: Analysis) -> str:
     """Numbers under names of ours, so it is safe inside a script."""
-    return to_json(analysis.findings.trace.series(analysis.findings.buckets), inf_nan_mode="null").decode()
+    events = [{"time_s": time_s, "code": e.code} for time_s, e in analysis.events if e.code in _MARKED]
+    series = analysis.findings.trace.series(analysis.findings.buckets)
+    return to_json({"series": series, "events": events}, inf_nan_mode="null").decode()
 
 
 def _pictures(plots: Mapping[str, Plot], analyses: Sequence[Analysis]) -> list[dict[str, Any]]:

@@ -106,9 +106,11 @@ def fit(
             # The details can make a wrong cell look right, so the fit without them counts too.
             rarity = start.pos.habits.silicon_cost * (start.neg is not negatives[0])
             finalists.append(((refined.cost + own.cost) / 2 + rarity, refined))
-    best = min(finalists, key=lambda pair: pair[0])[1]
+    ranked = [solution for _, solution in sorted(finalists, key=lambda pair: pair[0])]
+    best = with_plating(ranked[0], unknowns_of)
+    if best is not ranked[0]:  # the metal may have misled the choice between the finalists
+        best = min([best, *(with_plating(other, unknowns_of) for other in ranked[1:3])], key=_cost)
     first_ah = best.unknowns.first_ah
-    best = with_plating(best, lambda start: unknowns_of(start, first_ah, few))
     start = best.unknowns.start
     beginnings = best.unknowns.beginnings(best.trial.values)
     heated, entropic, heat_sds = fit_heat(

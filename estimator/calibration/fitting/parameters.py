@@ -84,9 +84,9 @@ MECHANICS = {
     "creep_time": Parameter("", 0.6),
 }
 PLATING = {
-    "level": Parameter("", 0.015),  # in V, added to both electrodes, which only metal can show
+    "level": Parameter("", 0.005),  # in V, added to both electrodes, which only metal can show
     "plating_resistance": Parameter("", 0.9),
-    "plating_thickness": Parameter("thickness of plated lithium", 0.35),
+    "plating_thickness": Parameter("thickness of plated lithium", 0.2),
     "dying_time": Parameter("", 0.9),
 }
 # In J/mol, added to the starting cell's.

@@ -52,6 +52,7 @@ def begin_metal(cell: Record, scales: Record, state: Record, history: History, t
     own, growth, time_s = tracker.metal, tracker.trail.plating, tracker.trail.now.time_s
     lasted_s = time_s - growth.since_s
     own.is_followed, own.moved_s, own.since_s = True, time_s, time_s - _EARLIER * lasted_s
+    own.seen_a = max(state.current_a, 0.0)
     own.onset_um = tracker.trail.now.grown_um - growth.size
     own.peak_um, own.peak_a, own.peak_k = tracker.trail.now.grown_um, state.current_a, state.temperature_k
     own.peak_ah = own.moved_ah = growth.size / net_um_per_ah(cell, scales, tracker.belief.means[u.GAIN])

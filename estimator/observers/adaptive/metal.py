@@ -32,6 +32,8 @@ METAL = layout(
     anode_v=(),  # less its deviation
     moved_ah=(),  # the metal when it last changed or had no reason to, and the time of that
     moved_s=(),
+    sightings=(),
+    seen_a=(),  # the current at the latest
     is_reported=(),  # for this charge
     risk_s=(),  # when the anode was last at risk in it
     drawn_ah=(),  # since the latest charge
@@ -102,18 +104,19 @@ def follow_current(cell: Record, state: Record, tracker: Record, time_s: float, 
 
 
 @kernel
-def held_near_0v(cell: Record, state: Record, tracker: Record, anode_v: float, sd_v: float) -> tuple[float, float]:
+def held_near_0v(
+    cell: Record, state: Record, tracker: Record, anode_v: float, sd_v: float
+) -> tuple[float, float]:
     """The anode's potential and its deviation, if there is metal on it or the cell is known to make some."""
-    metal_v = -cell.plating.ohm * state.plating.current_a
-    if not tracker.metal.is_followed:
-        if not (cell.plating.is_on and anode_v < 0):
-            return anode_v, sd_v
-        at = tracker.at
+    own, at = tracker.metal, tracker.at
+    is_left = own.is_followed and at.held[t.PLATED_AH] > own.peak_ah / 6  # less may be dead
+    if cell.plating.is_on and (anode_v < 0 or is_left):
         modelled_v, at.shown.terms[t.ANODE_V] = at.shown.terms[t.ANODE_V], anode_v
-        metal_v = -cell.plating.ohm * balanced_a(cell, state, at.held[:], at.shown, SETTLING_S)
+        metal_v = -cell.plating.ohm * balanced_a(cell, state, at.held[:], at.shown, 0.0)
         at.shown.terms[t.ANODE_V] = modelled_v
-        return metal_v, min(sd_v, hypot(2 * HELD_V, metal_v))
-    if anode_v > metal_v >= 0:  # the metal that is left may be dead
+        return metal_v, min(sd_v, hypot(1.5 * HELD_V, metal_v / 2))
+    metal_v = -cell.plating.ohm * state.plating.current_a
+    if not own.is_followed or anode_v > metal_v >= 0:
         return anode_v, sd_v
     weight = sd_v**2 / (sd_v**2 + 4 * HELD_V**2 + metal_v**2)
     return anode_v + weight * (metal_v - anode_v), sd_v * math.sqrt(1 - weight)

@@ -19,8 +19,8 @@ from estimator.observers.adaptive.checks.thermocouple import Probe
 from estimator.observers.adaptive.cooling import learn_cooling
 from estimator.observers.adaptive.health import read_health
 from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow, look_at
-from estimator.observers.adaptive.shape import learn_shape
 from estimator.observers.adaptive.scales import scales_of
+from estimator.observers.adaptive.shape import learn_shape
 from estimator.observers.adaptive.smoothing import disturbances
 from estimator.observers.adaptive.smoothing.history import RECENT_KNOTS, History
 from estimator.observers.adaptive.smoothing.priors import priors
@@ -33,6 +33,7 @@ from estimator.observers.base import Observer, check_first_guesses
 from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
 
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
+_MARGIN_PER_SIGHTING_V, _MOST_SIGHTINGS = 0.01, 3  # more would stall a charge
 
 
 class AdaptiveObserver(Observer):
@@ -194,7 +195,7 @@ class AdaptiveObserver(Observer):
             self._start_again(seen.voltage_v)
         elif finding.cause == "gauge_drifted":
             episodes.follow_drift(self._tracker, finding.size_um)
-            gate.accept(self._tracker.expansion_gate, self._tracker.expansion, math.nan)
+            gate.accept(self._tracker.expansion_gate, self._tracker.expansion, seen.expansion_um)
         else:
             self._act_on_growth(finding)
 
@@ -285,6 +286,11 @@ class AdaptiveObserver(Observer):
 
     def _without_state(self) -> Estimate:
         return Estimate(self._lasting_quality() or "degraded")
+
+    def _caution(self) -> tuple[float, float]:
+        metal = self._tracker.metal
+        extra_v = _MARGIN_PER_SIGHTING_V * min(float(metal.sightings), _MOST_SIGHTINGS)
+        return extra_v, float(metal.seen_a) / 2 if metal.is_followed else math.inf
 
     def _anode_error_v(self, state: Box) -> tuple[float, float]:
         look_at(*self._boxes[:2], state, self._boxes[-1], self._results[0])

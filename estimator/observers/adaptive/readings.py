@@ -16,8 +16,8 @@ from estimator.model.effects import show
 from estimator.model.particle import open_circuit_v
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive import yardsticks as usual
-from estimator.observers.adaptive.shape import add_shape, between
 from estimator.observers.adaptive.scales import hypot, inexactness, outside, unexplained, unfitted_branch
+from estimator.observers.adaptive.shape import add_shape, between
 
 # The model at one value of the unknowns. `factors` has the slope of each move.
 EVALUATED = layout(
@@ -36,7 +36,10 @@ _EASY_GAIN = 0.15
 _MISPLACED_POLARISATION = 0.45  # of what the calibration left open in the overpotential
 LASTING_PART = 0.9  # of that error, which is the same at every charge and temperature
 _UNEVEN = 0.4
-_SPREAD_PER_C_RATE, _MOST_SPREAD = 0.05, 0.3  # of the graphite's stoichiometry, the first for each unit of misfit
+_SPREAD_PER_C_RATE, _MOST_SPREAD = (
+    0.05,
+    0.3,
+)  # of the graphite's stoichiometry, the first for each unit of misfit
 
 
 @kernel
@@ -210,7 +213,10 @@ def _uneven_um(cell: Record, scales: Record, state: Record, at: Record) -> float
     if state.smearing.unevenness <= 0:
         return 0.0
     c_rate = state.smearing.unevenness * cell.smearing.current_a / scales.capacity_ah
-    x, spread = at.shown.terms[t.AVERAGE + t.NEG], min(_SPREAD_PER_C_RATE * c_rate * scales.expansion_misfit, _MOST_SPREAD)
+    x, spread = (
+        at.shown.terms[t.AVERAGE + t.NEG],
+        min(_SPREAD_PER_C_RATE * c_rate * scales.expansion_misfit, _MOST_SPREAD),
+    )
     bend = -2 * t.curve_at(cell, t.STRAIN + t.NEG, x, 1)[0]
     for reach in (-spread, spread):
         bend += t.curve_at(cell, t.STRAIN + t.NEG, x + reach, 1)[0]

@@ -44,6 +44,7 @@ SCALES = layout(
 )
 
 _RATE_ERROR_PER_K = 0.055  # an activation energy that is 38 kJ/mol off
+_TELLING_SPAN_K = 8.0  # logs that span this much begin to show it
 _RATE_ERROR_PER_LOG_CURRENT = 0.3
 # A fit at 1C cannot tell where graphite's steps lie from how they lag. In capacities, for each unit of
 # unexplained misfit and of x (1 − x).
@@ -100,7 +101,8 @@ def unfitted_branch(scales: Record, state: Record) -> float:
 def outside(scales: Record, state: Record) -> float:
     """The deviation of the logarithm of any rate, from being unfitted here. Negative in a warmer cell."""
     fitted, kelvin = scales.fitted, state.temperature_k
-    colder = _RATE_ERROR_PER_K * (min(max(kelvin, fitted.least_k), fitted.most_k) - kelvin)
+    per_k = _RATE_ERROR_PER_K / hypot(1.0, (fitted.most_k - fitted.least_k) / _TELLING_SPAN_K)
+    colder = per_k * (min(max(kelvin, fitted.least_k), fitted.most_k) - kelvin)
     if abs(state.current_a) <= fitted.most_a:
         return colder
     faster = _RATE_ERROR_PER_LOG_CURRENT * math.log(abs(state.current_a) / fitted.most_a)

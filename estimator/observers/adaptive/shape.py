@@ -12,8 +12,8 @@ import numpy as np
 
 from estimator.compiled import Array, Box, Record, kernel
 from estimator.model import terms as t
-from estimator.observers.adaptive.scales import SHAPE_POINTS
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.scales import SHAPE_POINTS
 
 _RESHAPED = 0.03  # of the swing, which halves the trust
 _RATE = 0.3  # each time, which is about twice in a cycle
@@ -50,7 +50,9 @@ def add_shape(scales: Record, state: Record, at: Record, line: Record) -> float:
 
 def learn_shape(scales: Record, knots: Box, lines: Box, path: Array) -> None:
     """From the gauge's lines at these knots."""
-    weights = knots["throughput_ah"] / scales.capacity_ah * ~np.isnan(lines["measured"]) * (1 - knots["below_0v"])
+    weights = (
+        knots["throughput_ah"] / scales.capacity_ah * ~np.isnan(lines["measured"]) * (1 - knots["below_0v"])
+    )
     errors_um, others = lines["value"] - lines["physical"], np.c_[lines["resting"], np.ones(len(knots))]
     root = np.sqrt(weights)
     errors_um -= others @ np.linalg.lstsq(others * root[:, None], errors_um * root)[0]

@@ -18,7 +18,9 @@ from estimator.compiled import Record, kernel, layout
 from estimator.observers.adaptive.yardsticks import RESTING_C_RATE, SETTLING_S
 
 MARKS, READINGS = 256, 32
-_MARK = layout(time_s=(), grown_um=(), corrected_um=(), variance=(), misfit=(), risk_ah=(), voltage_v=(), kelvin=())
+_MARK = layout(
+    time_s=(), grown_um=(), corrected_um=(), variance=(), misfit=(), risk_ah=(), voltage_v=(), kelvin=()
+)
 # The window that holds the most evidence of something. Its size is in µm or V, and is 0 if there is none.
 WINDOW = layout(since_s=(), size=(), sds=())
 TRAIL = layout(
@@ -97,7 +99,11 @@ def mark(trail: Record, state: Record, voltage_v: float, capacity_ah: float, thr
     if is_soon and throughput_ah < trail.marked_ah + _MARK_CAPACITIES * capacity_ah:
         return False
     marks[row, _TIME], marks[row, _GROWN], marks[row, _VARIANCE] = now.time_s, now.grown_um, now.variance
-    marks[row, _RISK], marks[row, _KELVIN], marks[row, _CORRECTED] = now.risk_ah, state.temperature_k, now.corrected_um
+    marks[row, _RISK], marks[row, _KELVIN], marks[row, _CORRECTED] = (
+        now.risk_ah,
+        state.temperature_k,
+        now.corrected_um,
+    )
     marks[row, _MISFIT], marks[row, _VOLTAGE] = now.misfit, now.voltage_v / trail.voltages
     trail.count, trail.marked_ah = trail.count + 1, throughput_ah
     return True

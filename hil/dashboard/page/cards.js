@@ -74,6 +74,7 @@ function channelCard(bench, channel, outage, inFull) {
       fact("Voltage", sample, "voltage_v", "V", 1, 3),
       fact(gauge[0], sample, ...gauge.slice(1)),
       fact("Temperature", sample, "temperature_c", "°C", 1, 1),
+      fact("Plated lithium", estimate, "plated_ah", "mAh", 1000, 0, truth),
       fact("Charge limit", estimate, "charge_limit_a", "A", 1, 1),
       fact("Expansion gain", health, "expansion_gain", "×", 1, 2, truth),
       fact("Anode kinetics", health, "neg_kinetics", "×", 1, 2, truth),

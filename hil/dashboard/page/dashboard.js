@@ -92,7 +92,7 @@ async function showChannel({ bench, channel }) {
   const ends = zoomed ? [query.from_s, query.to_s] : [Math.max(firstS, lastS - query.last_s), lastS];
   const isAnother = key !== drawn.key;
   drawn = { name, key: loading ? null : key };
-  await charts.show(series, ends, isAnother);
+  await charts.show(series, ends, isAnother, events);
 }
 
 async function refresh() {

@@ -48,7 +48,9 @@ class Judge:
             metal = None
         voltage = None if metal else voltage
         swap = self._swap.look(seen, voltage, sure_gauge) if tracker.was_converged else None
-        swelling = None if metal else self._swelling.look(seen, trusts_gauge=trusts_gauge, has_jumped=has_jumped)
+        swelling = (
+            None if metal else self._swelling.look(seen, trusts_gauge=trusts_gauge, has_jumped=has_jumped)
+        )
         if gauge and self.gauge_mismatched and gauge.cause == "reading_set_aside":
             gauge = None
         findings = [swap] if swap else list(filter(None, (voltage, gauge, metal, swelling)))
@@ -59,6 +61,7 @@ class Judge:
             )
             if finding.cause == "plating_seen":
                 is_expected, tracker.metal.is_reported = tracker.metal.is_reported, True
+                tracker.metal.sightings += not is_expected
             if finding.cause in _REPORTED and not is_expected:
                 level: Any = "info" if finding.cause.endswith(("_over", "_unconfirmed")) else "warning"
                 self._report(Event(level, finding.cause, finding.message))

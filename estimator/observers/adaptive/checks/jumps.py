@@ -4,9 +4,9 @@ import numpy as np
 
 from estimator.cells.parameters import Cell
 from estimator.filtering.gate import OUTLIER
+from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.tracker import JUMP_EVIDENCE, LEAP_UM, LEAP_V, jump_evidence
-from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.trail import READINGS
 from estimator.observers.adaptive.yardsticks import SETTLING_S, SURE_SDS, TRACE
 

@@ -87,7 +87,9 @@ def _agreements(scales_box: Box, knots: Box, lines: Box, caution: float) -> tupl
         seen_um = (
             gauge.measured - before.measured - gauge.slopes[u.THERMAL_GAIN] + before.slopes[u.THERMAL_GAIN]
         )
-        has_grown = knot.step.noise[u.ZERO] > (_LEAST_EVIDENCE_SWINGS / 10 * scales.swing_um) ** 2  # or was moved
+        has_grown = (
+            knot.step.noise[u.ZERO] > (_LEAST_EVIDENCE_SWINGS / 10 * scales.swing_um) ** 2
+        )  # or was moved
         if not (knot.restarted or has_grown or math.isnan(seen_um)):
             agreed_um += seen_um * np.sign(gauge.resting - before.resting)
             travel_um += abs(gauge.resting - before.resting)

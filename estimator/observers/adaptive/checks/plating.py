@@ -26,11 +26,19 @@ class PlatingCheck:
         metal, growth, plateau = tracker.metal, tracker.trail.plating, tracker.trail.plateau
         if metal.is_followed:
             state, plated_ah = tracker.sample.state, tracker.belief.means[u.PLATED]
-            is_as_hard = state.current_a > _STEADY * metal.peak_a > 0 and state.temperature_k < metal.peak_k + _WARMER_K
-            if is_as_hard and tracker.trail.now.grown_um < metal.onset_um + (metal.peak_um - metal.onset_um) / 3:
+            is_as_hard = (
+                state.current_a > _STEADY * metal.peak_a > 0
+                and state.temperature_k < metal.peak_k + _WARMER_K
+            )
+            if (
+                is_as_hard
+                and tracker.trail.now.grown_um < metal.onset_um + (metal.peak_um - metal.onset_um) / 3
+            ):
                 return _UNCONFIRMED
             is_dead = seen.time_s > metal.moved_s + _STALLED_S
-            is_gone = (plated_ah < 0 and not is_as_hard) or not may_be_stripping(tracker)
+            is_gone = (
+                plated_ah < 0 and not is_as_hard and seen.time_s > metal.moved_s + SETTLING_S
+            ) or not may_be_stripping(tracker)
             return (
                 Finding("metal_gone", "")
                 if is_dead or is_gone or seen.after_gap or not trusts_gauge

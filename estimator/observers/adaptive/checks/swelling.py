@@ -34,7 +34,12 @@ class SwellingCheck:
         if tracker.is_swelling:
             return self._while_swelling(time_s, float(tracker.swollen_um), trusts_gauge)
         since_s, grown_um = float(tracker.trail.swelling.since_s), float(tracker.trail.swelling.size)
-        if has_jumped or seen.after_gap or tracker.metal.is_followed or not (trusts_gauge and tracker.converged):
+        if (
+            has_jumped
+            or seen.after_gap
+            or tracker.metal.is_followed
+            or not (trusts_gauge and tracker.converged)
+        ):
             self._marks[0] = math.nan
         elif not grown_um and time_s >= self._marked_s + _MARK_S:
             since_s, grown_um = self._slow_growth(seen)
