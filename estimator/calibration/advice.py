@@ -64,6 +64,7 @@ def next_test(solution: Solution, capacity_ah: float, *, falls_short: bool) -> s
     loaded = np.abs(c_rates[np.abs(c_rates) > 0.01])
     is_slow, is_brisk = np.mean(loaded < 0.3) > 0.1, points.most_a >= 0.5 * capacity_ah
     is_whole = not falls_short and points.span_ah >= 0.85 * capacity_ah
+    shows_anode = points.has_reference or unknowns.start.cell.plating.is_on
     wanted = {
         "a slow cycle from one voltage limit to the other": not is_whole,
         "a full charge, which shows the hysteresis": np.mean(c_rates > 0.01) < 0.15,
@@ -72,8 +73,7 @@ def next_test(solution: Solution, capacity_ah: float, *, falls_short: bool) -> s
         "pulses of about 1C with rests between them, which show the kinetics": not is_brisk,
         "a cycle at least 10 K colder or warmer": not spans_temperatures(points.runs),
         "a half cell of the negative electrode (--negative-electrode)": not unknowns.start.neg.measured,
-        "a cycle with a reference electrode, or a ladder of charges on a spare cell, which settles the anode's "
-        "potential": not (points.has_reference or unknowns.start.cell.plating.is_on),
+        "a cycle with a reference electrode, or a ladder of charges on a spare cell": not shows_anode,
         "a half cell of the positive electrode (--positive-electrode)": not unknowns.start.pos.measured,
         "a cycle with a thickness gauge on the cell": not points.swing_um,
     }

@@ -63,7 +63,7 @@ def balanced_a(cell: Record, state: Record, held: Array, shown: Record, step_s: 
     )
     surface_ohm = abs(steepness_v) * lead_s / 3600 / held[t.CAPACITY_AH + t.NEG]
     ohm, thermal_v = cell.plating.ohm + surface_ohm, 2 * t.THERMAL_VOLTS_PER_K * shown.temperature_k
-    # In the graphite's scaled overpotential z, this is monotonic and gently curved, so Newton's method is safe.
+    # In the graphite's scaled overpotential z this is monotonic and convex, so Newton's method is safe.
     drive_v = terms[t.ANODE_V] - terms[t.REACTION_V + t.NEG] + ohm * state.current_a - surface_ohm * before_a
     scale_v = 2 * ohm * shown.exchange_a
     z = math.copysign(min(abs(drive_v) / thermal_v, math.asinh(abs(drive_v) / scale_v)), drive_v)

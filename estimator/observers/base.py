@@ -127,8 +127,8 @@ class Observer(ABC):
     ) -> float | None:
         """The largest current, up to `most_a`, that the cell can take for the next `horizon_s`.
 
-        It keeps the anode above its margin with 90 % confidence. The voltage's bound defaults to the
-        cell's. It is more careful once plating has been seen. None if the latest sample lacked its current or voltage.
+        It keeps the anode above its margin with 90 % confidence, and is more careful once plating has been
+        seen. The voltage's bound defaults to the cell's. None if the sample lacked its current or voltage.
         """
         if not (0 <= most_a < math.inf and 0 <= horizon_s < math.inf and math.isfinite(anode_margin_v)):
             raise ValueError("most_a and horizon_s must not be negative, and the margin must be finite")
@@ -271,7 +271,7 @@ class Observer(ABC):
         return 0.0, 0.0
 
     def _caution(self) -> tuple[float, float]:
-        """What plating that has been seen adds to the anode's margin, and the most current that it allows now."""
+        """What seen plating adds to the anode's margin, and the most current that it allows now."""
         return 0.0, math.inf
 
     def _without_state(self) -> Estimate:

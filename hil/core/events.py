@@ -11,7 +11,7 @@ OBSERVER_CODES = (
 CODES = (
     *OBSERVER_CODES,
     *("sensor_found", "sensor_lost", "sensor_back", "sensor_frozen", "reading_doubted", "simulated_readings"),
-    *("thermocouple_doubted", "thermocouple_believed", "clock_jumped", "baseline_moved"),
+    *("thermocouple_doubted", "thermocouple_believed", "cooling_learnt", "clock_jumped", "baseline_moved"),
     *("trip", "trip_latched", "trip_cleared", "output_off", "output_not_off", "not_armed", "left_on"),
     *("beyond_cell_limits", "control_started", "control_failed", "step_started", "protocol_ended"),
     *(

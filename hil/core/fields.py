@@ -54,6 +54,11 @@ def table_fields(names: Iterable[str], measurand: Measurand) -> list[str]:
     return [own.get(name, name) for name in names if name not in CLAMPED_FIELDS]
 
 
+def in_released_order(columns: dict[str, Any]) -> dict[str, Any]:
+    """A table's columns keep their places from release to release, so those of plating come last."""
+    return dict(sorted(columns.items(), key=lambda column: column[0] in PLATING_FIELDS))
+
+
 def sample_fields(sample: Sample) -> dict[str, Any]:
     return dict(zip(SAMPLE_FIELDS, sample_values(sample), strict=True))
 

@@ -62,7 +62,7 @@ def _visible_ah(bins: Block, top: int) -> float:
 
 
 def _onset_soc(bins: Block) -> float:
-    """Where the excess of thickness began. A plateau does not show that, so then where the anode passed 0 V."""
+    """Where the excess of thickness began, or with only a plateau, where the anode passed 0 V."""
     seen, excess_um = int((bins["plated_ah"] > 0).argmax()), bins["excess_um"]
     if bins["current_a"][seen] > 0 and excess_um[max(seen - 1, 0) : seen + 1].max() > 0:
         before = np.flatnonzero(~(excess_um[:seen] > _ONSET * excess_um[seen]))[-1:]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drivers.logs.text.columns import BDF_HEADERS, READINGS
-from hil.core.fields import HEALTH_FIELDS, table_fields
+from hil.core.fields import HEALTH_FIELDS, in_released_order, table_fields
 from hil.recording.reader import RecordedChannel
 from hil.recording.schema import COLUMNS
 from swellbench.offline.progress import progress_bar
@@ -30,12 +30,16 @@ def exported_blocks(channel: RecordedChannel) -> Iterator[dict[str, Any]]:
             changes = channel.chunks(["healths"], healths, rows[0][0], rows[-1][0]) if rows else ()
             health = [health[-1], *(row for chunk in changes for row in chunk)]
             known = np.array(health, dtype=float)
-            yield {
-                **dict(zip(headers, values, strict=False)),
-                "seq": seqs.astype(int),
-                "resumed": values[len(headers)].astype(int),
-                **dict(zip(numbers, values[len(headers) + 1 :], strict=True)),
-                "quality": np.array([row[-1] for row in rows], object),
-                **dict(zip(healths, known[known[:, 0].searchsorted(seqs, "right") - 1, 1:].T, strict=True)),
-            }
+            yield in_released_order(
+                {
+                    **dict(zip(headers, values, strict=False)),
+                    "seq": seqs.astype(int),
+                    "resumed": values[len(headers)].astype(int),
+                    **dict(zip(numbers, values[len(headers) + 1 :], strict=True)),
+                    "quality": np.array([row[-1] for row in rows], object),
+                    **dict(
+                        zip(healths, known[known[:, 0].searchsorted(seqs, "right") - 1, 1:].T, strict=True)
+                    ),
+                }
+            )
             show(rows[-1][0] / count if rows else 1)

@@ -14,7 +14,7 @@ from estimator.observers.messages import NUMBERS, QUALITIES
 from estimator.observers.tables import observe
 from hil.charts.blocks import BLOCK_COLUMNS, Block
 from hil.control.charge_limit import PLATING_CLEAR_V, PLATING_RISK_V, PlatingWatch
-from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, table_fields
+from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, in_released_order, table_fields
 from hil.service.terminal import say_if_compiling
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.sources import Source
@@ -44,7 +44,8 @@ class Replayed:
         columns: dict[str, Any] = {"time_s": self.block["log_time_s"]} | {
             name: self.block[name] for name in names
         }
-        return columns | {"quality": np.array(QUALITIES, object)[self.block["quality"].astype(int)]}
+        columns["quality"] = np.array(QUALITIES, object)[self.block["quality"].astype(int)]
+        return in_released_order(columns)
 
 
 def replay(source: Source) -> Iterator[Replayed]:

@@ -65,7 +65,8 @@ def simulate(
         held[NEG_AH], held[POS_AH], held[t.PLATED_AH] = neg_ah, cell.lithium_ah - neg_ah, 0.0
         model = boxed(constants), boxed(state), held, boxed(shown)
         _drive(*model, steps, offset_a, results[start:], found[start:])
-    return Trace(constants, results.T[:-3], results.T[READINGS], *results.T[-3:], found)
+    temperature_k, ambient_k, metal_um = results.T[-3:]
+    return Trace(constants, results.T[:-3], results.T[READINGS], temperature_k, ambient_k, metal_um, found)
 
 
 @entry

@@ -24,7 +24,7 @@ from estimator.observers.adaptive.trail import add_growth, forget_growth
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 
 _EARLIER = 1.3  # growth starts gently, before the window that shows it best
-_SLOWING = 0.3  # a deviation of the logarithm of the kinetics
+_SLOWING = 0.3  # a deviation of the anode's kinetics, and of its share of the polarisation
 _DEAD_ERROR = 0.3  # of the peak
 
 
@@ -35,10 +35,12 @@ def _since(history: History, tracker: Record, since_s: float) -> slice:
     return slice(np.count_nonzero(ago_s >= tracker.trail.now.time_s - since_s), None)
 
 
-def _let_walk(history: History, tracker: Record, unknown: int, lasted_s: float, per_s: float) -> None:
+def _let_walk(history: History, tracker: Record, unknown: int, lasted_s: float, per_s: float) -> Box:
+    """Returns the knots that it has changed."""
     knots: Box = history.knots[_since(history, tracker, tracker.trail.now.time_s - _EARLIER * lasted_s)]
     knots["step"]["noise"][:, unknown] += per_s * knots["duration_s"]
     tracker.gathered.step.noise[unknown] += per_s * tracker.gathered.duration_s
+    return knots
 
 
 def leave_out_voltage(history: History, tracker: Record, since_s: float) -> None:
@@ -52,6 +54,8 @@ def begin_metal(cell: Record, scales: Record, state: Record, history: History, t
     own, growth, time_s = tracker.metal, tracker.trail.plating, tracker.trail.now.time_s
     lasted_s = time_s - growth.since_s
     own.is_followed, own.moved_s, own.since_s = True, time_s, time_s - _EARLIER * lasted_s
+    if own.anode_v > 0:  # the cell file is surer of its anode than it should be
+        scales.known.anode_overpotential = max(scales.known.anode_overpotential, _SLOWING)
     own.seen_a = max(state.current_a, 0.0)
     own.onset_um = tracker.trail.now.grown_um - growth.size
     own.peak_um, own.peak_a, own.peak_k = tracker.trail.now.grown_um, state.current_a, state.temperature_k
@@ -109,7 +113,8 @@ def begin_swelling(history: History, tracker: Record, since_s: float, size_um: f
     lasted_s = tracker.trail.now.time_s - since_s
     tracker.is_swelling, tracker.swollen_um = True, size_um
     tracker.swelling_um2_per_s = size_um**2 / math.hypot(lasted_s, SETTLING_S)
-    _let_walk(history, tracker, u.ZERO, lasted_s, tracker.swelling_um2_per_s)
+    _let_walk(history, tracker, u.ZERO, lasted_s, tracker.swelling_um2_per_s)["swelling"] = True
+    tracker.gathered.swelling = True
 
 
 def end_swelling(tracker: Record) -> None:

@@ -18,6 +18,7 @@ from estimator.filtering import gate, kalman
 from estimator.model import terms as t
 from estimator.observers.adaptive import metal, trail
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.checks.windows import find_growth, find_plateau
 from estimator.observers.adaptive.health import WINDOW
 from estimator.observers.adaptive.readings import EVALUATED, draw_lines
 from estimator.observers.adaptive.smoothing import knots
@@ -90,7 +91,7 @@ def new_tracker(scales: Record, state: Record) -> Record:
     )
     knots.begin(tracker.sample)
     tracker.sample.state, tracker.metal.risk_s, tracker.metal.drawn_ah = state, -math.inf, math.inf
-    tracker.trail.least_um = math.nan
+    trail.begin(tracker.trail)
     return tracker
 
 
@@ -187,14 +188,16 @@ def has_shape(cell: Record, scales: Record, state: Record, tracker: Record, volt
     own.plating.size = own.swelling.size = own.plateau.size = 0.0
     if tracker.metal.is_followed:
         metal.follow_current(cell, state, tracker, own.now.time_s, tracker.step_s)
-    if not trail.mark(own, state, voltage_v, capacity_ah, tracker.capacities * capacity_ah):
+    if not trail.mark(
+        own, scales, state, voltage_v, tracker.expansion.resting, tracker.capacities * capacity_ah
+    ):
         return False
     if not (tracker.metal.is_followed or tracker.is_swelling or scales.gauge_aside):
         um_per_ah = metal.net_um_per_ah(cell, scales, gain)
-        trail.find_growth(own, scales, um_per_ah, scales.swing_um * max(gain, 1.0))
+        find_growth(own, scales, um_per_ah, max(gain, 1.0), math.sqrt(tracker.expansion_gate.noise))
     if metal.may_be_stripping(tracker) and not (tracker.metal.is_reported or tracker.metal.drawn_ah):
-        trail.find_plateau(own, tracker.voltage_gate.noise)
-    own.now.voltage_v = own.voltages = 0.0
+        find_plateau(own, tracker.voltage_gate.noise)
+    own.voltages[0] = own.voltages[1] = 0.0
     return bool(own.plating.size + own.swelling.size + own.plateau.size + tracker.metal.voltage_unused)
 
 
@@ -241,3 +244,4 @@ def go_on_from(tracker: Record, belief: Record, spread: Array) -> None:
 def begin_knot(tracker: Record) -> None:
     tracker.residual_count = 0.0
     knots.begin(tracker.gathered)
+    tracker.gathered.swelling = tracker.is_swelling

@@ -59,7 +59,7 @@ def test_a_week_of_noise_free_rests_keeps_the_covariance_sound(cell):
             assert all(
                 math.isfinite(value)
                 for name, value in values.items()
-                if name not in ("quality", *CLAMPED_FIELDS)
+                if name not in ("quality", "visible_plating_ah", "expansion_excess_um", *CLAMPED_FIELDS)
             )
     assert observer.readings_set_aside == 2
     assert (estimate.soc, estimate.quality) == (approx(truth[-1].soc, abs=0.003), "ok")

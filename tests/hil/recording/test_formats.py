@@ -18,6 +18,7 @@ from tests.support.recordings import AGED, recorded, run, table
 
 FIXTURE = ROOT / "tests" / "fixtures" / "run-v1"
 ADDED = ["expansion_gain", "expansion_gain_sd", "neg_kinetics", "neg_kinetics_sd"]
+ADDED += ["plated_ah", "plated_ah_sd", "visible_plating_ah", "expansion_excess_um"]
 STATES = ["soc", "neg_surface", "neg_average", "pos_surface", "pos_average", "anode_potential_v"]
 ESTIMATES = [*STATES, "voltage_model_v", "expansion_model_um", *(f"{name}_sd" for name in STATES)]
 HEALTH = [
@@ -91,7 +92,7 @@ def test_it_goes_on_in_the_layout_of_a_new_run_even_under_an_open_reader(old):
     migrated = layout()
     shutil.rmtree(old)
     run("--duration", 1, cell1=AGED)
-    assert (migrated, migrated[0]) == (layout(), [(3,)])
+    assert (migrated, migrated[0]) == (layout(), [(4,)])
 
 
 def failing_at_the_end(error):
@@ -112,4 +113,4 @@ def test_a_migration_that_is_cut_short_leaves_the_old_format(old, monkeypatch):
 def test_a_disk_that_is_full_at_the_start_only_delays_the_migration(old, monkeypatch):
     monkeypatch.setattr(folder, "migrate", failing_at_the_end(sqlite3.OperationalError("disk is full")))
     assert go_on() == 0
-    assert (layout()[0], recorded("SELECT count(neg_kinetics) FROM truths")) == ([(3,)], [(3,)])
+    assert (layout()[0], recorded("SELECT count(neg_kinetics) FROM truths")) == ([(4,)], [(3,)])

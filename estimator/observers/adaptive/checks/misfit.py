@@ -49,7 +49,7 @@ def misfits(history: History, scales: Record, health: Health) -> tuple[Finding |
         _MOST_MISFITS, _MOST_TIMES_RESIDUAL * (1 + 2 * scales.known.plateau) * scales.least_misfits
     )
     voltage_excess, expansion_excess = (scales.voltage_misfit, scales.expansion_misfit) / most
-    expansion_excess /= max(1.0, history.settled[u.GAIN])
+    expansion_excess /= max(1.0, history.path[-1, u.GAIN])
     impossible = _impossible(health, 1 - history.settled[[*u.AMOUNTS]] / scales.new_ah / 2)
     # A cell that is larger than its file, and swells in another way too, is another cell.
     impossible |= bool(scales.gauge_aside and (health.lli or 0) < _LEAST_LOSS / 2)
@@ -87,10 +87,7 @@ def _agreements(scales_box: Box, knots: Box, lines: Box, caution: float) -> tupl
         seen_um = (
             gauge.measured - before.measured - gauge.slopes[u.THERMAL_GAIN] + before.slopes[u.THERMAL_GAIN]
         )
-        has_grown = (
-            knot.step.noise[u.ZERO] > (_LEAST_EVIDENCE_SWINGS / 10 * scales.swing_um) ** 2
-        )  # or was moved
-        if not (knot.restarted or has_grown or math.isnan(seen_um)):
+        if not (knot.restarted or knot.zero_moved or knot.swelling or math.isnan(seen_um)):
             agreed_um += seen_um * np.sign(gauge.resting - before.resting)
             travel_um += abs(gauge.resting - before.resting)
     return (

@@ -1,10 +1,10 @@
-"""Sees lithium metal, in the thickness while it grows or in the voltage as it strips, and says when it is gone."""
+"""Sees lithium metal, in the thickness as it grows or in the voltage as it strips, and sees it go."""
 
 from estimator.cells.parameters import Cell
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted
+from estimator.observers.adaptive.checks.windows import MOST_PLATEAU_V
 from estimator.observers.adaptive.metal import may_be_stripping
-from estimator.observers.adaptive.trail import MOST_PLATEAU_V
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 
 _STALLED_S = 4 * SETTLING_S
@@ -48,7 +48,8 @@ class PlatingCheck:
             size = f"{cell.reading_per_um * growth.size:.3g} {cell.measurand.unit}"
             message = (
                 f"the {cell.measurand.name} has grown by {size} more than the charge explains, in "
-                f"{lasted(seen.time_s - growth.since_s)} with the anode near 0 V ({growth.sds:.0f} standard deviations)"
+                f"{lasted(seen.time_s - growth.since_s)} with the anode near 0 V "
+                f"({growth.sds:.0f} standard deviations)"
             )
             return Finding("plating_seen", message, cell.measurand.field, since_s=float(growth.since_s))
         if plateau.size:

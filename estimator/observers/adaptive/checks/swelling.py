@@ -11,7 +11,8 @@ import numpy as np
 from estimator.cells.parameters import Cell
 from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted
-from estimator.observers.adaptive.trail import LEAST_SWELLING, MARKS, SWELLING_SDS
+from estimator.observers.adaptive.checks.windows import LEAST_SWELLING, SWELLING_SDS
+from estimator.observers.adaptive.trail import MARKS
 from estimator.observers.adaptive.yardsticks import SETTLING_S, TRACE
 
 # In swings.

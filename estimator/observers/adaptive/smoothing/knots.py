@@ -28,6 +28,7 @@ KNOT = layout(
     heat_j=(),
     restarted=(),
     zero_moved=(),
+    swelling=(),
     at_onset=(),  # of plating: its first reading is then of the anode, and not of the voltage
     # At the end of the stretch.
     state=STATE,
@@ -49,7 +50,7 @@ def begin(knot: Record) -> None:
     """As a stretch of no length."""
     knot.step = (1.0, 0.0, 0.0, ((u.NEG_LITHIUM, u.BIAS, 0), (u.ZERO, u.DRIFT, 0)))
     knot.duration_s = knot.charge_ah = knot.throughput_ah = knot.heat_j = 0.0
-    knot.restarted = knot.zero_moved = knot.at_onset = False
+    knot.restarted = knot.zero_moved = knot.swelling = knot.at_onset = False
 
 
 @kernel
