@@ -5,7 +5,6 @@ file also gives the missing overpotential to the positive, so that the voltage h
 """
 
 import asyncio
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +22,7 @@ METAL = Metal(1.0, 2e-4, 130)
 _AMBIENT_C, _PERIOD_S = 5, 5
 _FAST = ["Fast charge until 80% SOC", "Rest for 30 minutes", "Discharge at C/2 until 10% SOC or 2.8 V"]
 # The factor on the file's positive kinetics, and the margin.
-CASES = ((1, 0.02), (1, 0.0), (0.3, 0.02), (0.3, 0.0))
+CASES = ((0.3, 0.0), (0.3, 0.02), (1, 0.0))
 
 
 def closed_loop(case):
@@ -58,13 +57,9 @@ def closed_loop(case):
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
-        print_table(
-            "The aims are under 1.5 % in the first charge, and under 0.2 % in the second",
-            [
-                "The voltage shows it",
-                "Margin, mV",
-                *(f"{n}: {h}" for n in ("First", "Second") for h in ("min", "metal, %", "seen")),
-            ],
-            list(pool.map(closed_loop, CASES)),
-        )
+    figures = [f"{charge}: {name}" for charge in ("First", "Second") for name in ("min", "metal, %", "seen")]
+    print_table(
+        "The aims are under 1.5 % in the first charge, and under 0.2 % in the second",
+        ["The voltage shows it", "Margin, mV", *figures],
+        list(map(closed_loop, CASES)),
+    )

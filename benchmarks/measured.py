@@ -122,22 +122,30 @@ def p45b_with_half_cells():
 
 
 def life():
-    """The health at the end of each cycle, and every row's quality."""
+    """The health at the end of each cycle, and every row's quality, and each event with its cycle."""
     observer, healths, qualities = AdaptiveObserver(calibrated("samsung30q/cycles2and3.csv")), [], []
-    ends_s = [*truth_of("samsung30q")["end_s"], np.inf]
+    ends_s, events = [*truth_of("samsung30q")["end_s"], np.inf], []
     for sample in samples_of(FOLDER / "samsung30q" / "life.csv.gz"):
         qualities.append(observer.step(sample).quality)
+        events += ((len(healths) + 1, event) for event in observer.take_events())
         if sample.time_s >= ends_s[len(healths)]:
             healths.append(observer.health)
-    return healths + [observer.health] * (len(ends_s) - 1 - len(healths)), qualities, observer.take_events()
+    return healths + [observer.health] * (len(ends_s) - 1 - len(healths)), qualities, events
 
 
 def samsung30q():
     """387 cycles of an 18650 with a strain gauge, calibrated on its second and third."""
-    (healths, qualities, _), counted_ah = life(), truth_of("samsung30q")["discharge_ah"]
+    (healths, qualities, events), counted_ah = life(), truth_of("samsung30q")["discharge_ah"]
     percent = 100 * rms(column(healths, "capacity_ah") / counted_ah - 1)
     yield Row("life", "Error of `capacity_ah`, % RMS", f"{percent:.2f}", "counted", "2", percent <= 2)
     yield _mismatch("life", qualities)
+    percent = 100 * np.mean([quality != "degraded" for quality in qualities])
+    yield Row("life", "Rows with the gauge in use, %", f"{percent:.0f}", "", "at least 80", percent >= 80)
+    cycles = [cycle for cycle, event in events if event.code in ("plating_seen", "unexplained_swelling")]
+    is_quiet = min(cycles, default=np.inf) > 100
+    yield Row(
+        "life", "Cycles that warn of plating or swelling", str(cycles), "unknown", "none up to 100", is_quiet
+    )
     grown = [column(healths, loss) < -2 * column(healths, f"{loss}_sd") for loss in LOSSES[1:]]
     percent = 100 * np.mean(np.any(grown, axis=0))
     yield Row(

@@ -92,11 +92,13 @@ def slopes_of(at: Record, term: int, slopes: Array) -> None:
 
 
 @kernel
-def misplaced_v(cell: Record, scales: Record, state: Record, shown: Record) -> float:
+def _misplaced_v(cell: Record, scales: Record, state: Record, shown: Record) -> float:
     """A deviation of the polarisation that a calibration may have given the positive or the leads.
 
     It is what the anode's potential would gain, were that really the anode's.
     """
+    if not scales.known.anode_overpotential:
+        return 0.0
     terms = shown.terms
     resting_v = terms[t.RESTING_V + t.POS] - terms[t.RESTING_V + t.NEG]
     for side in range(2):
@@ -110,7 +112,7 @@ def misplaced_v(cell: Record, scales: Record, state: Record, shown: Record) -> f
 @kernel
 def anode_slopes(cell: Record, scales: Record, state: Record, at: Record, slopes: Array) -> None:
     slopes_of(at, t.ANODE_V, slopes)
-    slopes[u.ANODE_SHARE] = LASTING_PART * misplaced_v(cell, scales, state, at.shown)
+    slopes[u.ANODE_SHARE] = LASTING_PART * _misplaced_v(cell, scales, state, at.shown)
 
 
 @kernel

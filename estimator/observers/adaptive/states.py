@@ -14,7 +14,6 @@ from typing import Any
 
 from estimator.compiled import Array, Record, kernel
 from estimator.filtering.gate import MISSING
-from estimator.filtering.kalman import variance_along
 from estimator.model import terms as t
 from estimator.model.effects import hidden_states
 from estimator.model.particle import open_circuit_v
@@ -25,7 +24,6 @@ from estimator.observers.adaptive.readings import (
     LASTING_PART,
     anode_slopes,
     evaluate,
-    misplaced_v,
     overpotential_error,
     slopes_of,
     staging_error_v,
@@ -61,8 +59,9 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     x_surface_sd = _sd(tracker, t.SURFACE + t.NEG, hypot(x_floor, lead_error * (x_surface - x)))
     y_surface_sd = _sd(tracker, t.SURFACE + t.POS, hypot(floor, lead_error * (y_surface - y)))
     unmodelled_v = anode_error_v(tracker)
-    model_v = _anode_error_v(cell, scales, state, tracker, x_surface_sd)
     anode_slopes(cell, scales, state, tracker.at, slopes)
+    passing_v = slopes[u.ANODE_SHARE] * math.sqrt(1 / LASTING_PART**2 - 1)
+    model_v = hypot(_anode_error_v(cell, scales, state, tracker, x_surface_sd), passing_v)
     tracker.misplaced_v = slopes[u.ANODE_SHARE] * means[u.ANODE_SHARE]
     anode_v += unmodelled_v + tracker.misplaced_v
     anode_sd = min(_sd(tracker, -1, hypot(model_v, unmodelled_v / 2)), _MOST_ANODE_SD_V)
@@ -145,7 +144,6 @@ def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record,
     for reach in (min(2 * x_sd, x / 2, (1 - x) / 2), -min(2 * x_sd, x / 2, (1 - x) / 2)):
         step_v = open_circuit_v(cell, t.NEG, x + reach) - open_circuit_v(cell, t.NEG, x)
         variance += ((step_v - shown.by_place[t.RESTING_V + t.NEG, t.SURFACE + t.NEG] * reach) / 2) ** 2
-    variance += (1 - LASTING_PART**2) * misplaced_v(cell, scales, state, shown) ** 2
     return math.sqrt(variance)
 
 
@@ -154,9 +152,25 @@ def _sd(tracker: Record, term: int, model_sd: float) -> float:
     """Of one of the model's terms, or with −1 of what has the tracker's `slopes`."""
     if term >= 0:
         slopes_of(tracker.at, term, tracker.slopes)
-    own = variance_along(tracker.belief.covariance, tracker.slopes)
-    spread = variance_along(tracker.spread, tracker.slopes) if tracker.has_spread else 0.0
-    return math.sqrt(own + spread + model_sd**2)
+    # Few of the slopes are not 0, so those are gathered first.
+    slopes, places, covariance, count, variance = (
+        tracker.slopes,
+        tracker.places,
+        tracker.belief.covariance,
+        0,
+        0.0,
+    )
+    for index in range(u.COUNT):
+        places[count] = index
+        count += slopes[index] != 0
+    for place in range(count):
+        row = int(places[place])
+        shared = (covariance[row, row] + tracker.spread[row, row]) * slopes[row]
+        for earlier in range(place):
+            column = int(places[earlier])
+            shared += 2 * (covariance[row, column] + tracker.spread[row, column]) * slopes[column]
+        variance += slopes[row] * shared
+    return math.sqrt(variance + model_sd**2)
 
 
 def widened(estimate: Estimate, scales: Record, last_current_a: float, age_s: float) -> Estimate:

@@ -35,7 +35,6 @@ from estimator.observers.adaptive.yardsticks import (
 TRACKER = layout(
     belief=u.BELIEF,
     spread=(u.COUNT, u.COUNT),
-    has_spread=(),
     fitted=(u.COUNT,),
     sample=knots.KNOT,
     gathered=knots.KNOT,
@@ -44,7 +43,8 @@ TRACKER = layout(
     voltage_gate=gate.GATE,
     expansion_gate=gate.GATE,
     at=EVALUATED,
-    slopes=(u.COUNT,),
+    slopes=(u.COUNT,),  # these two are scratch
+    places=(u.COUNT,),
     window=WINDOW,
     schedule=SCHEDULE,
     trail=trail.TRAIL,
@@ -237,7 +237,6 @@ def close_knot(tracker: Record) -> tuple[Record, tuple[Record, Record]]:
 
 def go_on_from(tracker: Record, belief: Record, spread: Array) -> None:
     tracker.belief, tracker.spread, tracker.fitted = belief, spread, belief.means
-    tracker.has_spread = spread.any()
     begin_knot(tracker)
 
 

@@ -3,7 +3,7 @@
     Growth       counts if the corrections over a window are several of their deviations, and it is large
     A plateau    ends where V(t) − 2 V(t − w) + V(t − 2 w) < 0, at rest after a charge
 
-V is the voltage, and w the length of a window. A deviation is taken at the error budget of the window's start.
+V is the voltage, and w a window's length. A deviation is taken at the error budget of the window's start.
 """
 
 import math

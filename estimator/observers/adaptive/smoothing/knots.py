@@ -40,8 +40,8 @@ KNOT = layout(
 # Ageing is a random walk, fast enough to follow a cell that loses 0.5 % in a cycle.
 _AGEING_PER_ROOT_CAPACITY = 0.0015
 
-SDS, WALKS, _MEMORIES_H, _MEMORIES_CAPACITIES = np.array(
-    [(row.sd, row.walk, row.memory_h, row.memory_capacities) for row in u.TABLE]
+SDS, WALKS, _PER_H, _PER_CAPACITY = np.array(
+    [(row.sd, row.walk, 1 / row.memory_h, 1 / row.memory_capacities) for row in u.TABLE]
 ).T.copy()
 _FADES_WITH = np.array([next(iter(row.moves)) if row.fades else -1 for row in u.TABLE])
 
@@ -62,7 +62,7 @@ def describe(
     ageing = _AGEING_PER_ROOT_CAPACITY**2 * (capacities + hours / DAY_H)
     known, decay = 0.0, 1.0
     for index in range(u.COUNT):
-        memories = hours / _MEMORIES_H[index] + capacities / _MEMORIES_CAPACITIES[index]
+        memories = hours * _PER_H[index] + capacities * _PER_CAPACITY[index]
         if _FADES_WITH[index] >= 0:
             memories = state.faded[_FADES_WITH[index]] - knot.state.faded[_FADES_WITH[index]]
         if memories != known:
