@@ -74,8 +74,8 @@ def begin_metal(cell: Record, scales: Record, state: Record, history: History, t
 
 
 def saw_plateau(cell: Record, history: History, tracker: Record) -> None:
-    own, plateau = tracker.metal, tracker.trail.plateau
-    own.stripped_ah = stripping_a(cell, tracker) * max(plateau.since_s - own.hardest_s, SETTLING_S) / 3600
+    own, time_s = tracker.metal, tracker.trail.now.time_s
+    own.stripped_ah = stripping_a(cell, tracker) * (time_s - own.hardest_s) / 3600
     own.peak_ah = max(own.peak_ah, own.stripped_ah)
     leave_out_voltage(history, tracker, own.hardest_s - STRIPPING_S / 2)
 
@@ -91,22 +91,27 @@ def end_metal(cell: Record, scales: Record, state: Record, tracker: Record) -> N
         step.shift[u.ZERO] += means[u.GAIN] * cell.plating.um_per_ah * means[u.PLATED]
         step.noise[u.ZERO] += (cell.plating.um_per_ah * own.peak_ah) ** 2
         step.decay[u.PLATED] = step.shift[u.PLATED] = step.noise[u.PLATED] = 0.0
-        forget_growth(tracker.trail)
     disturbances.unseen_gradients(knot, scales, state)
+    _let_go(state, tracker)
+
+
+def _let_go(state: Record, tracker: Record) -> None:
+    own = tracker.metal
+    if own.is_followed:
+        forget_growth(tracker.trail)
+        own.ended_s = tracker.trail.now.time_s
     own.is_followed = own.voltage_unused = False
     own.peak_ah = own.unseen_ah = state.plating.current_a = 0.0
 
 
 def take_back_metal(state: Record, history: History, tracker: Record) -> None:
     """It was the shape of the thickness curve, which can now be learnt as that."""
-    knots, own = _since(history, tracker, tracker.metal.since_s), tracker.metal
+    knots = _since(history, tracker, tracker.metal.since_s)
     for step in (history.knots["step"][knots], tracker.gathered.step):
         step["decay"][..., u.PLATED] = step["noise"][..., u.PLATED] = step["shift"][..., u.PLATED] = 0.0
     history.lines["noise"][knots, 0] = UNUSED_VOLTAGE_V2
     history.knots["below_0v"][knots] = False
-    forget_growth(tracker.trail)
-    own.is_followed = own.voltage_unused = False
-    own.peak_ah = state.plating.current_a = 0.0
+    _let_go(state, tracker)
 
 
 def begin_swelling(history: History, tracker: Record, since_s: float, size_um: float) -> None:

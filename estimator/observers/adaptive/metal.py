@@ -23,6 +23,7 @@ METAL = layout(
     is_followed=(),
     voltage_unused=(),
     since_s=(),
+    ended_s=(),
     peak_ah=(),
     onset_um=(),  # the trail's growth at the onset and at its most, and the current and the temperature then
     peak_um=(),
@@ -53,6 +54,10 @@ _STRIPPING_V = 0.02  # above this, metal that stays is dead
 HELD_V = 0.008  # how well metal shows the anode's potential
 _DEEPEST_V = -0.06
 _LEAST_SD = 1e-4  # of the capacity
+
+
+def begin(own: Record) -> None:
+    own.risk_s, own.ended_s, own.drawn_ah = -math.inf, -math.inf, math.inf
 
 
 @kernel

@@ -90,7 +90,8 @@ def new_tracker(scales: Record, state: Record) -> Record:
         tracker.expansion_gate, _GAUGE_NOISE_UM, SWING_ERROR * scales.swing_um, LEAP_UM, _GAUGE_NOISE_UM
     )
     knots.begin(tracker.sample)
-    tracker.sample.state, tracker.metal.risk_s, tracker.metal.drawn_ah = state, -math.inf, math.inf
+    tracker.sample.state = state
+    metal.begin(tracker.metal)
     trail.begin(tracker.trail)
     return tracker
 

@@ -160,3 +160,18 @@ def test_a_month_is_thinned_but_keeps_each_peak_its_gap_and_its_last_minutes():
     assert np.isnan(whole["voltage_v"]).sum() == 1
     assert abs(whole["time_s"][np.nanargmax(whole["voltage_v"])] - 12340) < 4096
     assert recent["voltage_v"][-200:] == volts[-200:].astype("f4").astype(float).round(4).tolist()
+
+
+def test_a_card_tells_of_metal_while_it_is_there_and_afterwards_and_of_swelling():
+    def alarms():
+        return [alarm["text"] for alarm in card(lab)["alarms"]]
+
+    lab = fed(range(3))
+    say(lab, "event", time_s=3, level="warning", code="plating_seen", message="")
+    say(lab, "estimate", seq=3, time_s=3, quality="ok", plated_ah=0.1)
+    assert alarms() == ["Lithium metal is seen on the anode"]
+    say(lab, "estimate", seq=4, time_s=4, quality="ok", plated_ah=0)
+    assert alarms() == ["Lithium plating was seen at bench time 0:00:03"]
+    say(lab, "event", time_s=5, level="info", code="plating_unconfirmed", message="")
+    say(lab, "event", time_s=6, level="warning", code="unexplained_swelling", message="")
+    assert alarms() == ["The cell is swelling by more than its charge explains"]

@@ -12,6 +12,7 @@ from estimator.observers.adaptive.yardsticks import SETTLING_S, SURE_SDS, TRACE
 
 # A voltage that stays where the model cannot put it is believed, and the state is not.
 _LOST_AFTER_READINGS = 4
+_AFTER_METAL_S = 5 * SETTLING_S
 _FASTEST_SWINGS_PER_S = 0.015  # no cell grows or shrinks faster
 
 
@@ -42,7 +43,9 @@ class GaugeCheck:
         model_um = seen.tracker.expansion.forecast
         if jump_evidence(seen.tracker) > JUMP_EVIDENCE:
             by_um = seen.expansion_um - model_um
-            if not _is_step(seen, by_um):
+            # The last of a deposit leaves an error that looks like a small step.
+            is_after_metal = seen.time_s < seen.tracker.metal.ended_s + _AFTER_METAL_S
+            if (is_after_metal and abs(by_um) < LEAP_UM) or not _is_step(seen, by_um):
                 return Finding("gauge_drifted", "", size_um=by_um)
             message = f"the gauge jumped by {per_um * by_um:+.0f} {measurand.unit}: its zero is moved"
             return Finding("gauge_moved", message, measurand.field, abs(by_um) > LEAP_UM)

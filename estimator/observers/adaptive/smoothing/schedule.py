@@ -39,7 +39,7 @@ class Schedule:
         self._knots_since_search += 1
         self._knots += 1
         self._set_density()
-        wait = knots / 9 if unsure else 2 * _KNOTS_PER_CAPACITY
+        wait = knots / 12 if unsure else 2 * _KNOTS_PER_CAPACITY
         if self._knots_since_search < wait:
             return False
         self._knots_since_search = 0
