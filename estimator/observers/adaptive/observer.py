@@ -241,7 +241,8 @@ class AdaptiveObserver(Observer):
         is_due = self._knots % (RECENT_KNOTS // 2) == 0 and len(history) > RECENT_KNOTS and not mismatched
         if is_due and learn_cooling(history.knots[RECENT_KNOTS // 2 :], self._state.heat) and self._probe:
             self._probe.take_cooling(self._state.heat)
-        if is_due and not history.is_whole:
+        # In shallow cycles the state may be wrong, and a learnt shape would keep it so.
+        if is_due and not (history.is_whole or scales.shallow_error):
             learn_shape(scales, history.knots[:-1], history.lines[:-1, 1], history.path[:-1])
             self._is_fit_due = True
         is_unsure = mismatched or history.in_doubt

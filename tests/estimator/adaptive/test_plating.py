@@ -71,7 +71,7 @@ def test_with_no_gauge_the_plateau_shows_it_as_it_goes(cell):
         True,
         approx(0, abs=0.01),
     )
-    assert 1 / 3 < estimates[row].plated_ah / plated_ah.max() < 3
+    assert 1 / 4 < estimates[row].plated_ah / plated_ah.max() < 4
     assert plated_ah.max() < 2.5 * estimates[plated_ah.argmax()].plated_ah_sd
     assert observer.health.capacity_ah == approx(truths[-1]["capacity_ah"], rel=0.015)
 
