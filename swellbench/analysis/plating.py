@@ -78,10 +78,10 @@ def notices(
     if seen := [(number, cycle) for number, cycle in enumerate(cycles, 1) if cycle.plating == "seen"]:
         number, most = max(seen, key=lambda pair: pair[1].plated_ah)
         where = f"{len(seen)} cycles, first in cycle {seen[0][0]}" if seen[1:] else f"cycle {number}"
+        size = f"{100 * most.plated_ah / capacity_ah:.1f} ± {100 * most.plated_ah_sd / capacity_ah:.1f} %"
+        peak = f"At its peak{f' in cycle {number}' if seen[1:] else ''}"
         found.append(
-            f"Lithium plating was seen in {where}. At most, an estimated {1000 * most.plated_ah:.3g} ± "
-            f"{1000 * most.plated_ah_sd:.2g} mAh was metal{f', in cycle {number}' if seen[1:] else ''}. "
-            f"That is {100 * most.plated_ah / capacity_ah:.1f} % of the capacity."
+            f"Lithium plating was seen in {where}. {peak}, the metal was about {size} of the capacity."
         )
     if swollen := [(time_s, event) for time_s, event in events if event.code == "unexplained_swelling"]:
         again = f" There are {len(swollen) - 1} more such events." * (len(swollen) > 1)

@@ -52,6 +52,7 @@ _SHARE = 0.3  # of the current, that plates below 0 V
 _THICKNESS_ERROR = 0.45  # two of these reach from a dense deposit to a mossy one
 _STRIPPING_V = 0.02  # above this, metal that stays is dead
 HELD_V = 0.008  # how well metal shows the anode's potential
+_DOUBTFUL = 0.02  # of the capacity: uneven filling can look like this much metal
 _DEEPEST_V = -0.06
 _LEAST_SD = 1e-4  # of the capacity
 
@@ -110,7 +111,7 @@ def follow_current(cell: Record, state: Record, tracker: Record, time_s: float, 
 
 @kernel
 def held_near_0v(
-    cell: Record, state: Record, tracker: Record, anode_v: float, sd_v: float
+    cell: Record, scales: Record, state: Record, tracker: Record, anode_v: float, sd_v: float
 ) -> tuple[float, float]:
     """The anode's potential and its deviation, if there is metal on it or the cell is known to make some."""
     own, at = tracker.metal, tracker.at
@@ -124,6 +125,7 @@ def held_near_0v(
     if not own.is_followed or anode_v > metal_v >= 0:
         return anode_v, sd_v
     weight = sd_v**2 / (sd_v**2 + 4 * HELD_V**2 + metal_v**2)
+    weight /= 1 + (_DOUBTFUL * scales.capacity_ah / own.peak_ah) ** 2
     return anode_v + weight * (metal_v - anode_v), sd_v * math.sqrt(1 - weight)
 
 

@@ -31,7 +31,6 @@ _MOST_BEND_V = 0.1
 # For each unit of `outside`. A branch of the hysteresis that the calibration never saw counts as one.
 _OUTSIDE_V, _OUTSIDE_SWINGS = 0.01, 0.03
 _UNFITTED_BRANCH_V = 0.003
-_PLATEAU_END = 0.008  # the error of the stoichiometry at which a flat positive runs out
 _EASY_GAIN = 0.15
 _MISPLACED_POLARISATION = 0.45  # of what the calibration left open in the overpotential
 LASTING_PART = 0.9  # of that error, which is the same at every charge and temperature
@@ -135,15 +134,6 @@ def _bend_v(cell: Record, state: Record, at: Record, reach: float) -> float:
 
 
 @kernel
-def _plateau_end_v(cell: Record, shown: Record, lead_error: float) -> float:
-    """How far a flat positive's potential bends, within the error of its surface."""
-    y = shown.terms[t.SURFACE + t.POS]
-    reach = hypot(lead_error * (y - shown.terms[t.AVERAGE + t.POS]), _PLATEAU_END)
-    bend_v = open_circuit_v(cell, t.POS, y - reach) + open_circuit_v(cell, t.POS, y + reach)
-    return min(abs(bend_v - 2 * open_circuit_v(cell, t.POS, y)), _MOST_BEND_V)
-
-
-@kernel
 def overpotential_error(scales: Record, knot: Record) -> float:
     """As a fraction. With no thermocouple, the rates rest on the heat model."""
     return usual.OVERPOTENTIAL_ERROR * hypot(scales.voltage_misfit, 2 * knot.temperature_missing)
@@ -180,8 +170,6 @@ def _voltage_slopes(cell: Record, scales: Record, knot: Record, at: Record, line
     # Far past the cell's limits, the model has run an electrode empty too soon.
     past_v = max(cell.limits_v[0] - terms[t.VOLTAGE_V], terms[t.VOLTAGE_V] - cell.limits_v[1], _MOST_BEND_V)
     bent_v += (past_v - _MOST_BEND_V) / 2
-    if scales.known.plateau:
-        bent_v = hypot(bent_v, _plateau_end_v(cell, shown, scales.known.surface_lead))
     slopes[u.VOLTAGE_ERROR] = hypot(misfit * passing_v, hypot(bent_v, _UNFITTED_BRANCH_V * branch))
     new_v = terms[t.VOLTAGE_V] - line.resting - at.held[t.RESISTANCE_OHM] * knot.state.current_a
     new_v -= at.held[t.SALT_V] + at.held[t.LAG_V]

@@ -82,7 +82,9 @@ def finish(
     """Fill the estimate's numbers and then its quality, which assumes no mismatch, and feed the model."""
     cell, state, tracker = cell_box[0], state_box[0], tracker_box[0]
     doubt = read_states(cell, scales[0], state, tracker, result)
-    result[ANODE], result[ANODE_SD] = held_near_0v(cell, state, tracker, result[ANODE], result[ANODE_SD])
+    result[ANODE], result[ANODE_SD] = held_near_0v(
+        cell, scales[0], state, tracker, result[ANODE], result[ANODE_SD]
+    )
     tracker.gathered.below_0v = result[ANODE] < 0
     weigh_risk(cell, scales[0], tracker, result[ANODE], result[ANODE_SD])
     read_metal(cell, scales[0], tracker, result)

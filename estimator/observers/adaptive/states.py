@@ -29,6 +29,7 @@ from estimator.observers.adaptive.readings import (
     staging_error_v,
 )
 from estimator.observers.adaptive.scales import hypot
+from estimator.observers.adaptive.trail import recent_growth_um
 from estimator.observers.adaptive.yardsticks import (
     DIFFUSION_ERROR,
     SETTLING_S,
@@ -60,7 +61,8 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     y_surface_sd = _sd(tracker, t.SURFACE + t.POS, hypot(floor, lead_error * (y_surface - y)))
     unmodelled_v = anode_error_v(tracker)
     anode_slopes(cell, scales, state, tracker.at, slopes)
-    passing_v = slopes[u.ANODE_SHARE] * math.sqrt(1 / LASTING_PART**2 - 1)
+    # The worse a file fits, the more its error changes along a charge.
+    passing_v = slopes[u.ANODE_SHARE] * math.sqrt(1 / LASTING_PART**2 - 1) * min(scales.least_misfits[0], 2.0)
     model_v = hypot(_anode_error_v(cell, scales, state, tracker, x_surface_sd), passing_v)
     tracker.misplaced_v = slopes[u.ANODE_SHARE] * means[u.ANODE_SHARE]
     anode_v += unmodelled_v + tracker.misplaced_v
@@ -102,9 +104,10 @@ def read_metal(cell: Record, scales: Record, tracker: Record, result: Array) -> 
     if math.isnan(visible_ah) and trail.count - trail.resting_since > _PLATEAU_MARKS and own.drawn_ah == 0:
         # A plateau shows only metal that has outlasted the hold, and the first of the rest.
         visible_ah = metal.stripping_a(cell, tracker) * (own.rest_s - own.hardest_s + 2 * SETTLING_S) / 3600
-    excess_um = tracker.expansion.slopes[u.EXPANSION_ERROR] * means[u.EXPANSION_ERROR] + tracker.swollen_um
+    is_seen = own.is_followed or tracker.is_swelling
+    excess_um = net_um_per_ah * means[u.PLATED] + tracker.swollen_um if is_seen else recent_growth_um(trail)
     result[_PLATED + 2] = visible_ah
-    result[_PLATED + 3] = excess_um + net_um_per_ah * means[u.PLATED] if is_gauged else math.nan
+    result[_PLATED + 3] = excess_um if is_gauged else math.nan
 
 
 @kernel

@@ -39,6 +39,7 @@ TRAIL = layout(
 )
 
 _MARK_S, _MARK_CAPACITIES = SETTLING_S / 3, 0.004
+_RECENT_MARKS = 45  # a quarter of an hour
 _FOLLOWED_SWINGS = 0.03
 
 
@@ -68,6 +69,12 @@ def note_correction(trail: Record, gauge: Record) -> float:
     add_growth(trail, gain * (gauge.measured - gauge.forecast))
     trail.now.variance += gain * gauge.variance / trail.now.misfit**2
     return gain * (gauge.measured - gauge.forecast)
+
+
+@kernel
+def recent_growth_um(trail: Record) -> float:
+    lag = int(min(trail.count - trail.growing_since, _RECENT_MARKS))
+    return trail.now.grown_um - trail.marks[int(trail.count - lag) % MARKS, GROWN] if lag else 0.0
 
 
 def forget_growth(trail: Record) -> None:

@@ -41,6 +41,11 @@ class Seen(NamedTuple):
     after_gap: bool
 
 
+def rounded(value: float) -> str:
+    """To three digits, with no exponent."""
+    return f"{float(f'{value:.3g}'):.10g}"
+
+
 def lasted(duration_s: float) -> str:
     if duration_s < 120:
         return f"{duration_s:.0f} seconds"

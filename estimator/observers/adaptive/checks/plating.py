@@ -2,7 +2,7 @@
 
 from estimator.cells.parameters import Cell
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted
+from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted, rounded
 from estimator.observers.adaptive.checks.windows import MOST_PLATEAU_V
 from estimator.observers.adaptive.metal import may_be_stripping
 from estimator.observers.adaptive.yardsticks import SETTLING_S
@@ -45,7 +45,7 @@ class PlatingCheck:
                 else None
             )
         if growth.size and trusts_gauge:
-            size = f"{cell.reading_per_um * growth.size:.3g} {cell.measurand.unit}"
+            size = f"{rounded(cell.reading_per_um * growth.size)} {cell.measurand.unit}"
             message = (
                 f"the {cell.measurand.name} has grown by {size} more than the charge explains, in "
                 f"{lasted(seen.time_s - growth.since_s)} with the anode near 0 V "

@@ -10,7 +10,7 @@ import numpy as np
 
 from estimator.cells.parameters import Cell
 from estimator.observers.adaptive import unknowns as u
-from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted
+from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted, rounded
 from estimator.observers.adaptive.checks.windows import LEAST_SWELLING, SWELLING_SDS
 from estimator.observers.adaptive.trail import MARKS
 from estimator.observers.adaptive.yardsticks import SETTLING_S, TRACE
@@ -81,4 +81,4 @@ class SwellingCheck:
         size, unit = self._cell.reading_per_um * grown_um, self._cell.measurand.unit
         per_h = size * 3600 / ((until_s or time_s) - self._since_s)
         start = f"starting {lasted(time_s - self._since_s)} ago (at {self._since_s:.0f} s)"
-        return f"{size:.3g} {unit} at {per_h:.3g} {unit} an hour, {start}"
+        return f"{rounded(size)} {unit} at {rounded(per_h)} {unit} an hour, {start}"
