@@ -52,6 +52,7 @@ _SHARE = 0.3  # of the current, that plates below 0 V
 _THICKNESS_ERROR = 0.45  # two of these reach from a dense deposit to a mossy one
 _STRIPPING_V = 0.02  # above this, metal that stays is dead
 HELD_V = 0.008  # how well metal shows the anode's potential
+_NEW_CHARGE = 0.15  # of the capacity: a charge after this much has been drawn is another one
 _DOUBTFUL = 0.02  # of the capacity: uneven filling can look like this much metal
 _DEEPEST_V = -0.06
 _LEAST_SD = 1e-4  # of the capacity
@@ -90,13 +91,10 @@ def follow_current(cell: Record, state: Record, tracker: Record, time_s: float, 
     graphite_a = state.current_a - state.plating.current_a
     ohm = t.THERMAL_VOLTS_PER_K * shown.temperature_k / hypot(shown.exchange_a, graphite_a / 2)
     # The metal takes its share of a change of current at once, long before the thickness can show that.
-    plating_a = state.plating.current_a + (state.current_a - tracker.previous_a) * ohm / (
-        ohm + cell.plating.ohm
-    )
+    share, grown_ah = ohm / (ohm + cell.plating.ohm), plated_ah - own.latest_ah
+    plating_a = state.plating.current_a + share * (state.current_a - tracker.previous_a)
     if step_s:
-        plating_a += math.expm1(-step_s / SETTLING_S) * (
-            plating_a - 3600 * (plated_ah - own.latest_ah) / step_s
-        )
+        plating_a += math.expm1(-step_s / SETTLING_S) * (plating_a - 3600 * grown_ah / step_s)
     if shown.terms[t.ANODE_V] < _DEEPEST_V:  # the graphite's surface is full
         plating_a = max(plating_a, balanced_a(cell, state, tracker.at.held[:], shown, step_s))
     least_a = -3600 * max(plated_ah, 0.0) / SETTLING_S
@@ -150,7 +148,7 @@ def weigh_risk(cell: Record, scales: Record, tracker: Record, anode_v: float, sd
             own.risk_s = now.time_s
             # Metal does not begin once the worst is well past.
             now.risk_ah += charge_ah * (anode_v < max(own.hardest_v, 0.0) + _STRIPPING_V)
-    if own.drawn_ah > _SHARE / 2 * scales.capacity_ah:
+    if own.drawn_ah > _NEW_CHARGE * scales.capacity_ah:
         own.risk_s, own.is_reported = -math.inf, False
 
 
@@ -173,10 +171,10 @@ def plated_ah(scales: Record, tracker: Record, visible_ah: float) -> tuple[float
     """With its deviation. `visible_ah` is the least that the gauge would show, or NaN."""
     own, least_sd = tracker.metal, _LEAST_SD * scales.capacity_ah
     if own.is_followed:
-        mean = max(tracker.belief.means[u.PLATED], least_sd)
-        return mean, hypot(
+        sd_ah = hypot(
             math.sqrt(tracker.belief.covariance[u.PLATED, u.PLATED]), _THICKNESS_ERROR * own.peak_ah
         )
+        return max(tracker.belief.means[u.PLATED], least_sd), sd_ah
     stripped_ah = own.stripped_ah if own.stripped_ah > least_sd else 0.0
     unseen_ah = own.unseen_ah if math.isnan(visible_ah) else min(own.unseen_ah, visible_ah / 2)
     return stripped_ah, hypot(hypot(unseen_ah, stripped_ah), least_sd)

@@ -99,7 +99,11 @@ def read_metal(cell: Record, scales: Record, tracker: Record, result: Array) -> 
     means, trail, own = tracker.belief.means, tracker.trail, tracker.metal
     is_gauged = tracker.gauged and tracker.expansion_gate.verdict != MISSING and not scales.gauge_aside
     net_um_per_ah = metal.net_um_per_ah(cell, scales, means[u.GAIN])
-    visible_ah = trail.least_um / net_um_per_ah if is_gauged and net_um_per_ah else math.nan
+    visible_ah = (
+        trail.least_um / net_um_per_ah
+        if is_gauged and net_um_per_ah and not tracker.is_swelling
+        else math.nan
+    )
     result[_PLATED], result[_PLATED + 1] = metal.plated_ah(scales, tracker, visible_ah)
     if math.isnan(visible_ah) and trail.count - trail.resting_since > _PLATEAU_MARKS and own.drawn_ah == 0:
         # A plateau shows only metal that has outlasted the hold, and the first of the rest.

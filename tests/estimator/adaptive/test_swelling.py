@@ -44,6 +44,12 @@ def test_gas_is_reported_with_its_start_its_size_and_its_rate(cell, um_per_h, ho
     )
 
 
+def test_slow_gas_is_seen_in_a_cell_that_only_rests(cell):
+    rows = simulated_rows(60, protocol={"steps": ["Rest for 100 hours"]}, gas={"um_per_h": 3, "from_s": 7200})
+    _, estimates, [(_, event)] = followed(cell, [sample for sample, *_ in islice(rows, 1200)])
+    assert (event.code, estimates[-1].visible_plating_ah) == ("unexplained_swelling", None)
+
+
 @pytest.mark.slow
 def test_a_curve_that_changes_its_shape_is_learnt_and_the_gauge_stays_in_use(cell):
     run = simulated_run(30, 120)

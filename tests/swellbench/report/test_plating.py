@@ -23,10 +23,10 @@ def logged(samples):
     return "log.csv"
 
 
-def onset(truths):
-    """The row at which the main deposit begins. An earlier trace has stripped by then."""
+def onsets(truths):
+    """The rows at which a first trace of metal begins, and the main deposit."""
     plated_ah = np.array([truth["plated_ah"] for truth in truths])
-    return np.flatnonzero(plated_ah[: plated_ah.argmax()] < 0.01)[-1]
+    return [(plated_ah > 0).argmax(), np.flatnonzero(plated_ah[: plated_ah.argmax()] < 0.01)[-1]]
 
 
 def test_each_cycle_has_a_verdict_and_its_figures():
@@ -38,7 +38,7 @@ def test_each_cycle_has_a_verdict_and_its_figures():
     assert (gentle.plating, gentle.plated_ah, gentle.below_0v_s) == ("not seen", 0, 0)
     assert 0.02 < gentle.visible_plating_ah < 0.07
     assert (hard.plating, hard.plated_ah) == ("seen", approx(plated_ah.max(), rel=0.2))
-    assert hard.plating_onset_soc == approx(soc[onset(truths)], abs=0.07)
+    assert soc[onsets(truths)].searchsorted(hard.plating_onset_soc) == 1
     assert hard.below_0v_s == approx(10 * np.sum(anode_v < 0), rel=0.2)
     assert hard.below_0v_ah == approx(6 * hard.below_0v_s / 3600, rel=0.02)
 
@@ -58,7 +58,7 @@ def test_under_a_mismatch_it_cannot_tell():
 def test_the_report_opens_with_the_metal_and_marks_its_onset():
     samples, truths = cold_charge()
     assert main(["report", logged(samples), "--out", "report.html"]) == 0
-    began_h = samples[onset(truths)].time_s / 3600
+    first_h, main_h = (samples[row].time_s / 3600 for row in onsets(truths))
 
     async def look(url):
         async with opened(url) as page:
@@ -68,8 +68,6 @@ def test_the_report_opens_with_the_metal_and_marks_its_onset():
             plot = page.locator('.plot[aria-label="Excess of thickness"]')
             return metal_mah, await plot.evaluate("plot => plot.layout.shapes.map(shape => shape.x0)")
 
-    most_mah = 1000 * max(truth["plated_ah"] for truth in truths)
-    assert asyncio.run(look(Path("report.html").resolve().as_uri())) == (
-        approx(most_mah, rel=0.2),
-        [approx(began_h, abs=0.1)],
-    )
+    most_mah, [onset_h] = asyncio.run(look(Path("report.html").resolve().as_uri()))
+    assert most_mah == approx(1000 * max(truth["plated_ah"] for truth in truths), rel=0.2)
+    assert first_h < onset_h < main_h

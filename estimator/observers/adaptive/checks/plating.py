@@ -25,25 +25,7 @@ class PlatingCheck:
         tracker, cell = seen.tracker, self._cell
         metal, growth, plateau = tracker.metal, tracker.trail.plating, tracker.trail.plateau
         if metal.is_followed:
-            state, plated_ah = tracker.sample.state, tracker.belief.means[u.PLATED]
-            is_as_hard = (
-                state.current_a > _STEADY * metal.peak_a > 0
-                and state.temperature_k < metal.peak_k + _WARMER_K
-            )
-            if (
-                is_as_hard
-                and tracker.trail.now.grown_um < metal.onset_um + (metal.peak_um - metal.onset_um) / 3
-            ):
-                return _UNCONFIRMED
-            is_dead = seen.time_s > metal.moved_s + _STALLED_S
-            is_gone = (
-                plated_ah < 0 and not is_as_hard and seen.time_s > metal.moved_s + SETTLING_S
-            ) or not may_be_stripping(tracker)
-            return (
-                Finding("metal_gone", "")
-                if is_dead or is_gone or seen.after_gap or not trusts_gauge
-                else None
-            )
+            return self._while_followed(seen, is_watched=trusts_gauge and not seen.after_gap)
         if growth.size and trusts_gauge:
             size = f"{rounded(cell.reading_per_um * growth.size)} {cell.measurand.unit}"
             message = (
@@ -65,3 +47,14 @@ class PlatingCheck:
         if is_lasting and is_near and may_be_stripping(tracker):
             return Finding("metal_suspected", "")
         return None
+
+    def _while_followed(self, seen: Seen, *, is_watched: bool) -> Finding | None:
+        tracker, metal, state = seen.tracker, seen.tracker.metal, seen.tracker.sample.state
+        is_as_hard = state.current_a > _STEADY * metal.peak_a > 0
+        is_as_hard &= state.temperature_k < metal.peak_k + _WARMER_K
+        left_um, still_s = tracker.trail.now.grown_um - metal.onset_um, seen.time_s - metal.moved_s
+        if is_as_hard and left_um < (metal.peak_um - metal.onset_um) / 3:
+            return _UNCONFIRMED
+        is_stripped = tracker.belief.means[u.PLATED] < 0 and not is_as_hard and still_s > SETTLING_S
+        is_dead = still_s > _STALLED_S or not may_be_stripping(tracker)
+        return Finding("metal_gone", "") if is_stripped or is_dead or not is_watched else None

@@ -35,12 +35,7 @@ class SwellingCheck:
         if tracker.is_swelling:
             return self._while_swelling(time_s, float(tracker.swollen_um), trusts_gauge)
         since_s, grown_um = float(tracker.trail.swelling.since_s), float(tracker.trail.swelling.size)
-        if (
-            has_jumped
-            or seen.after_gap
-            or tracker.metal.is_followed
-            or not (trusts_gauge and tracker.converged)
-        ):
+        if has_jumped or seen.after_gap or tracker.metal.is_followed or not trusts_gauge:
             self._marks[0] = math.nan
         elif not grown_um and time_s >= self._marked_s + _MARK_S:
             since_s, grown_um = self._slow_growth(seen)
@@ -61,6 +56,8 @@ class SwellingCheck:
         swing_um = seen.scales.swing_um * max(tracker.belief.means[u.GAIN], 1)
         excess_um = grown_um - swing_um * (_USUAL_PER_H * lasted_s / 3600 + _USUAL_PER_CAPACITY * capacities)
         sds = excess_um / (now.misfit * np.sqrt(variance + TRACE)) * (excess_um > LEAST_SWELLING * swing_um)
+        # Until the gauge's scale is known, only a cell at rest can show growth.
+        sds *= (unbroken[:, 0] >= tracker.trail.scaled_s) | (capacities < _USUAL_PER_CAPACITY)
         if not (sds > SWELLING_SDS).any():
             return 0.0, 0.0
         return float(unbroken[sds.argmax(), 0]), float(grown_um[sds.argmax()])
