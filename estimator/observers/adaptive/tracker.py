@@ -189,13 +189,12 @@ def has_shape(cell: Record, scales: Record, state: Record, tracker: Record, volt
     own.plating.size = own.swelling.size = own.plateau.size = 0.0
     if tracker.metal.is_followed:
         metal.follow_current(cell, state, tracker, own.now.time_s, tracker.step_s)
-    if not trail.mark(
-        own, scales, state, voltage_v, tracker.expansion.resting, tracker.capacities * capacity_ah
-    ):
+    if not trail.mark(own, scales, state, voltage_v, tracker.expansion, tracker.capacities * capacity_ah):
         return False
     if not (tracker.metal.is_followed or tracker.is_swelling or scales.gauge_aside):
         um_per_ah = metal.net_um_per_ah(cell, scales, gain)
-        find_growth(own, scales, um_per_ah, max(gain, 1.0), math.sqrt(tracker.expansion_gate.noise))
+        noise_um = math.sqrt(tracker.expansion_gate.noise)
+        find_growth(own, scales, um_per_ah, max(gain, 1.0), noise_um, bool(tracker.converged))
     if metal.may_be_stripping(tracker) and not (tracker.metal.is_reported or tracker.metal.drawn_ah):
         find_plateau(own, tracker.voltage_gate.noise)
     own.voltages[0] = own.voltages[1] = 0.0

@@ -15,7 +15,9 @@ from estimator.compiled import Record, kernel, layout
 from estimator.observers.adaptive.yardsticks import RESTING_C_RATE, SETTLING_S
 
 MARKS, READINGS = 256, 32
-TIME, GROWN, CORRECTED, VARIANCE, MISFIT, RISK, TRAVEL, SWELLING, VOLTAGE, KELVIN = COLUMNS = range(10)
+TIME, GROWN, CORRECTED, VARIANCE, MISFIT, RISK, TRAVEL, SWELLING, READING, VOLTAGE, KELVIN = COLUMNS = range(
+    11
+)
 # The window that holds the most evidence of something. Its size is in µm or V, and is 0 if there is none.
 _WINDOW = layout(since_s=(), size=(), sds=())
 TRAIL = layout(
@@ -85,9 +87,9 @@ def forget_growth(trail: Record) -> None:
 
 @kernel
 def mark(
-    trail: Record, scales: Record, state: Record, voltage_v: float, swelling_um: float, throughput_ah: float
+    trail: Record, scales: Record, state: Record, voltage_v: float, gauge: Record, throughput_ah: float
 ) -> bool:
-    """Take in a sample and the model's swelling, and say whether they have made a mark."""
+    """Take in a sample and the gauge's line, and say whether they have made a mark."""
     now, marks, row, capacity_ah = trail.now, trail.marks, int(trail.count) % MARKS, scales.capacity_ah
     if abs(state.current_a) > RESTING_C_RATE / 5 * capacity_ah or math.isnan(voltage_v):
         trail.resting_since = trail.count + 1
@@ -96,15 +98,14 @@ def mark(
     is_soon = trail.count and now.time_s < marks[row - 1, TIME] + _MARK_S
     if is_soon and throughput_ah < trail.marked_ah + _MARK_CAPACITIES * capacity_ah:
         return False
-    now.travel_um += abs(swelling_um - marks[row - 1, SWELLING]) if trail.count else 0.0
+    now.travel_um += abs(gauge.resting - marks[row - 1, SWELLING]) if trail.count else 0.0
     if throughput_ah > capacity_ah / 2:
         trail.scaled_s = min(trail.scaled_s, now.time_s)
     has_followed = now.travel_um > max(_FOLLOWED_SWINGS * scales.swing_um, 2 * abs(now.corrected_um))
     trail.followed_s = min(trail.followed_s, now.time_s if has_followed else trail.scaled_s)
     sums = now.time_s, now.grown_um, now.corrected_um, now.variance, now.misfit, now.risk_ah, now.travel_um
-    for column, value in enumerate(
-        (*sums, swelling_um, trail.voltages[0] / trail.voltages[1], state.temperature_k)
-    ):
+    levels = gauge.resting, gauge.forecast, trail.voltages[0] / trail.voltages[1], state.temperature_k
+    for column, value in enumerate((*sums, *levels)):
         marks[row, column] = value
     trail.count, trail.marked_ah = trail.count + 1, throughput_ah
     return True

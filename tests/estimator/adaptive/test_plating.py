@@ -9,6 +9,7 @@ from pytest import approx
 
 from benchmarks import plating, power_cell
 from benchmarks.data import column, rows_of
+from benchmarks.sweep import sweep_cell
 from benchmarks.swelling import causes
 from estimator import AdaptiveObserver
 from estimator.measurands import FORCE
@@ -52,6 +53,10 @@ def test_a_gentle_charge_shows_none_and_says_how_much_would_have_shown(cell):
     _, estimates, events = followed(cell, samples)
     assert (events, true(truths, "plated_ah").max(), column(estimates, "plated_ah").max()) == ([], 0, 0)
     assert 0.02 < estimates[-1].visible_plating_ah < 0.07
+
+
+def test_a_cold_start_that_mistakes_the_part_of_the_curve_sees_no_metal():
+    assert sweep_cell(39)[1] == []
 
 
 def test_a_load_cell_sees_it_too(cell):

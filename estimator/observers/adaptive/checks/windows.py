@@ -25,6 +25,7 @@ _LEAST_SWELLING_S = 5 * SETTLING_S
 _MOST_OF = 0.85
 # A gauge with the wrong scale or sign seems to show growth, up to this many times the model's own swelling.
 _MOST_GAIN = 10.0
+_UNSURE_GAIN = 1.3
 _LEAST_QUICKENING_V, MOST_PLATEAU_V = 0.004, 0.15
 _MOST_ENTROPIC_V_PER_K = 5e-4
 
@@ -35,8 +36,13 @@ def _rise(marks: Array, column: int, last: int, lag: int) -> float:
 
 
 @kernel
-def find_growth(trail: Record, scales: Record, metal_um_per_ah: float, gain: float, noise_um: float) -> None:
-    """`metal_um_per_ah` is what lithium adds by plating, in place of entering the graphite."""
+def find_growth(
+    trail: Record, scales: Record, metal_um_per_ah: float, gain: float, noise_um: float, is_sure: bool
+) -> None:
+    """`metal_um_per_ah` is what lithium adds by plating, in place of entering the graphite.
+
+    `is_sure` says whether the observer has found the cell's state.
+    """
     marks, last, marked = (
         trail.marks[:],
         int(trail.count - 1) % m.MARKS,
@@ -59,6 +65,9 @@ def find_growth(trail: Record, scales: Record, metal_um_per_ah: float, gain: flo
         corrected_um = _rise(marks, m.CORRECTED, last, lag)
         is_at_risk = _rise(marks, m.RISK, last, 1) > 0 and marks[last - lag + 1, m.TIME] >= trail.risk_since_s
         is_possible = least_um < grown_um < 2 * metal_um_per_ah * _rise(marks, m.RISK, last, lag)
+        if not is_sure and since_s < trail.scaled_s:  # it may be on a steeper part of its curve than it seems
+            graphite_um = _UNSURE_GAIN * scales.steepest_um_per_ah * _rise(marks, m.RISK, last, lag)
+            is_possible &= _rise(marks, m.READING, last, lag) > graphite_um
         if is_at_risk and is_possible and corrected_um / sd_um > trail.plating.sds:
             # A window that starts long before the growth can be as significant, so it is shortened.
             shortest = 1
