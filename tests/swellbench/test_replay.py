@@ -127,7 +127,7 @@ def test_each_task_says_once_that_it_is_compiling(samples, tmp_path):
     log = written(tmp_path / "log.csv", as_bdf(samples[:1]))  # which by itself would not need every kernel
     assert [says_so("replay", log, "--observer", "voltage") for _ in range(2)] == [True, False]
     assert says_so("run", "--duration", 1)
-    assert [says_so("replay", log) for _ in range(2)] == [True, False]
+    assert not says_so("replay", log)  # which uses the same kernels as a live run
 
 
 @pytest.mark.slow

@@ -73,7 +73,8 @@ class Judge:
         if voltage and voltage.message not in self._causes:
             self._causes.add(voltage.message)
             self._report(Event("error", "mismatch", voltage.message + self._advice * (voltage == WRONG_CELL)))
-        elif self._causes and self._good_fits >= _GOOD_FITS_TO_CLEAR:
+        # Bad data that is leaving the history spoils the thickness's fit for longer than the voltage's.
+        elif self._causes and self._good_fits >= _GOOD_FITS_TO_CLEAR * (3 if gauge else 1):
             self._causes.clear()
             if not gauge and not self.gauge_mismatched:
                 scales.gauge_aside = False
