@@ -8,7 +8,7 @@ from drivers.logs.text.header_words import resemblance
 from drivers.logs.text.table import Table
 from drivers.logs.text.units import key_of, unit_in
 
-_OUR_OWN = re.compile("(expansion|force|pressure)_(model|zero|gain)")  # estimates that `export` writes
+_OUR_OWN = re.compile("(expansion|force|pressure)_(model|excess|zero|gain)")  # what `export` adds
 
 
 def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:

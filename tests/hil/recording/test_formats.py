@@ -114,3 +114,10 @@ def test_a_disk_that_is_full_at_the_start_only_delays_the_migration(old, monkeyp
     monkeypatch.setattr(folder, "migrate", failing_at_the_end(sqlite3.OperationalError("disk is full")))
     assert go_on() == 0
     assert (layout()[0], recorded("SELECT count(neg_kinetics) FROM truths")) == ([(4,)], [(3,)])
+
+
+def test_no_estimate_in_an_export_is_offered_as_a_reading(capsys):
+    run("--duration", 5, cell1=AGED)
+    assert (main(["export", "run", "--out", "run.csv"]), main(["replay", "run.csv"])) == (0, 0)
+    printed = "".join(capsys.readouterr())
+    assert ("Columns used" in printed, "Not used" in printed) == (True, False)
