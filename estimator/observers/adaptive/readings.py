@@ -91,7 +91,7 @@ def slopes_of(at: Record, term: int, slopes: Array) -> None:
 
 
 @kernel
-def _misplaced_v(cell: Record, scales: Record, state: Record, shown: Record) -> float:
+def _misplaced_v(cell: Record, scales: Record, shown: Record) -> float:
     """A deviation of the polarisation that a calibration may have given the positive or the leads.
 
     It is what the anode's potential would gain, were that really the anode's.
@@ -109,9 +109,9 @@ def _misplaced_v(cell: Record, scales: Record, state: Record, shown: Record) -> 
 
 
 @kernel
-def anode_slopes(cell: Record, scales: Record, state: Record, at: Record, slopes: Array) -> None:
+def anode_slopes(cell: Record, scales: Record, at: Record, slopes: Array) -> None:
     slopes_of(at, t.ANODE_V, slopes)
-    slopes[u.ANODE_SHARE] = LASTING_PART * _misplaced_v(cell, scales, state, at.shown)
+    slopes[u.ANODE_SHARE] = LASTING_PART * _misplaced_v(cell, scales, at.shown)
 
 
 @kernel
@@ -147,7 +147,7 @@ def draw_lines(
     _voltage_slopes(cell, scales, knot, at, voltage)
     _complete(voltage, at.shown.terms[t.VOLTAGE_V], point, scales.voltage_misfit)
     if knot.at_onset:
-        anode_slopes(cell, scales, knot.state, at, voltage.slopes)
+        anode_slopes(cell, scales, at, voltage.slopes)
         voltage.intercept = at.shown.terms[t.ANODE_V] - dot(voltage.slopes, point)
         voltage.intercept += voltage.slopes[u.ANODE_SHARE] * point[u.ANODE_SHARE]
     _expansion_slopes(cell, scales, knot, at, expansion)

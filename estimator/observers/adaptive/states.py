@@ -60,7 +60,7 @@ def read_states(cell: Record, scales: Record, state: Record, tracker: Record, re
     x_surface_sd = _sd(tracker, t.SURFACE + t.NEG, hypot(x_floor, lead_error * (x_surface - x)))
     y_surface_sd = _sd(tracker, t.SURFACE + t.POS, hypot(floor, lead_error * (y_surface - y)))
     unmodelled_v = anode_error_v(tracker)
-    anode_slopes(cell, scales, state, tracker.at, slopes)
+    anode_slopes(cell, scales, tracker.at, slopes)
     # The worse a file fits, the more its error changes along a charge.
     passing_v = slopes[u.ANODE_SHARE] * math.sqrt(1 / LASTING_PART**2 - 1) * min(scales.least_misfits[0], 2.0)
     model_v = hypot(_anode_error_v(cell, scales, state, tracker, x_surface_sd), passing_v)

@@ -68,9 +68,10 @@ def add_growth(trail: Record, by_um: float) -> None:
 def note_correction(trail: Record, gauge: Record) -> float:
     """Returns it."""
     gain = gauge.variance / (gauge.variance + gauge.noise)
-    add_growth(trail, gain * (gauge.measured - gauge.forecast))
+    correction_um = gain * (gauge.measured - gauge.forecast)
+    add_growth(trail, correction_um)
     trail.now.variance += gain * gauge.variance / trail.now.misfit**2
-    return gain * (gauge.measured - gauge.forecast)
+    return correction_um
 
 
 @kernel

@@ -62,11 +62,11 @@ def find_growth(
             continue
         if lag <= _USUAL_LAG:
             trail.least_um = max(least_um, _PLATING_SDS * sd_um)
-        corrected_um = _rise(marks, m.CORRECTED, last, lag)
+        corrected_um, risk_ah = _rise(marks, m.CORRECTED, last, lag), _rise(marks, m.RISK, last, lag)
         is_at_risk = _rise(marks, m.RISK, last, 1) > 0 and marks[last - lag + 1, m.TIME] >= trail.risk_since_s
-        is_possible = least_um < grown_um < 2 * metal_um_per_ah * _rise(marks, m.RISK, last, lag)
+        is_possible = least_um < grown_um < 2 * metal_um_per_ah * risk_ah
         if not is_sure and since_s < trail.scaled_s:  # it may be on a steeper part of its curve than it seems
-            graphite_um = _UNSURE_GAIN * scales.steepest_um_per_ah * _rise(marks, m.RISK, last, lag)
+            graphite_um = _UNSURE_GAIN * scales.steepest_um_per_ah * risk_ah
             is_possible &= _rise(marks, m.READING, last, lag) > graphite_um
         if is_at_risk and is_possible and corrected_um / sd_um > trail.plating.sds:
             # A window that starts long before the growth can be as significant, so it is shortened.
