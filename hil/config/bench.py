@@ -23,6 +23,7 @@ from estimator.measurands import MEASURANDS, Measurand
 from hil.config.alerts import AlertSettings
 from hil.config.control import ControlSettings, FastChargeSettings, LimitSettings
 from hil.config.dashboard import DashboardSettings
+from hil.config.metadata import Metadata
 from hil.config.mqtt import MqttSettings
 from hil.config.observer import ObserverSettings
 from hil.config.toml_file import read_toml
@@ -50,6 +51,7 @@ class ChannelSettings(Settings):
     control: ControlSettings | None = None
     fast_charge: FastChargeSettings | None = None
     sim: SimSettings = SimSettings()
+    metadata: Metadata = {}  # noqa: RUF012
 
     @field_validator("cell")
     @classmethod

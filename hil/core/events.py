@@ -22,5 +22,5 @@ CODES = (
         "command_refused",
     ),
     *("recording_failed", "recording_back", "messages_dropped", "bench_name_clash", "latch_not_saved"),
-    *("observer_failed", "channel_failed", "alert_failed"),
+    *("observer_failed", "channel_failed", "alert_failed", "note"),
 )

@@ -59,6 +59,7 @@ class ControlState:
     output: Literal["on", "off", "unknown"] | None = None
     """None unless we have switched it."""
     fault: str | None = None
+    cycle: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,18 +10,16 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from drivers.roles import ROLES, RoleSettings
-from estimator.cells.document import builtin_names, read_document
-from hil.config.bench import ChannelSettings, Config
+from hil.config.bench import Config
 from hil.core.errors import InputError, RunError
-from hil.recording.reader import RecordedChannel, Run, explained
+from hil.core.lock import take_lock
+from hil.recording.reader import Run, explained
 from hil.recording.resume import RecordedState, recorded_states_in
 from hil.recording.schema import FILE_NAME, create, migrate
+from hil.recording.setups import note_setup, other_model, other_readings, setup_of, without_secrets
 
 _USUAL_PARENT = Path("runs")
-_CORRECTION = re.compile(r"(^|_)(scale|sign|offset)(_|$)")
 _ANOTHER = "give --out another folder"
 
 
@@ -56,20 +54,27 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            _lock(stack.enter_context(closing(sqlite3.connect(folder / "lock", timeout=0))), folder)
+            if not (lock := take_lock(folder / "lock")):
+                raise InputError(f"another swellbench is recording in {folder}; stop it, or {_ANOTHER}")
+            stack.enter_context(closing(lock))
             database = sqlite3.connect(folder / FILE_NAME, isolation_level=None, check_same_thread=False)
             stack.enter_context(closing(database))
             # Only a writer can mend what a kill has left, so this comes before any reader.
             is_new = not database.execute("SELECT 1 FROM sqlite_schema").fetchone()
+            starting = list(config.channels)
             if not is_new:
                 with Run(folder) as run:
-                    _refuse_another(run, config)
-                    known = set(run.channel_names())
+                    known = run.channels()
+                    # A stopped channel's table may be half way to describing the next cell.
+                    starting = [
+                        n for n in starting if not (n in known and known[n].progress().get("stopped"))
+                    ]
+                    _refuse_another(run, config, starting)
             try:
-                _begin(database, config, is_new=is_new)
+                _begin(database, config, starting, is_new=is_new)
             except sqlite3.OperationalError:
                 # Limits must not wait for disk space. The recorder will say what is wrong.
-                if is_new or not known.issuperset(config.channels):
+                if is_new or not known.keys() >= config.channels.keys():
                     raise
         except sqlite3.OperationalError as error:  # which may pass, so a supervisor should try again
             raise RunError(f"cannot record in {folder}: {explained(error)}") from error
@@ -88,31 +93,7 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
                 database.execute("PRAGMA journal_mode = DELETE")
 
 
-def is_recording_in(folder: Path) -> bool:
-    """Whether another service is."""
-    try:
-        uri = f"{(folder / 'lock').absolute().as_uri()}?mode=rw"
-        with closing(sqlite3.connect(uri, timeout=0, uri=True)) as lock:
-            _lock(lock, folder)
-    except InputError:
-        return True
-    except sqlite3.Error:
-        pass
-    return False
-
-
-def _lock(lock: sqlite3.Connection, folder: Path) -> None:
-    """SQLite's lock works on every system, and goes with the process."""
-    try:
-        lock.execute("PRAGMA journal_mode = OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise
-        raise InputError(f"another swellbench is recording in {folder}; stop it, or {_ANOTHER}") from None
-
-
-def _begin(database: sqlite3.Connection, config: Config, *, is_new: bool) -> None:
+def _begin(database: sqlite3.Connection, config: Config, starting: list[str], *, is_new: bool) -> None:
     database.execute("PRAGMA synchronous = FULL")
     database.execute("PRAGMA journal_mode = WAL")
     with database:
@@ -120,72 +101,23 @@ def _begin(database: sqlite3.Connection, config: Config, *, is_new: bool) -> Non
         if is_new:
             create(database)
         migrate(database)
-        _note_start(database, config)
+        table = json.dumps({"channels": {}} | without_secrets(config.as_written), default=str)
+        start = time.time(), config.bench.name, version("swellbench"), table
+        database.execute("INSERT INTO starts VALUES (?, ?, ?, ?)", start)
+        for name in starting:
+            note_setup(database, name, setup_of(config, name))
 
 
-def _note_start(database: sqlite3.Connection, config: Config) -> None:
-    table = _without_secrets(config.as_written)
-    start = time.time(), config.bench.name, version("swellbench"), json.dumps(table, default=str)
-    database.execute("INSERT INTO starts VALUES (?, ?, ?, ?)", start)
-    for name, settings in config.channels.items():
-        cell = settings.cell if settings.cell in builtin_names() else Path(settings.cell).stem
-        row = (
-            name,
-            cell,
-            json.dumps(read_document(settings.cell)),
-            json.dumps(table["channels"][name], default=str),
-        )
-        database.execute("INSERT OR IGNORE INTO channels VALUES (NULL, ?, ?, ?, ?)", row)
-
-
-def _without_secrets(table: Any, key: str = "") -> Any:
-    """A config only names its passwords' variables. But a URL, or an own driver's options, might hold one."""
-    if isinstance(table, dict):
-        hidden = {"options": "(not recorded)"} if "options" in table and key in ROLES else {}
-        return {name: _without_secrets(value, name) for name, value in table.items()} | hidden
-    return re.sub(r"(?s)(//|^)[^/].*@", r"\1", table) if key == "broker" and isinstance(table, str) else table
-
-
-def _refuse_another(run: Run, config: Config) -> None:
+def _refuse_another(run: Run, config: Config, starting: list[str]) -> None:
     recorded = run.channels()
     if run.bench != config.bench.name:
         raise InputError(f"{run.folder} is a run of the bench {run.bench!r}; {_ANOTHER}")
-    if recorded.keys().isdisjoint(config.channels):
+    if recorded and config.channels and recorded.keys().isdisjoint(config.channels):
         raise InputError(f"{run.folder} is a run of other channels ({', '.join(recorded)}); {_ANOTHER}")
-    for name in recorded.keys() & config.channels.keys():
-        if difference := _difference(recorded[name], config.channels[name]):
-            raise InputError(f"{run.folder}: {name} was run with another {difference}; {_ANOTHER}")
-
-
-def _difference(recorded: RecordedChannel, settings: ChannelSettings) -> str | None:
-    """Addresses, limits and protocols may change. What the estimates rest on may not."""
-    if settings.cell in builtin_names():
-        same_cell = settings.cell == recorded.cell_name
-    else:
-        same_cell = read_document(settings.cell)["Parameterisation"] == recorded.cell_file["Parameterisation"]
-    if not same_cell:
-        return f"cell file, {recorded.cell_name}"
-    if (driver := recorded.settings["cycler"]["driver"]) != settings.cycler.driver:
-        return f"cycler, {driver}"
-    had_gauge = any("gauge" in table for table in recorded.tables())
-    if settings.gauge and had_gauge and settings.measurand is not recorded.measurand:
-        return f"gauge, which measured {recorded.measurand.name}"
-    for role, table in settings.instruments.items():
-        if role in recorded.settings and (correction := _changed_correction(recorded.settings[role], table)):
-            return f"{role}.{correction}"
-    if settings.observer != settings.observer.model_validate(recorded.settings.get("observer", {})):
-        return "observer table"
-    free = {"protocol", "faults"}
-    simulated = {key: value for key, value in recorded.settings.get("sim", {}).items() if key not in free}
-    if settings.sim.model_dump(exclude=free) != type(settings.sim)(**simulated).model_dump(exclude=free):
-        return "simulated cell"
-    return None
-
-
-def _changed_correction(recorded: dict[str, Any], table: RoleSettings) -> str | None:
-    """Its key, and the value that it had."""
-    for key, field in type(table).model_fields.items():
-        before = recorded.get(key, field.default)
-        if _CORRECTION.search(key) and before != getattr(table, key):
-            return f"{key}, {before}"
-    return None
+    for name in filter(recorded.__contains__, starting):
+        pair = recorded[name], config.channels[name]
+        if difference := other_model(*pair) or other_readings(*pair):
+            raise InputError(
+                f"{run.folder}: {name} was run with another {difference}; {_ANOTHER}, or undo the change "
+                "and make it with `swellbench channel` while the run goes on"
+            )

@@ -1,12 +1,12 @@
 """Reads a run, even while it is being written. Each query is short, so that none holds the writer up."""
 
 import json
-import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,9 +14,11 @@ from drivers.roles import ROLES, measures_of
 from estimator import Cell, CellError, Estimate, Event, Health, Sample
 from estimator.cells.bpx_file import cell_from
 from estimator.measurands import MEASURANDS, Measurand
+from hil.config.metadata import Plain
 from hil.core.caveats import made_up_readings
 from hil.core.errors import InputError
 from hil.core.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
+from hil.core.lock import sqlite_uri
 from hil.core.messages import Measurement, Notice, Report
 from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION, view_as_current
 
@@ -48,8 +50,7 @@ class Run:
         if not (folder / FILE_NAME).is_file():
             raise InputError(f"{folder} is not a run's folder: it has no {FILE_NAME}")
         try:
-            # SQLite takes a Windows share's server only as part of the path.
-            uri = re.sub(r"^file://(?!/)", "file:////", (folder / FILE_NAME).absolute().as_uri()) + "?mode=ro"
+            uri = f"{sqlite_uri(folder / FILE_NAME)}?mode=ro"
             self._database = sqlite3.connect(uri, uri=True, check_same_thread=False)
         except sqlite3.Error as error:
             raise InputError(f"{folder / FILE_NAME} cannot be opened: {error}") from error
@@ -80,20 +81,39 @@ class Run:
         return [name for (name,) in self.query("SELECT name FROM channels ORDER BY id")]
 
     def channels(self) -> dict[str, "RecordedChannel"]:
-        return {name: self._named(name) for name in self.channel_names()}
+        """The latest test of each."""
+        return {name: self._test(name, None) for name in self.channel_names()}
 
-    def channel(self, name: str | None) -> "RecordedChannel":
-        """With no name, the only one."""
+    def channel(self, name: str | None, test: int | None = None) -> "RecordedChannel":
+        """With no name, the only one. With no test, its latest."""
         names = self.channel_names()
         if name is None and len(names) == 1:
             (name,) = names
+        if not names:
+            raise InputError(f"{self.folder}: no channel has been started in this run")
         if name is None or name not in names:
             raise InputError(f"{self.folder}: choose a channel with --channel; it has {', '.join(names)}")
-        return self._named(name)
+        return self._test(name, test)
 
-    def _named(self, name: str) -> "RecordedChannel":
-        (row,) = self.query("SELECT id, name, cell, cell_file, settings FROM channels WHERE name = ?", name)
-        return RecordedChannel(self, *row[:3], *map(json.loads, row[3:]))
+    def _test(self, name: str, test: int | None) -> "RecordedChannel":
+        ((channel,),) = self.query("SELECT id FROM channels WHERE name = ?", name)
+        firsts = self.query(
+            "SELECT min(seq), min(event_seq) FROM setups WHERE channel = ? GROUP BY test ORDER BY test",
+            channel,
+        )
+        test = len(firsts) if test is None else test
+        if isinstance(test, bool) or test not in range(1, len(firsts) + 1):
+            has = f"tests 1 to {len(firsts)}" if firsts[1:] else "only test 1"
+            raise InputError(f"{self.folder}: {name} has no test {test!r}; it has {has}")
+        test = int(test)
+        seqs, event_seqs = map(range, *[*firsts, (_NO_END, _NO_END)][test - 1 : test + 1])
+        ((cell, *documents),) = self.query(
+            "SELECT cell, cell_file, settings FROM setups WHERE channel = ? AND test = ? "
+            "ORDER BY rowid DESC LIMIT 1",
+            *(channel, test),
+        )
+        cell_file, settings = map(json.loads, documents)
+        return RecordedChannel(self, channel, name, test, seqs, event_seqs, cell, cell_file, settings)
 
     def _check_format(self) -> None:
         (kind,), (version,) = (self.query(f"PRAGMA {name}")[0] for name in ("application_id", "user_version"))
@@ -114,18 +134,42 @@ class Run:
 
 @dataclass(frozen=True)
 class RecordedChannel:
+    """One test of a channel. It shows no row of another."""
+
     run: Run
     id: int
     name: str
+    test: int
+    seqs: range
+    event_seqs: range
+    """Both go on from one test to the next, and those of the latest have no end."""
     cell_name: str
     cell_file: dict[str, Any]
     settings: dict[str, Any]
-    """Its table in the config of the run's first start."""
+    """Its table in the config. Like the cell file, it is the latest that the test was run with."""
+
+    @property
+    def metadata(self) -> dict[str, Plain]:
+        return self.settings.get("metadata", {})
+
+    def with_every_test(self) -> Self:
+        return replace(self, seqs=range(_NO_END), event_seqs=range(_NO_END))
 
     def tables(self) -> list[dict[str, Any]]:
-        """Its table in the config of each start that had it."""
-        configs = self.run.query("SELECT config FROM starts ORDER BY rowid")
-        return list(filter(None, (json.loads(config)["channels"].get(self.name) for (config,) in configs)))
+        """Each table in the config that the test was run with, in order."""
+        sql = "SELECT settings FROM setups WHERE channel = ? AND test = ? ORDER BY rowid"
+        return [json.loads(settings) for (settings,) in self.run.query(sql, self.id, self.test)]
+
+    def first_seq_of_model(self) -> int:
+        """Earlier samples were estimated with another cell file or observer."""
+        sql = "SELECT seq, cell_file, settings FROM setups WHERE channel = ? AND test = ? ORDER BY rowid DESC"
+        rows = self.run.query(sql, self.id, self.test)
+        _, latest = next(groupby(rows, lambda row: (row[1], json.loads(row[2]).get("observer", {}))))
+        return min(row[0] for row in latest)
+
+    def count(self) -> int:
+        """Of its samples."""
+        return self.last_seq("samples") + 1 - self.seqs.start
 
     @cached_property
     def measurand(self) -> Measurand:
@@ -146,25 +190,36 @@ class RecordedChannel:
             raise InputError(f"{self.run.folder}: its cell file: {error}") from error
 
     def last(self, table: str, *columns: str) -> tuple[Any, ...] | None:
-        sql = f"SELECT {', '.join(columns)} FROM {table} WHERE channel = ? ORDER BY seq DESC LIMIT 1"
-        return next(iter(self.run.query(sql, self.id)), None)
+        seqs = self._seqs_in(table)
+        sql = (
+            f"SELECT {', '.join(columns)} FROM {table} WHERE channel = ? AND seq BETWEEN ? AND ? "
+            "ORDER BY seq DESC LIMIT 1"
+        )
+        return next(iter(self.run.query(sql, self.id, seqs.start, seqs.stop - 1)), None)
 
     def last_seq(self, table: str) -> int:
-        return (self.last(table, "seq") or (-1,))[0]
+        """With no row, the one before its first."""
+        return (self.last(table, "seq") or (self._seqs_in(table).start - 1,))[0]
+
+    def _seqs_in(self, table: str) -> range:
+        return self.event_seqs if table == "events" else self.seqs
 
     def trusted_health(self, before: int) -> Health:
         """The last one before this sample that was known, and no mismatch."""
         rows = self.run.query(
             f"SELECT {', '.join(f'healths.{name}' for name in HEALTH_FIELDS)} FROM healths "
-            "JOIN estimates USING (channel, seq) WHERE channel = ? AND seq < ? "
+            "JOIN estimates USING (channel, seq) WHERE channel = ? AND seq >= ? AND seq < ? "
             "AND lli IS NOT NULL AND quality != 'mismatch' ORDER BY seq DESC LIMIT 1",
-            *(self.id, before),
+            *(self.id, self.first_seq_of_model(), before),
         )
         return Health(**dict(zip(HEALTH_FIELDS, *rows, strict=True))) if rows else Health()
 
     def progress(self) -> dict[str, Any]:
         rows = self.run.query("SELECT state FROM progress WHERE channel = ?", self.id)
-        return json.loads(rows[0][0]) if rows else {}
+        progress = json.loads(rows[0][0]) if rows else {}
+        if progress.get("test", 1) == self.test:
+            return progress
+        return {key: value for key, value in progress.items() if key.startswith("delivered_")}
 
     def chunks(
         self,
@@ -180,6 +235,7 @@ class RecordedChannel:
             f"SELECT seq, {', '.join(names)} FROM {tables[0]}{joins} "
             "WHERE channel = ? AND seq BETWEEN ? AND ? ORDER BY seq LIMIT ?"
         )
+        first = max(first, self._seqs_in(tables[0]).start)
         last = min(last, self.last_seq(tables[0]))  # a run that is being written may never let us catch up
         while rows := self.run.query(sql, self.id, first, last, _CHUNK_ROWS):
             yield rows

@@ -33,6 +33,14 @@ class RecordedState:
     run_goes_on: bool = False
     """Even if this channel is new to it."""
 
+    @property
+    def test(self) -> int:
+        return self.recorded.test if self.recorded else 1
+
+    @property
+    def next_seq(self) -> int:
+        return self.last.seq + 1 if self.last else self.recorded.seqs.start if self.recorded else 0
+
     def go_on(self, period_s: float) -> tuple[float, list[Event]]:
         """The next `time_s`, and any warning about the PC's clock. `progress` takes note of a jump."""
         if self.last is None:
@@ -49,9 +57,10 @@ class RecordedState:
         if not (self.last and self.recorded):
             return
         with Run(self.recorded.run.folder) as run:  # this runs in the observer's own thread
-            recorded, first = run.channel(self.recorded.name), 0
+            recorded = run.channel(self.recorded.name, self.test)
+            first, usable = recorded.seqs.start, range(recorded.first_seq_of_model(), self.next_seq)
             stored = run.query("SELECT seq, observer FROM snapshots WHERE channel = ?", recorded.id)
-            if stored and stored[0][0] <= self.last.seq and restore(observer, stored[0][1]):
+            if stored and stored[0][0] in usable and restore(observer, stored[0][1]):
                 first = stored[0][0] + 1
             elif (
                 health := recorded.trusted_health(self.last_estimate_seq - _RELEARNING_SAMPLES)
@@ -70,17 +79,18 @@ class RecordedState:
 def recorded_states_in(run: Run) -> dict[str, RecordedState]:
     channels = run.channels()
     goes_on = any(channel.last_seq("samples") >= 0 for channel in channels.values())
-    return {
-        name: RecordedState(
-            next(recorded.measurements(recorded.last_seq("samples")), None),
-            recorded.last_seq("estimates"),
-            recorded.last_seq("events"),
-            recorded.progress(),
-            recorded,
-            goes_on,
-        )
-        for name, recorded in channels.items()
-    }
+    return {name: recorded_state_of(recorded, run_goes_on=goes_on) for name, recorded in channels.items()}
+
+
+def recorded_state_of(recorded: RecordedChannel, *, run_goes_on: bool) -> RecordedState:
+    return RecordedState(
+        next(recorded.measurements(recorded.last_seq("samples")), None),
+        recorded.last_seq("estimates"),
+        recorded.last_seq("events"),
+        recorded.progress(),
+        recorded,
+        run_goes_on,
+    )
 
 
 def _thinned(measurements: Iterator[Measurement], step_s: float, steady_a: float) -> Iterator[Measurement]:

@@ -1,6 +1,8 @@
 """The tables of a recording. A change here needs a new version, and a migration from the last."""
 
+import json
 import sqlite3
+from itertools import groupby
 
 from hil.core.fields import (
     CLAMPED_FIELDS,
@@ -70,16 +72,33 @@ def migrate(database: sqlite3.Connection) -> None:
         for table in _ADDED:
             for name in _missing(database, table):
                 database.execute(f"ALTER TABLE {table} ADD COLUMN {name} REAL")
+        _add_setups(database, "TABLE")
         database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def view_as_current(database: sqlite3.Connection) -> None:
-    """Lets this connection read an older file's missing columns as NULL, with no change to the file."""
+    """Lets this connection read an older file as it would be after `migrate`, with no change to the file."""
     database.execute("PRAGMA temp_store = MEMORY")
+    if not database.execute("PRAGMA main.table_info(setups)").fetchall():
+        _add_setups(database, "TEMP TABLE")
+        database.commit()
     for table in _ADDED:
         if nulls := ", ".join(f"NULL AS {name}" for name in _missing(database, table)):
             # If a writer migrates the file later, the real columns come first under `*`, and win.
             database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {nulls} FROM main.{table}")
+
+
+def _add_setups(database: sqlite3.Connection, kind: str) -> None:
+    """Before format 4, a channel had one test and one cell file, and its settings were in the configs."""
+    database.execute(
+        f"CREATE {kind} setups (channel INTEGER, test INTEGER, seq INTEGER, event_seq INTEGER, "
+        "cell TEXT, cell_file TEXT, settings TEXT)"
+    )
+    starts = database.execute("SELECT config FROM starts ORDER BY rowid")
+    configs = [json.loads(config)["channels"] for (config,) in starts]
+    for channel, name, *cell in database.execute("SELECT id, name, cell, cell_file FROM channels").fetchall():
+        for settings, _ in groupby(json.dumps(config[name]) for config in configs if name in config):
+            database.execute("INSERT INTO setups VALUES (?, 1, 0, 0, ?, ?, ?)", (channel, *cell, settings))
 
 
 def _missing(database: sqlite3.Connection, table: str) -> list[str]:

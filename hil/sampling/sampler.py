@@ -35,7 +35,7 @@ async def measurements(
     rig: Rig, period_s: float, duration_s: float, earlier: RecordedState = _NEW_RUN
 ) -> AsyncGenerator[Measurement, None]:
     """They go on from the `earlier`'s last, and `duration_s` counts from there."""
-    clock, tick, first_seq = rig.clock, 0, earlier.last.seq + 1 if earlier.last else 0
+    clock, tick, first_seq = rig.clock, 0, earlier.next_seq
     try:
         events = [] if clock.waits_for_us else await _connect(rig.sensors)
         began_s, warnings = earlier.go_on(period_s)
@@ -64,7 +64,7 @@ async def measurements(
                 rig.truth() if rig.truth else None,
                 output_off=rig.sensors[0].output_off,
                 raw=_in_order({sensor.role: sensor.take_raw() for sensor in rig.sensors}, rig.measurand),
-                resumed=seq == first_seq > 0,
+                resumed=seq == first_seq and earlier.last is not None,
                 clock_s=tick_s,
             )
             events, tick = [], tick + 1

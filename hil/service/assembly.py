@@ -14,6 +14,7 @@ from drivers.schedules.runner import Runner, check_within
 from estimator import Cell, Event, Model
 from estimator.measurands import THICKNESS
 from hil.config.bench import ChannelSettings, Config
+from hil.config.metadata import metadata_fields
 from hil.config.observer import cell_named
 from hil.control.cell_voltages import beyond_the_cell
 from hil.control.charge_limit import ChargeLimit, ceiling_v
@@ -175,6 +176,8 @@ def build_channel(
         **{role: tables[role].driver if role in tables else None for role in catalogue.DRIVERS},
         "gauge_measures": settings.measurand.name if settings.gauge else None,
         "period_s": period_s,
+        "test": earlier.test,
+        **metadata_fields(earlier.recorded.metadata if earlier.recorded else settings.metadata),
     }
     observer = settings.observer.build(cell, checks_probe=settings.depends_on_temperature)
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
@@ -199,6 +202,7 @@ def build_channel(
             samples_to_relearn=earlier.samples_to_relearn(observer, settings.observer.gap_s),
             progress=lambda: (
                 earlier.progress
+                | {"test": earlier.test}
                 | supervisor.progress()
                 | ({"sim": simulated.progress()} if simulated else {})
             ),

@@ -19,8 +19,8 @@ from hil.config.bench import ChannelSettings, Config
 from hil.control.latch import Latch
 from hil.control.switch_off import NOT_SEEN_OFF, insist_on_off
 from hil.core.errors import InputError
+from hil.core.lock import is_recording_in
 from hil.core.messages import Listener, Notice
-from hil.recording.folder import is_recording_in
 from hil.service.terminal import EventLog, logging_to_console
 
 _PATIENCE_S = 10.0  # then the user gets to see why the start failed

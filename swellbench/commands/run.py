@@ -17,10 +17,11 @@ from hil.config.bench import DEFAULT_BENCH, Config, load_config
 from hil.config.mqtt import Broker, MqttSettings
 from hil.control.latch import Latch
 from hil.core.errors import InputError
+from hil.core.lock import is_recording_in
 from hil.dashboard.beside_run import dashboard_beside_run
 from hil.dashboard.pace import DashboardPace
 from hil.mqtt.embedded import embedded_broker
-from hil.recording.folder import is_recording_in, new_folder, recording_in
+from hil.recording.folder import new_folder, recording_in
 from hil.service import terminal
 from hil.service.assembly import Bench
 from hil.service.channel import Channel
