@@ -177,6 +177,8 @@ def build_channel(
         "gauge_measures": settings.measurand.name if settings.gauge else None,
         "period_s": period_s,
         "test": earlier.test,
+        "first_seq": earlier.recorded.seqs.start if earlier.recorded else 0,
+        "first_event_seq": earlier.recorded.event_seqs.start if earlier.recorded else 0,
         **metadata_fields(earlier.recorded.metadata if earlier.recorded else settings.metadata),
     }
     observer = settings.observer.build(cell, checks_probe=settings.depends_on_temperature)
