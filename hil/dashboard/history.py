@@ -12,7 +12,7 @@ from hil.recording.reader import Run
 _BUCKETS, _RECENT_BUCKETS = 1500, 250
 _GAP_PERIODS = 5
 _MOST_WAITING_ROWS = 300
-_MOST_EVENTS = 100  # of each level, so that routine ones push no warning out
+_MOST_EVENTS = 100  # of each level and of notes, so that routine ones push no other out
 _PLATING_CODES = "plating_seen", "plating_unconfirmed"
 
 Payload = dict[str, Any]
@@ -26,15 +26,15 @@ class History:
         self._stray: Payload | None = None
         self._health: Payload = {}
         self._started_s = 0.0
-        self._events: dict[str, dict[object, Payload]] = {"info": {}, "warning": {}, "error": {}}
+        self._events: dict[str, dict[object, Payload]] = {k: {} for k in ("info", "warning", "error", "note")}
         # Kept apart, as routine events may push the one that ended a condition out of the list.
         self._last_changes: dict[Condition, Payload] = {}
 
     @classmethod
-    def recorded(cls, folder: Path, name: str, gap_s: float) -> Self:
+    def recorded(cls, folder: Path, name: str, gap_s: float, test: int | None = None) -> Self:
         history = cls()
         with Run(folder) as run:
-            channel = run.channel(name)
+            channel = run.channel(name, test)
             for block in recorded_blocks(channel):
                 history._trace.extend(block, gap_s)
             for notice in channel.events():
@@ -76,8 +76,11 @@ class History:
                 row.update(self._health)
 
     def add_event(self, event: Payload) -> None:
-        kept = self._events.get(event["level"], self._events["info"])
-        kept[event["time_s"], event["code"], event["message"]] = event
+        is_note = (
+            event["code"] == "note"
+        )  # which may be made again while a stopped channel's time stands still
+        kept = self._events.get("note" if is_note else event["level"], self._events["info"])
+        kept[event["time_s"], event["code"], event["message"], is_note and event["unix_time_s"]] = event
         if len(kept) > _MOST_EVENTS:
             del kept[next(iter(kept))]
         self._note_change(event)

@@ -23,7 +23,8 @@ class _Bench:
         """A broker also retains the channels of earlier starts, which this one may not have."""
         cards = [{"name": name, **view.summary()} for name, view in _in_order(self.channels)]
         ours = None, self.status.get("instance")
-        return [card for card in cards if card.get("description", {}).get("instance") in ours] or cards
+        own = [card for card in cards if card.get("description", {}).get("instance") in ours]
+        return own or [card for card in cards if self.status.get("state") != "online" or not card["stale"]]
 
 
 class Lab:

@@ -16,14 +16,16 @@ _LOOK_EVERY_S = 0.02
 class DashboardPace(Listener):
     """No more samples may be on their way than the dashboard took in the last second.
 
-    One that takes none at all is not waited for.
+    A channel of which it takes none at all is not waited for. It may be dead, or have missed the last
+    samples of a channel that has stopped.
     """
 
     def __init__(self) -> None:
         self._sent: dict[str, int] = {}
-        self._heard: Mapping[str, int] = {}
+        self._heard: Mapping[str, tuple[int, float]] = {}
+        """Each channel's latest sample, and when that was new."""
         self._totals = deque[tuple[float, int]]()
-        self._most_behind, self._moved_s = _LEAST_SAMPLES, -_STALLED_S
+        self._most_behind = _LEAST_SAMPLES
 
     def on_report(self, report: Report) -> None:
         self._sent[report.channel] = report.measurement.seq
@@ -35,11 +37,14 @@ class DashboardPace(Listener):
         while totals[0][0] < now_s - _LAG_S:
             totals.popleft()
         self._most_behind = max(totals[-1][1] - totals[0][1], _LEAST_SAMPLES, 2 * len(seqs))
-        self._heard, self._moved_s = seqs, now_s
+        unmoved = {name: last for name, last in self._heard.items() if last[0] == seqs.get(name)}
+        self._heard = {name: (seq, now_s) for name, seq in seqs.items()} | unmoved
 
     async def room(self) -> None:
-        while self._is_behind() and time.monotonic() < self._moved_s + _STALLED_S:  # noqa: ASYNC110
+        while self._is_behind():  # noqa: ASYNC110
             await asyncio.sleep(_LOOK_EVERY_S)
 
     def _is_behind(self) -> bool:
-        return sum(self._sent.get(name, seq) - seq for name, seq in self._heard.items()) > self._most_behind
+        since_s = time.monotonic() - _STALLED_S
+        moving = ((name, seq) for name, (seq, moved_s) in self._heard.items() if moved_s > since_s)
+        return sum(self._sent.get(name, seq) - seq for name, seq in moving) > self._most_behind

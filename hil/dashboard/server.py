@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -71,7 +72,7 @@ class _Site:
     def __init__(self, lab: Lab, own: OwnRun | None, *, local: bool) -> None:
         self._lab, self._own, self._local = lab, own, local
         self._reader = ThreadPoolExecutor(1, "recorded history")
-        self._readings: dict[str, asyncio.Future[History]] = {}
+        self._readings = WeakKeyDictionary[History, asyncio.Future[History]]()
         self._assets: dict[str, str] = {}
 
     def application(self) -> web.Application:
@@ -106,28 +107,35 @@ class _Site:
         query, name = request.query, request.query.get("channel", "")
         bench = self._lab.benches.get(query.get("root", ""))
         if not (view := bench and bench.channels.get(name)):
-            return _json({"series": {"time_s": []}, "events": [], "loading": False})
+            return _json({"series": {"time_s": []}, "events": [], "metadata": [], "loading": False})
         loading, trace = self._is_loading(name, view), view.history.trace()
         try:
             from_s, to_s, last_s = (float(query.get(key, math.inf)) for key in ("from_s", "to_s", "last_s"))
         except ValueError:
             raise web.HTTPBadRequest(text="from_s, to_s and last_s are numbers.") from None
         series = trace.series(_SHOWN_BUCKETS, from_s if "from_s" in query else trace.last_s - last_s, to_s)
-        return _json({"series": series, "events": view.history.events(), "loading": loading})
+        events, metadata = view.history.events(), view.description.get("metadata", [])
+        return _json({"series": series, "events": events, "metadata": metadata, "loading": loading})
 
     def _is_loading(self, name: str, view: ChannelView) -> bool:
-        """A channel's recording is read when somebody first looks at it."""
+        """A test's recording is read when somebody first looks at it."""
+        history = view.history  # which the next test may replace meanwhile
 
         def join(reading: asyncio.Future[History]) -> None:
             if not (reading.cancelled() or reading.exception()):  # what is live does not need it
-                view.history.begin_with(reading.result())
+                history.begin_with(reading.result())
 
-        if self._own and name not in self._readings:
-            self._readings[name] = asyncio.get_running_loop().run_in_executor(
-                self._reader, History.recorded, self._own.folder, name, view.history.gap_s
+        if self._own and history not in self._readings:
+            self._readings[history] = asyncio.get_running_loop().run_in_executor(
+                self._reader,
+                History.recorded,
+                self._own.folder,
+                name,
+                view.description.get("test"),
+                history.gap_s,
             )
-            self._readings[name].add_done_callback(join)
-        return name in self._readings and not self._readings[name].done()
+            self._readings[history].add_done_callback(join)
+        return history in self._readings and not self._readings[history].done()
 
 
 def _is_loopback(host_and_port: str) -> bool:

@@ -38,10 +38,19 @@ function activity({ control, sample }, inFull) {
   } else if (control) {
     parts.push(control.mode.charAt(0).toUpperCase() + control.mode.slice(1));
   }
+  if (control?.cycle) parts.push(`cycle ${control.cycle}`);
   if (control?.output === "off") parts.push("output off");
   if (inFull && sample) parts.push(`bench time ${benchTime(sample.time_s)}`);
   return parts.join(" · ");
 }
+
+// Only the first of the metadata, which the server has cut short.
+function whichCell({ description }) {
+  const metadata = (description?.metadata ?? []).map(([key, value]) => `${key} ${value}`);
+  return [description?.test && `Test ${description.test}`, ...metadata].filter(Boolean).join(" · ");
+}
+
+const metadataList = (metadata) => metadata.flatMap(([key, value]) => [element("dt", {}, key), element("dd", {}, value)]);
 
 function setUp({ description }) {
   if (!description) return "";
@@ -82,14 +91,16 @@ function channelCard(bench, channel, outage, inFull) {
   }
   const stale = Boolean(outage) || channel.stale;
   const age = stale && channel.age_s !== null && outage !== "no contact" && `These values are ${duration(channel.age_s)} old`;
+  const idle = channel.idle && !outage; // stopped on purpose, so its old values are no alarm
   const level = alarms[0]?.level ?? (estimate?.quality === "ok" ? "none" : "warning");
   const link = inFull ? {} : { href: `#${new URLSearchParams({ root: bench.root, channel: channel.name })}` };
   return element(
     inFull ? "div" : "a",
-    { class: `card channel has-${level}${stale ? " stale" : ""}`, ...link },
+    { class: `card channel has-${level}${stale ? " stale" : ""}${idle ? " idle" : ""}`, ...link },
     element("h3", {}, channel.name, stateBadge(channel, outage)),
+    whichCell(channel) && element("p", { class: "faint which-cell" }, whichCell(channel)),
     element("dl", { class: "facts" }, facts),
-    [age && { level: "error", text: age }, ...alarms]
+    [age && { level: idle ? "faint" : "error", text: age }, ...alarms]
       .filter(Boolean)
       .map((alarm) => element("p", { class: `alarm ${alarm.level}` }, alarm.text)),
     element("p", { class: inFull ? "" : "faint" }, activity(channel, inFull)),
@@ -108,6 +119,7 @@ function benchSection(bench, channels, noContact, inFull) {
     {},
     element("h2", {}, bench.name, state, tally, bench.host && element("span", { class: "faint" }, `on ${bench.host}`)),
     element("div", { class: inFull ? "cards single" : "cards" }, cards),
+    !cards.length && element("p", { class: "faint" }, "It has no channel."),
   );
 }
 

@@ -63,27 +63,38 @@ function showOverview(problem, chosen) {
   update(byId("banner"), [new Text(`Not live: ${problem}. Trying again.`)]);
   byId("channel").hidden = !chosen;
   byId("charts").classList.toggle("stale", Boolean(byId("benches").querySelector(".stale")));
-  const marked = problem || byId("benches").querySelector(".stale, .has-error");
+  const marked = problem || byId("benches").querySelector(".stale:not(.idle), .has-error");
   document.title = `${marked ? "⚠ " : ""}${chosen ? `${chosen.channel.name} · ` : ""}swellbench`;
+}
+
+function showMetadata(metadata) {
+  byId("metadata").hidden = !metadata.length;
+  update(byId("metadata").querySelector("dl"), metadataList(metadata));
 }
 
 async function clearChannel() {
   drawn = {};
   update(byId("events"), []);
+  showMetadata([]);
   await charts.show({ time_s: [] }, [0, 1], true);
 }
 
 async function showChannel({ bench, channel }) {
+  const name = JSON.stringify([bench.root, channel.name, channel.description?.test]);
+  if (name !== drawn.name) {
+    if ("from_s" in span) choose({ last_s: Infinity });
+    await clearChannel(); // no cell's curves under another's name
+  }
   const query = { root: bench.root, channel: channel.name, ...span };
-  const [name, key] = [JSON.stringify([bench.root, channel.name]), JSON.stringify(query)];
-  if (name !== drawn.name) await clearChannel(); // no cell's curves under another's name
+  const key = JSON.stringify(query);
   const answer = await ask("channel", query).catch(() => null);
   if (!answer) {
     byId("hint").textContent = "The plots are not being updated";
     byId("charts").classList.add("stale");
     return;
   }
-  const { series, events, loading } = answer;
+  const { series, events, metadata, loading } = answer;
+  showMetadata(metadata);
   update(byId("events"), [eventTable(events)]);
   const zoomed = "from_s" in query;
   const hint = zoomed ? "Zoomed in, so not following" : matchMedia("(hover: hover)").matches ? "Drag to zoom" : "";

@@ -1,5 +1,7 @@
+import asyncio
 import json
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from pydantic_core import to_json
 from hil.charts.blocks import block_of
 from hil.charts.trace import Trace
 from hil.dashboard.lab import Lab
+from hil.dashboard.pace import DashboardPace
 from hil.dashboard.payloads import MODELS
 
 ROOT = "swellbench/rig"
@@ -175,3 +178,86 @@ def test_a_card_tells_of_metal_while_it_is_there_and_afterwards_and_of_swelling(
     say(lab, "event", time_s=5, level="info", code="plating_unconfirmed", message="")
     say(lab, "event", time_s=6, level="warning", code="unexplained_swelling", message="")
     assert alarms() == ["The cell is swelling by more than its charge explains"]
+
+
+def events(lab):
+    return [event["message"] for event in lab.benches[ROOT].channels["cell1"].history.events()]
+
+
+@pytest.mark.parametrize("heard_the_first", [True, False])
+def test_a_new_test_shows_its_own_cell_alone_though_a_backlog_follows_its_description(heard_the_first):
+    lab, old = Lab(""), {"unix_time_s": time.time() - 9}
+    plating = {"time_s": 5, "level": "warning", "code": "plating_seen", "message": "old", **old}
+    if heard_the_first:
+        say(lab, "description", cell="", test=1, unix_time_s=time.time() - 99)
+        say(fed(range(40), lab, **old), "event", event_seq=0, **plating)
+    say(lab, "health", time_s=0, capacity_ah=4.0, **old)
+    say(lab, "description", cell="", test=2, first_seq=50, first_event_seq=2)
+    say(fed(range(40, 50), lab, **old), "event", event_seq=1, **plating)
+    say(lab, "health", time_s=49, capacity_ah=4.0, **old)
+    assert not {"sample", "estimate", "health"} & card(lab).keys()
+    assert lab.benches[ROOT].channels["cell1"].seq == 49  # which a fast bench waits for
+
+    for time_s in range(3):  # by a clock that has been set back
+        say(lab, "sample", seq=50 + time_s, time_s=time_s, voltage_v=4, **old)
+    assert series(lab) == {"time_s": [0, 1, 2], "voltage_v": [4, 4, 4]}
+    say(lab, "health", time_s=2, capacity_ah=5.0, **old)
+    say(lab, "event", event_seq=2, time_s=0, level="info", code="note", message="new", **old)
+    assert (card(lab)["health"]["capacity_ah"], events(lab), alarms(lab)) == (5, ["new"], [])
+
+
+def test_a_retained_health_of_the_new_test_may_come_before_its_description():
+    lab = Lab("")
+    say(lab, "health", time_s=0, capacity_ah=5.0)
+    say(lab, "description", cell="", test=2, first_seq=50, unix_time_s=time.time() - 9)
+    assert card(lab)["health"]["capacity_ah"] == 5
+
+
+def test_a_stopped_channel_raises_no_alarm_from_old_readings_and_keeps_its_history(monkeypatch):
+    lab = Lab("")
+    say(lab, "description", cell="first", test=1)
+    say(fed(range(3), lab), "estimate", seq=2, time_s=2, quality="ok", soc=1, anode_potential_v=0)
+    say(lab, "control", mode="stopped")
+    later_s = time.monotonic() + 60
+    monkeypatch.setattr(time, "monotonic", lambda: later_s)
+    assert (card(lab)["idle"], alarms(lab)) == (True, [])
+    say(lab, "description", cell="second", test=1)
+    say(lab, "control", mode="monitoring")
+    assert np.isnan(series(fed([3], lab))["soc"]).tolist() == [False, False, False, True, False]
+    assert (card(lab)["idle"], card(lab)["description"]["cell"]) == (False, "second")
+
+
+def test_a_bench_with_no_channel_shows_none_of_an_earlier_start():
+    lab = Lab("")
+    say(lab, "description", cell="", instance="first")
+    lab.hear(f"{ROOT}/status", b'{"state": "online", "instance": "second"}')
+    assert lab.overview()["benches"][0]["channels"] == []
+
+
+def test_the_most_metadata_is_heard_and_a_card_gets_little_of_it():
+    lab = Lab("")
+    say(lab, "description", cell="", metadata_dry=True, **{f"metadata_{n}": "𝄞" * 600 for n in range(49)})
+    assert len(lab.benches[ROOT].channels["cell1"].description["metadata"]) == 50
+    assert card(lab)["description"]["metadata"] == [["dry", "true"], *([n, "𝄞" * 39 + "…"] for n in "01")]
+
+
+def test_notes_are_kept_whole_and_no_routine_event_pushes_one_out():
+    lab = Lab("")
+    for unix_time_s in (1, 2, 2):
+        say(lab, "event", time_s=0, unix_time_s=unix_time_s, level="info", code="note", message="é" * 2000)
+    for time_s in range(150):
+        say(lab, "event", time_s=time_s, level="info", code="step_started", message="")
+    assert events(lab).count("é" * 2000) == 2
+
+
+async def test_a_fast_bench_does_not_wait_for_the_lost_samples_of_a_stopped_channel(monkeypatch):
+    monkeypatch.setattr("hil.dashboard.pace._STALLED_S", 0.3)
+    pace = DashboardPace()
+    for name, seq in (("stopped", 900), ("running", 11)):
+        pace.on_report(SimpleNamespace(channel=name, measurement=SimpleNamespace(seq=seq)))
+    began_s = time.monotonic()
+    pace.heard({"stopped": 100, "running": 10})
+    await pace.room()
+    assert time.monotonic() - began_s >= 0.3
+    pace.heard({"stopped": 100, "running": 11})
+    await asyncio.wait_for(pace.room(), 0.2)
