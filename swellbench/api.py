@@ -57,6 +57,7 @@ class ReplayKeywords(LogKeywords, total=False):
     """How to replay it, as the options of `swellbench replay`."""
 
     channel: str
+    test: int
     soc: float
     expansion_zero_um: float
     ambient_c: float
@@ -91,15 +92,18 @@ def read_log(path: Table, **options: Unpack[LogKeywords]) -> pd.DataFrame:
 
 
 @naming_keywords
-def read_run(folder: FilePath, channel: str | None = None) -> pd.DataFrame:
+def read_run(folder: FilePath, channel: str | None = None, test: int | None = None) -> pd.DataFrame:
     """Read a recorded run, with its estimates, as `swellbench export` does. It may still be running.
 
-    `channel` is needed if the run has several.
+    `channel` is needed if the run has several. `test` counts that channel's cells from 1, and is by default
+    the latest. Its number and its metadata are also in `attrs`, under `test` and `metadata`.
     """
     with Run(Path(with_home(folder))) as run:
-        recorded = run.channel(channel)
+        recorded = run.channel(channel, test)
         _warn(recorded.made_up_readings())
-        return _frame(exported_blocks(recorded))
+        table = _frame(exported_blocks(recorded))
+    table.attrs = {"test": recorded.test, "metadata": recorded.metadata}
+    return table
 
 
 @naming_keywords
@@ -263,6 +267,7 @@ def _request(cell: AnyCell, observer: str | None, options: Mapping[str, Any]) ->
         keys,
         options.get("channel"),
         choices,
+        options.get("test"),
     )
 
 

@@ -22,7 +22,7 @@ _KEYWORDS = {
 } | {
     name: name.replace("-", "_")
     for name in (
-        *("cell", "channel", "gauge", "gauge-scale", "observer", "positive", "soc"),
+        *("cell", "channel", "gauge", "gauge-scale", "observer", "positive", "soc", "test"),
         *("negative-electrode", "positive-electrode"),
     )
 }

@@ -70,7 +70,7 @@ def recorded_blocks(channel: RecordedChannel) -> Iterator[Block]:
     # Another kind of gauge has only empty columns, which would take a tenth of the time.
     own = table_fields(BLOCK_COLUMNS, channel.measurand)
     skipped = [name for name in BLOCK_COLUMNS if name not in own and not name.startswith("true_")]
-    for first in range(0, end, _ROWS):
+    for first in range(channel.seqs.start, end, _ROWS):
         stride, (measured, sharp, smooth, true, healths) = _read(channel, end, skipped, first)
         seqs, measured = measured[0], measured[1:]
         block, health = dict(zip(_MEASURED, measured, strict=True)), np.hstack([health[:, -1:], healths])
@@ -88,7 +88,8 @@ def recorded_blocks(channel: RecordedChannel) -> Iterator[Block]:
 
 def _read(channel: RecordedChannel, end: int, skipped: list[str], first: int) -> tuple[int, list[Array]]:
     """SQLite hands values over slowly, so a long run's smooth ones are read in strides, but for its end."""
-    stride = 1 if end - first <= 2 * _ROWS else min(math.ceil(end / _MOST_SMOOTH_ROWS), _LONGEST_STRIDE)
+    stride = min(math.ceil((end - channel.seqs.start) / _MOST_SMOOTH_ROWS), _LONGEST_STRIDE)
+    stride = 1 if end - first <= 2 * _ROWS else stride
     found = []
     for table, names, every in (
         ("samples", _MEASURED, 1),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from estimator import Cell, Event
 from estimator.model.balance import new_window_ah
+from hil.config.metadata import Plain
 from hil.core import caveats
 from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
 from swellbench.analysis.findings import Findings
@@ -31,6 +32,10 @@ class Analysis:
     simulated: bool = False
     made_up_readings: list[str] = field(default_factory=list)
     log_repairs: list[str] = field(default_factory=list)
+    channel: str = ""
+    test: int | None = None
+    is_one_of_several: bool = False
+    metadata: dict[str, Plain] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.title}: {self.findings.count} samples, {len(self.cycles)} cycles>"

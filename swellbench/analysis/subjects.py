@@ -16,6 +16,7 @@ from hil.core.events import OBSERVER_CODES
 from hil.recording.reader import RecordedChannel, Run, is_run
 from swellbench.analysis.findings import Findings
 from swellbench.analysis.result import Analysis
+from swellbench.offline.annotations import which_test
 from swellbench.offline.logs import Table, path_of
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.reference import AnodeComparison
@@ -34,12 +35,13 @@ def analyses_of(
             return [_replayed(source, buckets)]
     with Run(path) as run:
         is_one = only_one or request.channel is not None
-        channels = [run.channel(request.channel)] if is_one else list(run.channels().values())
+        names: Sequence[str | None] = [] if is_one else run.channel_names()
+        channels = [run.channel(name, request.test) for name in names or [request.channel]]
         if not request.changes_a_run:
             return [_recorded(channel, buckets // len(channels)) for channel in channels]
     analyses = []
     for channel in channels:
-        with opened_source(path, replace(request, channel=channel.name)) as source:
+        with opened_source(path, replace(request, channel=channel.name, test=channel.test)) as source:
             analyses.append(_replayed(source, buckets // len(channels)))
     return analyses
 
@@ -57,7 +59,7 @@ def with_distinct_titles(analyses: Sequence[Analysis]) -> list[Analysis]:
 def _recorded(channel: RecordedChannel, buckets: int) -> Analysis:
     observer, cell = ObserverSettings.model_validate(channel.settings.get("observer", {})), channel.cell()
     findings = Findings(cell.nominal_capacity_ah, observer.gap_s, buckets, channel.measurand)
-    samples = channel.last_seq("samples") + 1
+    samples = channel.count()
     with progress_bar("Reading") as show:
         for block in recorded_blocks(channel):
             findings.add(block)
@@ -75,9 +77,16 @@ def _replayed(source: Source, buckets: int) -> Analysis:
     files = ", ".join(path.name for path in source.files) or source.title
     set_up = {"Replayed": "the run's readings" if source.recorded else files}
     set_up |= _model(source.cell, source.observer) | source.summary()
-    title, log_doubts = (source.name, []) if source.recorded else (source.title, source.doubts())
+    log_doubts = [] if source.recorded else source.doubts()
     analysis = Analysis(
-        title, source.cell, set_up, findings, events, log_doubts, anode.lines(), log_repairs=source.repairs()
+        source.title,
+        source.cell,
+        set_up,
+        findings,
+        events,
+        log_doubts,
+        anode.lines(),
+        log_repairs=source.repairs(),
     )
     return _with_the_bench(analysis, source.recorded, OBSERVER_CODES) if source.recorded else analysis
 
@@ -103,8 +112,14 @@ def _with_the_bench(
         if isinstance(notice.content, Event) and notice.content.code not in without_events
     ]
     simulated = set(drivers.values()) <= {SIMULATED, "none"}
+    is_one_of_several = bool(which_test(channel))
     return replace(
         analysis,
+        title=f"{channel.name}, test {channel.test}" if is_one_of_several else channel.name,
+        channel=channel.name,
+        test=channel.test,
+        is_one_of_several=is_one_of_several,
+        metadata=channel.metadata,
         set_up=analysis.set_up | set_up,
         events=sorted(events + analysis.events, key=lambda timed: timed[0]),
         run=channel.run.folder.resolve().name,
@@ -115,12 +130,18 @@ def _with_the_bench(
 
 def _starts(channel: RecordedChannel) -> dict[str, str]:
     """The protocol and the limits, again wherever a later start changed them. No address leaves the lab."""
-    lines, dates = {}, []
+    first, run = channel.seqs.start, channel.run
+    rows = run.query(
+        "SELECT seq, unix_time_s FROM samples WHERE channel = ? AND seq >= ? AND seq < ? "
+        "AND (resumed OR seq = ?) ORDER BY seq",
+        *(channel.id, first, channel.seqs.stop, first),
+    )
+    starts = {seq: _date(unix_time_s) for seq, unix_time_s in rows}
+    lines, changes = {}, Counter[str]()
     known: dict[str, str] = {}
-    for unix_time_s, config in channel.run.query("SELECT unix_time_s, config FROM starts ORDER BY rowid"):
-        if (table := json.loads(config)["channels"].get(channel.name)) is None:
-            continue
-        dates.append(_date(unix_time_s))
+    sql = "SELECT seq, settings FROM setups WHERE channel = ? AND test = ? ORDER BY rowid"
+    for seq, settings in run.query(sql, channel.id, channel.test):
+        table = json.loads(settings)
         control = table.get("control", {})
         present = {
             "Protocol": _steps(control)
@@ -129,10 +150,22 @@ def _starts(channel: RecordedChannel) -> dict[str, str]:
             "Limits": ", ".join(f"{key} = {value}" for key, value in table.get("limits", {}).items())
             or "none",
         }
+        # An earlier release did not record at which sample.
+        since = f"From {starts[seq]}: " if seq > first and seq in starts else ""
         for name, text in present.items():
-            if text != known.get(name):
-                lines[f"{name} from start {len(dates)}" if known else name] = text
+            if not known:
+                lines[name] = text
+            elif text != known[name]:
+                changes[name] += 1
+                lines[f"{name}, change {changes[name]}"] = since + text
         known = present
+    if (seq := channel.first_seq_of_model()) > first:
+        lines["Model changed"] = (
+            f"{starts.get(seq, 'After the last sample')}. "
+            "The estimates recorded before that rest on another cell file or observer"
+        )
+    if not (dates := list(starts.values())):
+        return lines
     again = f", and {len(dates) - 1} more times, the last on {dates[-1]}" if len(dates) > 2 else ""
     return lines | {"Started": dates[0] + again if again else ", and again on ".join(dates)}
 
@@ -140,7 +173,9 @@ def _starts(channel: RecordedChannel) -> dict[str, str]:
 def _steps(table: dict[str, Any]) -> str:
     steps = "; ".join(step if isinstance(step, str) else _steps(step) for step in table["steps"])
     repeat = table.get("repeat", 1)
-    return steps if repeat == 1 else f"({steps}) {'repeated' if repeat == 'forever' else f'× {repeat}'}"
+    until = f" until {table['until']}" if "until" in table else ""
+    times = "repeated" if repeat == "forever" else f"× {repeat}"
+    return steps if repeat == 1 and not until else f"({steps}) {times}{until}"
 
 
 def _date(unix_time_s: float) -> str:

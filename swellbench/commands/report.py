@@ -48,12 +48,13 @@ def main(arguments: Namespace) -> None:
             draft = stack.enter_context(replacing(arguments.cycles))
             write = stack.enter_context(table_writer(draft, arguments.cycles, exact_columns=0, quoted=True))
             for analysis, table in zip(analyses, tables, strict=True):
-                # A spreadsheet would run a name that begins like a formula.
-                source = "'" * analysis.title.startswith(tuple("=+-@\t\r")) + analysis.title
                 empty = np.full(len(table["cycle"]), np.nan)
                 write(
-                    {"source": np.full(len(empty), source, object)}
+                    {"source": np.full(len(empty), analysis.title, object)}
                     | {h: table.get(h, empty) for h in headers}
                 )
             warn_of_the_suffix(arguments.cycles)
+    for analysis in analyses:
+        if analysis.is_one_of_several:
+            print(f"Took {analysis.title}")
     print(f"Wrote {' and '.join(map(str, filter(None, (arguments.out, arguments.cycles))))}")

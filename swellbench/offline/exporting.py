@@ -9,6 +9,7 @@ from drivers.logs.text.columns import BDF_HEADERS, READINGS
 from hil.core.fields import HEALTH_FIELDS, in_released_order, table_fields
 from hil.recording.reader import RecordedChannel
 from hil.recording.schema import COLUMNS
+from swellbench.offline.annotations import annotated
 from swellbench.offline.progress import progress_bar
 
 EXACT_COLUMNS = 6
@@ -16,14 +17,18 @@ EXACT_COLUMNS = 6
 
 
 def exported_blocks(channel: RecordedChannel) -> Iterator[dict[str, Any]]:
-    """At least one, which has no rows if the channel has none."""
+    """At least one, which has no rows if the test has none."""
+    return annotated(_numbers(channel), channel)
+
+
+def _numbers(channel: RecordedChannel) -> Iterator[dict[str, Any]]:
     readings, estimates, healths = (
         table_fields(names, channel.measurand) for names in (READINGS, COLUMNS["estimates"], HEALTH_FIELDS)
     )
     numbers = [name for name in estimates if name != "quality"]
     headers = *BDF_HEADERS[:-1], channel.measurand.header, "Unix Time / s"
     names = *readings, "unix_time_s", "resumed", *numbers
-    health, count = [(-1, *[None] * len(healths))], channel.last_seq("samples") + 1
+    health, count = [(-1, *[None] * len(healths))], channel.count()
     with progress_bar("Reading") as show:
         for rows in channel.chunks(["samples", "estimates"], (*names, "quality")) if count else [[]]:
             seqs, *values = np.array([row[:-1] for row in rows], dtype=float).reshape(-1, len(names) + 1).T
@@ -42,4 +47,4 @@ def exported_blocks(channel: RecordedChannel) -> Iterator[dict[str, Any]]:
                     ),
                 }
             )
-            show(rows[-1][0] / count if rows else 1)
+            show((rows[-1][0] - channel.seqs.start) / count if rows else 1)

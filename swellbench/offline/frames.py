@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from drivers.logs.signs import SignEvidence, sign_doubts
+from drivers.logs.text.annotated import is_annotation
 from drivers.logs.text.columns import ANODE_HEADER, BDF_HEADERS, READINGS
 from drivers.logs.timing.evidence import SHORT_S
 from drivers.logs.timing.intervals import LONG_S
@@ -26,7 +27,7 @@ _CELL_V, _MOST_C_RATE = (1.0, 5.0), 20
 
 def plain_columns(frame: Any, cell: Cell) -> tuple[Block, Measurand | None] | None:
     """With the kind of its gauge. None unless it has our own headers, and rows that need no repair."""
-    headers = [header for header in frame.columns if header not in _EXPORTED]
+    headers = [header for header in frame.columns if header not in _EXPORTED and not is_annotation(header)]
     gauges = [header for header in headers if header in _GAUGES]
     if not (len(frame) and frame.columns.is_unique and len(gauges) < 2):
         return None

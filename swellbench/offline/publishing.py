@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
 from estimator import Sample
+from hil.config.metadata import metadata_fields
 from hil.config.mqtt import Broker, MqttSettings
 from hil.core.errors import RunError
 from hil.core.fields import SAMPLE_FIELDS
@@ -23,7 +24,7 @@ from swellbench.offline.sources import Source
 
 def publish(source: Source, parts: Iterator[Replayed], broker: Broker) -> None:
     publisher = Publisher(broker, f"{MqttSettings().prefix}/replay", Outbox(), required=True)
-    description = {
+    description: dict[str, object] = {
         "cell": source.cell.name,
         "observer": source.observer.name,
         "cycler": "replay",
@@ -32,6 +33,8 @@ def publish(source: Source, parts: Iterator[Replayed], broker: Broker) -> None:
         "gauge_measures": source.measurand.name if source.has_gauge else None,
         "period_s": None,
     }
+    if source.recorded:
+        description |= {"test": source.recorded.test, **metadata_fields(source.recorded.metadata)}
 
     async def work(stop: asyncio.Event) -> None:
         publisher.hurry = stop

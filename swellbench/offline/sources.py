@@ -18,6 +18,7 @@ from hil.config.bench import checked
 from hil.config.observer import ObserverSettings, cell_named
 from hil.core.errors import InputError
 from hil.recording.reader import RecordedChannel, Run, is_run
+from swellbench.offline.annotations import which_test
 from swellbench.offline.frames import doubts_about_the_sign, plain_columns
 from swellbench.offline.logs import (
     BLOCK_ROWS,
@@ -51,6 +52,7 @@ class Request:
     """Keys of a config's `observer` table."""
     channel: str | None = None
     log: LogChoices = field(default_factory=LogChoices)
+    test: int | None = None
 
     @property
     def changes_a_run(self) -> bool:
@@ -95,10 +97,11 @@ def opened_source(table: Table, request: Request) -> Iterator[Source]:
         if options := request.log.given:
             raise InputError(f"{options[0]} is for a log, and {path} is a run's folder")
         with Run(path) as run:
-            yield _RunSource(run.channel(request.channel), request)
+            yield _RunSource(run.channel(request.channel, request.test), request)
         return
-    if request.channel is not None:
-        raise InputError(f"--channel is for a run's folder, and {path or TABLE_NAME} is not one")
+    for option, given in (("--channel", request.channel), ("--test", request.test)):
+        if given is not None:
+            raise InputError(f"{option} is for a run's folder, and {path or TABLE_NAME} is not one")
     observer, cell = _observer({}, request), _cell(request.cell or "umich-5ah")
     if not (path or request.log.given) and (plain := plain_columns(table, cell)):
         yield _FrameSource(*plain, cell, observer)
@@ -175,16 +178,19 @@ class _RunSource(Source):
             channel.run.files(),
             "thermocouple" in roles,
         )
-        self._made_up = channel.made_up_readings()
+        self._made_up, self._which = channel.made_up_readings(), which_test(channel)
 
     def blocks(self) -> Iterator[Block]:
-        names, count = (*READINGS[:4], "resumed", "unix_time_s"), self._channel.last_seq("samples") + 1
+        names, count = (*READINGS[:4], "resumed", "unix_time_s"), self._channel.count()
         for rows in self._channel.chunks(["samples"], (*names, self._channel.measurand.field)):
-            self.fraction_read = rows[0][0] / count
+            self.fraction_read = (rows[0][0] - self._channel.seqs.start) / count
             yield dict(zip(("seq", *names, "gauge"), np.array(rows, dtype=float).T, strict=True))
 
     def doubts(self) -> list[str]:
         return self._made_up
+
+    def summary(self) -> dict[str, str]:
+        return self._which | super().summary()
 
 
 def _cell(cell: Cell | str) -> Cell:

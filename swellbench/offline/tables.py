@@ -1,21 +1,26 @@
 """Writes blocks of rows as CSV or Parquet."""
 
+import csv
 import gzip
-from collections.abc import Callable, Iterator, Mapping
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet
 
+from drivers.logs.text.annotated import is_annotation
 from estimator.compiled import Array
 from hil.service.terminal import console
 
 Write = Callable[[Mapping[str, Any]], None]
 _SUFFIXES = (".csv", ".csv.gz", ".parquet")
+_FORMULA = r"^(\s*[=+@-]|[\t\r])"
 
 
 def rounded(values: Array, digits: int = 8) -> Array:
@@ -36,9 +41,10 @@ def warn_of_the_suffix(path: Path) -> None:
 def table_writer(
     draft: Path, name: Path, exact_columns: int | None = None, *, quoted: bool = False
 ) -> Iterator[Write]:
-    """Writes to `draft`, in the format that `name` ends in. NaN is left empty. Free text must be `quoted`.
+    """Writes to `draft`, in the format that `name` ends in. NaN is left empty.
 
-    In CSV, the numbers after the first `exact_columns` keep eight digits.
+    In CSV, the numbers after the first `exact_columns` keep eight digits. Free text must be `quoted`, unless
+    the table has metadata or notes.
     """
     is_parquet = name.suffix.lower() == ".parquet"
     with ExitStack() as stack:
@@ -50,21 +56,36 @@ def table_writer(
         def write(columns: Mapping[str, Any]) -> None:
             inexact = [] if is_parquet or exact_columns is None else list(columns)[exact_columns:]
             table = pa.table(
-                {header: _column(values, header in inexact) for header, values in columns.items()}
+                {h: _column(v, h in inexact and not is_annotation(h)) for h, v in columns.items()}
             )
+            has_text = not is_parquet and (quoted or any(map(is_annotation, columns)))
             if not writers and is_parquet:
                 writers.append(stack.enter_context(pyarrow.parquet.ParquetWriter(file, table.schema)))
             elif not writers:
-                file.write(",".join(columns).encode() + b"\n")
+                file.write(_header_line(columns).encode())
                 options = pyarrow.csv.WriteOptions(
-                    include_header=False, quoting_style="needed" if quoted else "none"
+                    include_header=False, quoting_style="needed" if has_text else "none"
                 )
                 writers.append(
                     stack.enter_context(pyarrow.csv.CSVWriter(file, table.schema, write_options=options))
                 )
-            writers[0].write_table(table)
+            writers[0].write_table(
+                pa.table(list(map(_no_formula, table.columns)), table.column_names) if has_text else table
+            )
 
         yield write
+
+
+def _header_line(headers: Iterable[str]) -> str:
+    """Each header begins with a word of ours, so none is a formula."""
+    csv.writer(line := io.StringIO()).writerow(headers)
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def _no_formula(column: Any) -> Any:
+    """A spreadsheet would run a text that begins like one."""
+    is_text = column.type == pa.string()
+    return pyarrow.compute.replace_substring_regex(column, _FORMULA, r"'\1") if is_text else column
 
 
 def _column(values: Any, is_inexact: bool) -> Any:

@@ -15,7 +15,6 @@ _BROKER_HELP = (
     "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
 )
 
-_CHANNEL_HELP = "which one, of a run that has several"
 _SOURCE_HELP = "a cycler's export, any table, or a run's folder"
 _CELL_HELP = "a BPX file or a built-in name (default: the run's, or umich-5ah)"
 _TABLE_HELP = "as .csv, .csv.gz or .parquet"
@@ -56,8 +55,15 @@ def _add_roles(command: argparse.ArgumentParser, *defaults: str | None) -> None:
     )
 
 
+def _add_run_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--channel", metavar="NAME", help="which one, of a run that has several")
+    command.add_argument(
+        "--test", type=int, metavar="N", help="which of the channel's tests, from 1 (default: the latest)"
+    )
+
+
 def _add_replay_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--channel", metavar="NAME", help=_CHANNEL_HELP)
+    _add_run_options(command)
     command.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     command.add_argument(
         "--soc", type=finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
@@ -204,7 +210,7 @@ def _add_file_commands(command: _Command) -> None:
     export.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help=f"write it here, {_TABLE_HELP}"
     )
-    export.add_argument("--channel", metavar="NAME", help=_CHANNEL_HELP)
+    _add_run_options(export)
 
     convert = command(
         "convert", "write a log as a BDF table, as replay reads it", "export.txt --out cycle.csv"

@@ -26,6 +26,6 @@ def requests_of(arguments: Namespace, logs: int) -> list[Request]:
     observer = {key: value for key, value in given.items() if value is not None}
     cells = one_each(arguments.cell, logs, "--cell") if isinstance(arguments.cell, list) else [arguments.cell]
     return [
-        Request(cell, observer, arguments.channel, choices)
+        Request(cell, observer, arguments.channel, choices, arguments.test)
         for cell, choices in zip(cells, choices_of(arguments, logs), strict=True)
     ]

@@ -1,9 +1,14 @@
 """A recorded run in the test's own folder."""
 
 import csv
+import sqlite3
+import time
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+from hil.config.bench import load_config
 from hil.recording.reader import Run
+from hil.recording.setups import note_setup, setup_of
 from swellbench.cli import main
 from tests.support.brokers import free_port
 from tests.support.commands import written
@@ -19,9 +24,28 @@ def run(*flags, status=0, bench=None, version=1, **channels):
     assert main([*map(str, words), *map(str, flags), "--no-dashboard"]) == status
 
 
+@contextmanager
+def _between_runs():
+    with closing(sqlite3.connect("run/run.sqlite")) as database, database:
+        yield database
+
+
+def new_test(cell1):
+    """Quicker than a running service and `channel start --new-cell`."""
+    config = load_config(written(Path("bench.toml"), config_text(cell1=cell1)))
+    with _between_runs() as database:
+        note_setup(database, "cell1", setup_of(config, "cell1"), new_test=True)
+
+
+def note(time_s, text):
+    sql = "INSERT INTO events SELECT 1, coalesce(max(seq) + 1, 0), ?, ?, 'info', 'note', ? FROM events"
+    with _between_runs() as database:
+        database.execute(sql, (time_s, time.time(), text))
+
+
 def table(command, source, *options):
     assert main([command, str(source), "--out", "table.csv", *options]) == 0
-    with Path("table.csv").open(encoding="utf-8") as file:
+    with Path("table.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 

@@ -32,6 +32,8 @@ def words_of(header: str) -> str:
 
 def resemblance(header: str) -> str | None:
     """The quantity of a sensor on the cell that the header seems to name."""
+    if header.startswith("metadata_"):  # which `export` adds
+        return None
     words = words_of(header).replace("attempt", "")
     return next((quantity for quantity, signs in _RESEMBLANCES.items() if re.search(signs, words)), None)
 

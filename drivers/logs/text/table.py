@@ -12,6 +12,7 @@ from pathlib import Path
 from drivers.logs.files.containers import as_text
 from drivers.logs.files.unpacking import LONGEST_LINE
 from drivers.logs.options import LogError, LogOptions, cannot_open
+from drivers.logs.text.annotated import without_annotations
 from drivers.logs.text.columns import BDF_HEADERS, READINGS, Column, find_columns
 from drivers.logs.text.numbers import number_in
 from drivers.logs.text.units import is_unit
@@ -76,7 +77,7 @@ class Table:
         skip = self._data_from if skip is None else skip
         try:
             with self._text_path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
-                lines = enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1)
+                lines = enumerate(without_annotations(iter(partial(file.readline, LONGEST_LINE), "")), 1)
                 for number, line in islice(lines, skip, None):
                     self.line_number = number
                     if len(line) == LONGEST_LINE:
@@ -86,6 +87,8 @@ class Table:
                     yield line
         except OSError as error:
             raise cannot_open(self.path, error) from error
+        except csv.Error as error:
+            raise self.error_at_line("the next row has a text that is too long, or an open quote") from error
         except UnicodeError as error:
             raise LogError(f"{self.path}: not {self.encoding} text; save it as UTF-8") from error
         self._read_bytes = self._size
