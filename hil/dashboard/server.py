@@ -119,7 +119,7 @@ class _Site:
 
     def _is_loading(self, name: str, view: ChannelView) -> bool:
         """A test's recording is read when somebody first looks at it."""
-        history = view.history  # which the next test may replace meanwhile
+        history, test = view.history, view.description.get("test")  # the next test may replace both
 
         def join(reading: asyncio.Future[History]) -> None:
             if not (reading.cancelled() or reading.exception()):  # what is live does not need it
@@ -127,12 +127,7 @@ class _Site:
 
         if self._own and history not in self._readings:
             self._readings[history] = asyncio.get_running_loop().run_in_executor(
-                self._reader,
-                History.recorded,
-                self._own.folder,
-                name,
-                view.description.get("test"),
-                history.gap_s,
+                self._reader, History.recorded, self._own.folder, name, history.gap_s, test
             )
             self._readings[history].add_done_callback(join)
         return history in self._readings and not self._readings[history].done()

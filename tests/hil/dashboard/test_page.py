@@ -13,6 +13,7 @@ from tests.support.browser import MARKUP, drawn, opened
 from tests.support.caveats import charge, log_of, reversed_charge
 from tests.support.commands import SIMULATED_CHANNEL, dashboard_of, refusal, started, swellbench, written
 from tests.support.control import SIMULATED, config_text, wired_cell
+from tests.support.recordings import new_test, note
 
 
 def is_closed(port):
@@ -161,3 +162,25 @@ def test_a_port_that_is_taken_stops_the_dashboard_but_no_run(tmp_path, mosquitto
     assert service.returncode == 0
     assert "The run goes on, but the dashboard cannot listen" in output
     assert "--broker" in refusal(capsys, "dashboard")
+
+
+@pytest.mark.slow
+async def test_the_page_of_a_new_test_has_its_own_past_metadata_and_notes(tmp_path, mosquitto):
+    run = "run", written(tmp_path / "bench.toml", config_text(cell1=SIMULATED)), "--broker", mosquitto.url
+    swellbench(*run, "--out", "run", "--speed", "max", "--duration", 3000)
+    note(1, "of the first cell")
+    new_test(SIMULATED | {"metadata": {json.dumps(MARKUP): MARKUP} | {n: "x" * 1000 for n in range(49)}})
+    swellbench(*run, "--out", "run", "--speed", "max", "--duration", 300)
+    note(1, f"{MARKUP}\nµ")
+    with started(*run, "--out", "run", dashboard=True) as service:
+        async with opened(dashboard_of(service), viewport={"width": 360, "height": 700}) as page:
+            await expect(page.locator(".which-cell")).to_contain_text(f"Test 2 · {MARKUP} {MARKUP}")
+            await expect(page.locator("#metadata dd")).to_have_count(50)
+            minutes, _ = await drawn(page, "Voltage", "measured", 300)
+            assert minutes[0] == 0
+            assert len(minutes) < 600
+            await expect(page.locator("#events")).to_contain_text(MARKUP)
+            assert f"{MARKUP}\nµ" in await page.locator("#events").inner_text()
+            await expect(page.locator("#events")).not_to_contain_text("first cell")
+            assert (await page.locator(".which-cell").bounding_box())["height"] < 25
+            assert await page.evaluate("document.documentElement.scrollWidth") == 360
