@@ -169,7 +169,7 @@ async def test_the_page_of_a_new_test_has_its_own_past_metadata_and_notes(tmp_pa
     run = "run", written(tmp_path / "bench.toml", config_text(cell1=SIMULATED)), "--broker", mosquitto.url
     swellbench(*run, "--out", "run", "--speed", "max", "--duration", 3000)
     note(1, "of the first cell")
-    new_test(SIMULATED | {"metadata": {json.dumps(MARKUP): MARKUP} | {n: "x" * 1000 for n in range(49)}})
+    new_test(SIMULATED | {"metadata": {json.dumps(MARKUP): MARKUP} | dict.fromkeys(range(49), "x" * 1000)})
     swellbench(*run, "--out", "run", "--speed", "max", "--duration", 300)
     note(1, f"{MARKUP}\nµ")
     with started(*run, "--out", "run", dashboard=True) as service:
