@@ -54,7 +54,7 @@ class ChannelView:
         period_s = self.description.get("period_s") or 0
         stale = age_s is None or age_s > max(_STALE_AFTER_S, _STALE_AFTER_PERIODS * period_s)
         withheld = {"health": {"withheld": True}} if self._mismatched() else {}
-        idle = stale and self._latest.get("control", {}).get("mode") == "stopped"
+        idle = stale and self._latest.get("control", {}).get("mode") in ("stopped", "ended")
         summary = {**self._latest, **withheld, "stale": stale, "idle": idle, "age_s": age_s}
         if self.description:
             first = self.description["metadata"][:_METADATA_ON_A_CARD]

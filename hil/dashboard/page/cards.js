@@ -91,7 +91,7 @@ function channelCard(bench, channel, outage, inFull) {
   }
   const stale = Boolean(outage) || channel.stale;
   const age = stale && channel.age_s !== null && outage !== "no contact" && `These values are ${duration(channel.age_s)} old`;
-  const idle = channel.idle && !outage; // stopped on purpose, so its old values are no alarm
+  const idle = channel.idle && !outage; // it was meant to stop, so its old values are no alarm
   const level = alarms[0]?.level ?? (estimate?.quality === "ok" ? "none" : "warning");
   const link = inFull ? {} : { href: `#${new URLSearchParams({ root: bench.root, channel: channel.name })}` };
   return element(

@@ -213,11 +213,12 @@ def test_a_retained_health_of_the_new_test_may_come_before_its_description():
     assert card(lab)["health"]["capacity_ah"] == 5
 
 
-def test_a_stopped_channel_raises_no_alarm_from_old_readings_and_keeps_its_history(monkeypatch):
+@pytest.mark.parametrize("mode", ["stopped", "ended"])
+def test_a_stopped_channel_raises_no_alarm_from_old_readings_and_keeps_its_history(monkeypatch, mode):
     lab = Lab("")
     say(lab, "description", cell="first", test=1)
     say(fed(range(3), lab), "estimate", seq=2, time_s=2, quality="ok", soc=1, anode_potential_v=0)
-    say(lab, "control", mode="stopped")
+    say(lab, "control", mode=mode)
     later_s = time.monotonic() + 60
     monkeypatch.setattr(time, "monotonic", lambda: later_s)
     assert (card(lab)["idle"], alarms(lab)) == (True, [])
