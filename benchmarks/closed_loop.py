@@ -34,6 +34,6 @@ async def transcript_of(settings, period_s=1.0, duration_s=math.inf, instruments
     """`instruments` may give others than the config's, from the clock."""
     clock, transcript = SimulatedClock(math.inf), Transcript()
     built = instruments(clock) if instruments else build_instruments("cell1", settings, Links(), clock)
-    channel = build_channel("cell1", settings, built, clock, Latch([], arm=False), period_s, duration_s)
+    channel = build_channel("cell1", settings, built, clock, Latch([]), period_s, duration_s)
     await channel.run([transcript], asyncio.Event(), lambda: asyncio.sleep(0))
     return transcript

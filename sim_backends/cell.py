@@ -26,13 +26,15 @@ class SimulatedCell:
         self._cell, self._settings, self._now_s = cell, settings, now_s
         self._earlier_s = self._earlier_dead_ah = 0.0  # of earlier starts
         self._cycle_ah, self._fixture = 2 * cell.nominal_capacity_ah, Fixture(cell, settings)
-        self._own_test: OwnTest | None = OwnTest(cell, settings.protocol or usual_cycling(cell))
-        self._runner, self._drive, self._time_s = self._own_test.runner, Drive(), 0.0
+        self._own_test: OwnTest | None = OwnTest(
+            cell, settings.protocol or usual_cycling(cell), self._has_faded
+        )
+        self._position, self._drive, self._time_s = self._own_test.runner.position, Drive(), 0.0
         self._begin(settings.soc, 0.0, starts=0)
 
     def progress(self) -> dict[str, Any]:
         """What `go_on_from` needs, as of the last look."""
-        protocol = self._runner.progress()
+        protocol = self._position.progress()
         return {
             "soc": self._state.soc,
             "cycles": self._cycles,
@@ -45,7 +47,9 @@ class SimulatedCell:
 
     def go_on_from(self, progress: dict[str, Any]) -> None:
         """In place of a new start. The cell has rested meanwhile."""
-        self._runner.go_on_from(progress["protocol"])
+        self._position.go_on_from(progress["protocol"])
+        if self._own_test:
+            self._own_test.runner.interrupt()
         self._earlier_s, self._earlier_dead_ah = progress.get("time_s", 0.0), progress.get("dead_ah", 0.0)
         self._begin(progress["soc"], progress["cycles"], progress["starts"] + 1)
 
@@ -115,6 +119,9 @@ class SimulatedCell:
         self._current_noise, self._voltage_noise, self._temperature_noise, self._expansion_noise = (
             np.random.default_rng([settings.seed, starts] if starts else settings.seed).spawn(4)
         )
+
+    def _has_faded(self, share: float) -> bool:
+        return self._model.health["capacity_ah"] <= share * Model(self._cell, 0.5).health["capacity_ah"]
 
     def _gauge_um(self, state: ModelState) -> float:
         return self._gain() * state.expansion_um + self._zero_um()

@@ -1,6 +1,7 @@
 """The power stage of a simulated cycler."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from scipy.optimize import brentq
@@ -48,19 +49,19 @@ def usual_cycling(cell: Cell, *, discharge_first: bool = False) -> Steps:
 class OwnTest:
     """The protocol that a cycler runs by itself, on a bench that only monitors."""
 
-    def __init__(self, cell: Cell, steps: Steps) -> None:
+    def __init__(self, cell: Cell, steps: Steps, has_faded: Callable[[float], bool]) -> None:
         most_a = _OWN_MOST_C_RATE * cell.nominal_capacity_ah
         window = Window(cell.min_voltage_v - _OWN_ROOM_V, cell.max_voltage_v + _OWN_ROOM_V, most_a, most_a)
-        self.runner, self._last_s = Runner(steps, window, cell.nominal_capacity_ah), 0.0
+        self.runner, self._last_s = Runner(steps, window, cell.nominal_capacity_ah, has_faded), 0.0
 
     def drive(self, state: ModelState, duration_s: float) -> Drive | None:
         """None once the test is over."""
         elapsed_s, self._last_s = self._last_s, duration_s
+        if self.runner.has_begun_step:
+            self.runner.count(elapsed_s, state.current_a)
         try:
             inputs = Inputs(state.current_a, state.voltage_v, state.soc)
-            setpoint = self.runner.advance(
-                inputs, elapsed_s=elapsed_s, held_s=math.inf, period_s=duration_s or 1.0
-            )
+            setpoint = self.runner.advance(inputs, held_s=math.inf, period_s=duration_s or 1.0)
         except HeldAtLimitError:
             return None
         return drive_of(setpoint) if setpoint else None

@@ -1,21 +1,20 @@
 """Follows a protocol: readings in, set-points out."""
 
 import math
-import zlib
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from drivers.control import REST, Setpoint, Window
+from drivers.schedules.position import Position
 from drivers.schedules.sequence import Steps
 from drivers.schedules.steps import Step
 
 # A reading this soon after a step began may still show the step before.
 _SETTLING_S = 0.5
 # A source that holds a voltage may read a little short of it. Its current then tells.
-_NEAR_V = 0.01
+_NEAR_V, _NEAR_CEILING_V = 0.01, 0.02
 _HELD_BACK = 0.95
 _LONE_HOLD_C_RATE, _LONE_HOLD_SHARE_OF_LIMIT = 0.5, 0.95
-_STEPS_LOOKED_BACK = 10
 
 
 class HeldAtLimitError(Exception):
@@ -27,18 +26,6 @@ class Inputs(NamedTuple):
     voltage_v: float | None = None
     soc: float | None = None
     fast_charge: Setpoint = REST
-
-
-@dataclass(slots=True)
-class Position:
-    index: int = 0
-    elapsed_s: float = 0.0
-    """In this step."""
-    done: int = 0
-    """A checksum of the steps before."""
-
-    def after(self, step: Step) -> "Position":
-        return Position(self.index + 1, 0.0, zlib.crc32(step.text.encode(), self.done))
 
 
 def check_within(steps: Steps, window: Window, capacity_ah: float, fast_ceiling_v: float) -> None:
@@ -68,66 +55,61 @@ def check_within(steps: Steps, window: Window, capacity_ah: float, fast_ceiling_
 class Runner:
     """Every step lasts at least one period. One that is over as it begins spends that at rest."""
 
-    def __init__(self, steps: Steps, window: Window, capacity_ah: float) -> None:
+    def __init__(
+        self, steps: Steps, window: Window, capacity_ah: float, has_faded: Callable[[float], bool]
+    ) -> None:
         self.steps, self.window, self._capacity_ah = steps, window, capacity_ah
-        self.position = Position()
-        self.step = steps.step_at(self.position.index)
-        self._entry: Inputs | None = None  # what was read as the step began
+        self.position = Position(steps, has_faded)
         self.may_need_estimates = any(step.needs_estimates for step in steps.written())
-        self._setpoint, self._hold_sign = REST, 1.0
-        self._voltage_v = math.nan
-        self._skipped = False
-
-    def progress(self) -> dict[str, Any]:
-        at = self.position
-        return {
-            "index": at.index,
-            "elapsed_s": at.elapsed_s,
-            "done": at.done,
-            "step": self.step and self.step.text,
-        }
-
-    def go_on_from(self, progress: dict[str, Any]) -> bool:
-        """False, and it stays at the first step, if the steps that were done then are not ours."""
-        position = Position()
-        while position.index < progress["index"] and (step := self.steps.step_at(position.index)):
-            position = position.after(step)
-        if (position.index, position.done) != (progress["index"], progress["done"]):
-            return False
-        self.position, self.step, self._entry = position, self.steps.step_at(position.index), None
-        if self.step and self.step.text == progress["step"]:
-            position.elapsed_s = progress["elapsed_s"]
-        return True
+        self.has_begun_step = self._skipped = False
+        self._setpoint, self._voltage_v = REST, math.nan
 
     @property
-    def has_begun_step(self) -> bool:
-        return self._entry is not None
+    def step(self) -> Step | None:
+        """None at the end."""
+        return self.position.step
 
     def interrupt(self) -> None:
         """The cell has been at rest, so the next readings say nothing of this step."""
-        self._entry, self._setpoint = None, REST
+        self.has_begun_step, self._setpoint = False, REST
 
-    def advance(self, inputs: Inputs, *, elapsed_s: float, held_s: float, period_s: float) -> Setpoint | None:
-        """The set-point for the next `period_s`, or None at the end.
+    def end_step(self) -> None:
+        self.position.move_on()
+        self.has_begun_step = False
 
-        The step has run for `elapsed_s` since the last call, and the cycler had held it for `held_s` when
-        these readings were taken.
+    def count(self, duration_s: float, current_a: float) -> None:
+        """The step has run for this much longer."""
+        step, tally = self.step, self.position.tally
+        if step:
+            at_ceiling = self._voltage_v > self._setpoint.voltage_v - _NEAR_CEILING_V
+            tally.elapsed_s += duration_s
+            tally.charge_ah += current_a * duration_s / 3600
+            tally.held_s += duration_s * (step.kind == "hold" or (step.kind == "fast" and at_ceiling))
+
+    def advance(self, inputs: Inputs, *, held_s: float, period_s: float) -> Setpoint | None:
+        """The set-point for the next `period_s`, or None at the end. `count` the time up to now first.
+
+        The cycler had held the step for `held_s` when these readings were taken.
         """
         self._voltage_v = inputs.voltage_v or self._voltage_v
-        if self.step and self._entry:
-            self.position.elapsed_s += elapsed_s
-            if self._skipped or self._has_ended(self.step, self._entry, inputs, held_s):
-                self.position = self.position.after(self.step)
-                self.step, self._entry = self.steps.step_at(self.position.index), None
-        if self.step is None:
+        if (
+            self.step
+            and self.has_begun_step
+            and (self._skipped or self._has_ended(self.step, inputs, held_s))
+        ):
+            self.end_step()
+        step, tally = self.step, self.position.tally
+        if step is None:
             return None
-        if self._entry is None:
-            if self._must_look_first(self.step, inputs):
+        if not self.has_begun_step:
+            if self._must_look_first(step, inputs):
                 self._setpoint = REST
                 return REST
-            self._entry, self._hold_sign = inputs, self._first_hold_sign(self.step, inputs)
-            self._skipped = self._is_over_already(self.step, inputs)
-        self._setpoint = REST if self._skipped else self._wanted(self.step, self._entry, inputs, period_s)
+            if tally.first_v is None:
+                tally.first_v, tally.first_soc = inputs.voltage_v, inputs.soc
+            tally.hold_sign = self._first_hold_sign(step, inputs)
+            self.has_begun_step, self._skipped = True, self._is_over_already(step, inputs)
+        self._setpoint = REST if self._skipped else self._wanted(step, inputs, period_s)
         return self._setpoint
 
     def _must_look_first(self, step: Step, now: Inputs) -> bool:
@@ -137,7 +119,7 @@ class Runner:
         flowing_a = self._setpoint.current_a
         if step.kind == "hold":
             target_v = step.level.value
-        elif step.until_v and self._side(step, step.until_v, now.voltage_v) * flowing_a > 0:
+        elif step.until_v and self._voltage_side(step, now) * flowing_a > 0:
             target_v = step.until_v
         else:
             return False
@@ -145,21 +127,16 @@ class Runner:
 
     def _first_hold_sign(self, step: Step, now: Inputs) -> float:
         short_v = step.level.value - (now.voltage_v or 0)
-        return math.copysign(1, (abs(short_v) <= _NEAR_V and self._setpoint.current_a) or short_v)
+        before = self._setpoint.current_a or self.position.tally.hold_sign
+        return math.copysign(1, (abs(short_v) <= _NEAR_V and before) or short_v)
 
     def _is_over_already(self, step: Step, now: Inputs) -> bool:
         """A source that is told to stop at a voltage behind the cell's would drive it backwards."""
-        if step.until_soc is not None and self._reached(step, step.until_soc, now.soc, now.soc):
-            return True
         # Where the step before has just reached this voltage, a smaller current has further to go.
-        goes_on = (
-            step.until_v and self._side(step, step.until_v, now.voltage_v) * self._setpoint.current_a > 0
-        )
-        return bool(
-            step.until_v and not goes_on and self._reached(step, step.until_v, now.voltage_v, now.voltage_v)
-        )
+        goes_on = self._voltage_side(step, now) * self._setpoint.current_a > 0
+        return self._has_done_its_share(step, now) or (not goes_on and self._has_reached_voltage(step, now))
 
-    def _wanted(self, step: Step, entry: Inputs, inputs: Inputs, period_s: float) -> Setpoint:
+    def _wanted(self, step: Step, inputs: Inputs, period_s: float) -> Setpoint:
         level, window = step.level.of(self._capacity_ah), self.window
         if step.kind == "hold":
             return Setpoint(self._hold_current_a(inputs), level)
@@ -168,36 +145,35 @@ class Runner:
             return Setpoint(fast.current_a, min(fast.voltage_v, step.until_v or math.inf))
         current_a = level / self._voltage_v if step.kind == "power" else level
         if step.profile:
-            current_a = step.profile.mean_a(self.position.elapsed_s, self.position.elapsed_s + period_s)
-        if step.until_v and current_a * self._side(step, step.until_v, entry.voltage_v) > 0:
+            elapsed_s = self.position.tally.elapsed_s
+            current_a = step.profile.mean_a(elapsed_s, elapsed_s + period_s)
+        if step.until_v and current_a * self._voltage_side(step, inputs) > 0:
             return Setpoint(current_a, step.until_v)
         limit_v = window.max_voltage_v if current_a > 0 else window.min_voltage_v
         return Setpoint(current_a, limit_v) if current_a else REST
 
     def _hold_current_a(self, inputs: Inputs) -> float:
         """The most that a hold may draw: what the latest step in its direction asked for."""
-        sign, index = self._hold_sign, self.position.index
-        for step in map(self.steps.step_at, range(index - 1, max(-1, index - _STEPS_LOOKED_BACK), -1)):
-            if step and step.kind == "fast" and sign > 0:
+        sign = self.position.tally.hold_sign
+        for step in reversed(self.position.recent):
+            if step.kind == "fast" and sign > 0:
                 return inputs.fast_charge.current_a
-            if step and step.kind in ("current", "power") and step.level.value * sign > 0:
+            if step.kind in ("current", "power") and step.level.value * sign > 0:
                 return step.level.of(self._capacity_ah) / (self._voltage_v if step.kind == "power" else 1)
         limit_a = self.window.max_charge_a if sign > 0 else self.window.max_discharge_a
         return sign * min(_LONE_HOLD_C_RATE * self._capacity_ah, _LONE_HOLD_SHARE_OF_LIMIT * limit_a)
 
-    def _has_ended(self, step: Step, entry: Inputs, now: Inputs, held_s: float) -> bool:
-        if self.position.elapsed_s >= step.duration_s - 1e-6:
-            return True
-        if step.until_soc is not None and self._reached(step, step.until_soc, entry.soc, now.soc):
+    def _has_ended(self, step: Step, now: Inputs, held_s: float) -> bool:
+        if self._has_done_its_share(step, now):
             return True
         if now.current_a is None or now.voltage_v is None or held_s < _SETTLING_S:
             return False
-        if step.until_v and self._reached(step, step.until_v, entry.voltage_v, now.voltage_v):
+        if self._has_reached_voltage(step, now):
             return True
-        current_a, bound_v = self._setpoint.current_a, self._setpoint.voltage_v
+        current_a, bound_v, tally = self._setpoint.current_a, self._setpoint.voltage_v, self.position.tally
         at_bound = abs(now.voltage_v - bound_v) < _NEAR_V
-        if step.kind == "hold" and (now.voltage_v - bound_v) * self._hold_sign > _NEAR_V:
-            self._hold_sign *= -1  # some cyclers drive one way at a time
+        if step.kind == "hold" and (now.voltage_v - bound_v) * tally.hold_sign > _NEAR_V:
+            tally.hold_sign *= -1  # some cyclers drive one way at a time
         if step.until_current and at_bound and abs(now.current_a) <= step.until_current.of(self._capacity_ah):
             return True
         if step.kind == "fast":  # it eases off as it nears its voltage, so it may never quite get there
@@ -208,13 +184,29 @@ class Runner:
             raise HeldAtLimitError("max_voltage_v" if current_a > 0 else "min_voltage_v")
         return True
 
-    def _side(self, step: Step, target: float, at_entry: float | None) -> float:
+    def _has_done_its_share(self, step: Step, now: Inputs) -> bool:
+        """Of time, charge or SOC, none of which needs a settled reading."""
+        tally = self.position.tally
+        if tally.elapsed_s >= step.duration_s - 1e-6:
+            return True
+        if step.until_ah and abs(tally.charge_ah) >= step.until_ah * (1 - 1e-9):
+            return True
+        if step.until_soc is None or now.soc is None:
+            return False
+        return (now.soc - step.until_soc) * self._side(step, step.until_soc, tally.first_soc) >= 0
+
+    def _has_reached_voltage(self, step: Step, now: Inputs) -> bool:
+        if not (step.until_v and now.voltage_v is not None):
+            return False
+        return (now.voltage_v - step.until_v) * self._voltage_side(step, now) >= 0
+
+    def _voltage_side(self, step: Step, now: Inputs) -> float:
+        return self._side(step, step.until_v or 0, self.position.tally.first_v or now.voltage_v)
+
+    def _side(self, step: Step, target: float, at_first: float | None) -> float:
         """Positive if the step works upwards to its target."""
         net_as = float(step.profile.charges_as[-1]) if step.profile else 0.0
-        own = {"hold": self._hold_sign, "fast": 1.0, "profile": round(net_as, 6)}.get(
+        own = {"hold": self.position.tally.hold_sign, "fast": 1.0, "profile": round(net_as, 6)}.get(
             step.kind, step.level.value
         )
-        return own or (1.0 if target > (at_entry or 0) else -1.0)
-
-    def _reached(self, step: Step, target: float, at_entry: float | None, now: float | None) -> bool:
-        return now is not None and (now - target) * self._side(step, target, at_entry) >= 0
+        return own or (1.0 if target > (at_first or 0) else -1.0)

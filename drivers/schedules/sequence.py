@@ -1,14 +1,14 @@
 """Steps and repeats, as a config writes them."""
 
+import itertools
 import math
-from bisect import bisect_right
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, ValidationInfo, field_validator
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from drivers.schedules.steps import Step, parse_step
 from drivers.settings import Settings
@@ -31,9 +31,18 @@ def _repeat(count: Any) -> Any:
     return count
 
 
+def _capacity_share(text: Any) -> float:
+    found = isinstance(text, str) and re.fullmatch(r" *(\d{1,2}(?:\.\d+)?) *% *capacity *", text, re.I | re.A)
+    if not (found and float(found[1])):
+        raise ValueError('should be like "80% capacity", with a number between 0 and 100')
+    return float(found[1]) / 100
+
+
 class Steps(Settings):
     steps: Annotated[list[Annotated[Any, PlainValidator(_step_or_group)]], Field(min_length=1)]
     repeat: Annotated[int | Literal["forever"], PlainValidator(_repeat)] = 1
+    until: Annotated[float | None, PlainValidator(_capacity_share)] = None
+    """The share of the new cell's capacity at which the repeats end."""
 
     @field_validator("steps", mode="before")
     @classmethod
@@ -52,25 +61,53 @@ class Steps(Settings):
             raise ValueError(f"repeats are nested over {_MOST_LEVELS} deep, which is the limit")
         return entries
 
+    @model_validator(mode="after")
+    def _until_ends_a_repeat(self) -> Self:
+        if self.until and self.repeat == 1:
+            raise ValueError('until ends a repeat, so add one, such as repeat = "forever"')
+        return self
+
     def written(self) -> Iterator[Step]:
         """Each step once, however often it is repeated."""
         for entry in self.steps:
             yield from entry.written() if isinstance(entry, Steps) else [entry]
 
-    def count(self) -> float:
-        """Of all steps to be run, which may be infinite."""
-        return (math.inf if self.repeat == "forever" else self.repeat) * self._starts[-1]
-
-    def step_at(self, index: int) -> Step | None:
-        """None past the end."""
-        if index >= self.count():
-            return None
-        rest = index % self._starts[-1]
-        place = bisect_right(self._starts, rest) - 1
-        entry = self.steps[place]
-        return entry.step_at(int(rest - self._starts[place])) if isinstance(entry, Steps) else entry
+    @property
+    def ends_on_capacity(self) -> bool:
+        return bool(self.until) or any(group.ends_on_capacity for group in self._groups)
 
     @cached_property
-    def _starts(self) -> list[float]:
-        """The index within one pass at which each entry begins, and then the length of the pass."""
-        return [0, *accumulate(entry.count() if isinstance(entry, Steps) else 1 for entry in self.steps)]
+    def count(self) -> float:
+        """Of all steps to be run. It is infinite where that is not known."""
+        passes = math.inf if self.repeat == "forever" or self.until else self.repeat
+        return passes * sum(entry.count if isinstance(entry, Steps) else 1 for entry in self.steps)
+
+    def walk(self, has_faded: Callable[[float], bool], *, counts: bool = True) -> Iterator[tuple[Step, bool]]:
+        """The steps in turn, and whether each begins a cycle. `has_faded` is asked after each pass.
+
+        A cycle is a pass of the innermost repeat that charges and discharges, or else of the outermost.
+        """
+        has_inner = any(group._has_cycles for group in self._groups)
+        is_cycle = counts and self.repeat != 1 and not has_inner
+        for _ in itertools.count() if self.repeat == "forever" else range(self.repeat):
+            begins = is_cycle
+            for entry in self.steps:
+                inner: Iterable[tuple[Step, bool]] = [(entry, False)]
+                if isinstance(entry, Steps):
+                    inner_counts = entry._has_cycles if has_inner else counts and not is_cycle
+                    inner = entry.walk(has_faded, counts=inner_counts)
+                for step, begins_inner in inner:
+                    yield step, begins or begins_inner
+                    begins = False
+            if self.until and has_faded(self.until):
+                return
+
+    @cached_property
+    def _groups(self) -> list["Steps"]:
+        return [entry for entry in self.steps if isinstance(entry, Steps)]
+
+    @cached_property
+    def _has_cycles(self) -> bool:
+        if self.repeat == 1:
+            return any(group._has_cycles for group in self._groups)
+        return len({direction for step in self.written() for direction in step.directions}) == 2

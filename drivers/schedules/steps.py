@@ -19,8 +19,8 @@ _STEP = re.compile(
 )
 # Case matters here, as MA is not mA.
 _UNITS = {
-    **{unit: (unit, 1.0) for unit in ("A", "C", "V", "W")},
-    **{f"m{unit}": (unit, 1e-3) for unit in ("A", "V", "W")},
+    **{unit: (unit, 1.0) for unit in ("A", "C", "V", "W", "Ah")},
+    **{f"m{unit}": (unit, 1e-3) for unit in ("A", "V", "W", "Ah")},
     **dict.fromkeys(("uA", "µA", "μA"), ("A", 1e-6)),
     **dict.fromkeys(("%SOC", "%SoC", "%soc"), ("SOC", 0.01)),
     **dict.fromkeys(("s", "sec", "second", "seconds"), ("s", 1.0)),
@@ -29,6 +29,7 @@ _UNITS = {
     **dict.fromkeys(("day", "days"), ("s", 86400.0)),
 }
 _EXAMPLES = {"A": "2 A", "C": "C/2", "V": "4.2 V", "W": "5 W", "SOC": "80% SOC", "s": "10 minutes"}
+_EXAMPLES |= {"Ah": "2 Ah"}
 
 
 class Amount(NamedTuple):
@@ -52,11 +53,20 @@ class Step:
     until_current: Amount | None = None
     until_soc: float | None = None
     profile: Profile | None = None
+    until_ah: float | None = None
+    """Net, in either direction."""
 
     @property
     def voltages_v(self) -> list[float]:
         """Those that it names."""
         return [v for v in (self.until_v, self.level.value * (self.kind == "hold")) if v]
+
+    @property
+    def directions(self) -> set[bool]:
+        """True stands for a charge, and False for a discharge. A hold has neither."""
+        if self.profile:
+            return {a > 0 for a in (self.profile.least_a, self.profile.most_a) if a}
+        return set() if self.kind in ("hold", "rest") else {self.level.value >= 0}
 
     @property
     def needs_estimates(self) -> bool:
@@ -97,6 +107,7 @@ def _parse(text: str, folder: Path) -> Step:
         duration_s = profile.duration_s
 
     units = {"hold": ["A", "C", "SOC"], "fast": ["SOC", "V", "A", "C"], "rest": ["V"]}.get(kind, ["V", "SOC"])
+    units += ["Ah"] * (kind != "rest")
     parts = re.split("(?i) or (?:until )?", found["ends"]) if found["ends"] else []
     ends = {
         amount.unit.replace("SOC", "%").replace("C", "A"): amount
@@ -106,8 +117,8 @@ def _parse(text: str, folder: Path) -> Step:
         raise ValueError("it has two ends of one kind")
     if not ends and duration_s == math.inf:
         raise ValueError("it never ends; add 'for TIME' or 'until VALUE'")
-    until_v, until_soc = (ends[unit].value if unit in ends else None for unit in "V%")
-    return Step(text, kind, level, duration_s, until_v, ends.get("A"), until_soc, profile)
+    until_v, until_soc, until_ah = (ends[unit].value if unit in ends else None for unit in ("V", "%", "Ah"))
+    return Step(text, kind, level, duration_s, until_v, ends.get("A"), until_soc, profile, until_ah)
 
 
 def _amount(text: str, *units: str) -> Amount:

@@ -12,7 +12,9 @@ def understood(steps: Steps, capacity_ah: float, max_hold_s: float | None) -> It
     indent = ""
     if steps.repeat != 1:
         indent = "  "
-        yield "for ever:" if steps.repeat == "forever" else f"{steps.repeat} times:"
+        often = "for ever" if steps.repeat == "forever" else f"{steps.repeat} times"
+        faded = steps.until and f"the estimated capacity is {100 * steps.until:g} % of the new cell's"
+        yield f"{often}, or until a pass ends and {faded}:" if faded else f"{often}:"
     for entry in steps.steps:
         if isinstance(entry, Steps):
             yield from (indent + line for line in understood(entry, capacity_ah, max_hold_s))
@@ -35,6 +37,7 @@ def _meaning(step: Step, capacity_ah: float, max_hold_s: float | None) -> str:
         step.duration_s < math.inf and f"{step.duration_s:g} s have passed",
         step.until_v and f"{step.until_v:g} V",
         step.until_current and f"{step.until_current.of(capacity_ah):.4g} A",
+        step.until_ah and f"{step.until_ah:g} Ah have passed",
         step.until_soc is not None and f"an estimated SOC of {step.until_soc:g}",
     ]
     trips = max_hold_s and step.kind == "hold" and step.duration_s == math.inf

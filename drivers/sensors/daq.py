@@ -42,6 +42,7 @@ class _DaqChannel(Instrument[float]):
             self._link, lambda: Scanner(allowed=allowed, may_set_up=links.may_set_up)
         )
         self._scanner.add(settings.channel, wanted)
+        links.at_close.callback(self._scanner.remove, settings.channel)
         self._channel = settings.channel
 
     async def identify(self) -> str:
@@ -49,6 +50,8 @@ class _DaqChannel(Instrument[float]):
 
     async def _value(self, quantity: str, *units: str) -> Value:
         value = (await self._link.talk(Scanner, self._scanner.sweep)).get(self._channel)
+        if refusal := self._scanner.refusals.get(self._channel):
+            raise InstrumentError(refusal)
         if value is None:
             raise self._scanner.unfit(f"channel {self._channel} is not in its scan list")
         if value.unit not in units:

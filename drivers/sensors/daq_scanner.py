@@ -1,6 +1,7 @@
 """The scan of a Keysight DAQ970A or 34970A, which all roles and channels on it share."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from drivers.interfaces import InstrumentError
@@ -30,12 +31,21 @@ class Scanner:
     def __init__(self, *, allowed: bool, may_set_up: bool) -> None:
         self._allowed, self._may_set_up = allowed, may_set_up
         self._inputs: dict[int, Input] = {}
-        self._set_up_on: Wire | None = None
+        self._users = Counter[int]()
+        self._set_up_for: tuple[Wire, dict[int, Input]] | None = None
+        self.refusals: dict[int, str] = {}
+        """Why a channel could not be set up. The others are scanned without it."""
         self._last_stored: dict[int, str] = {}
 
     def add(self, channel: int, wanted: Input) -> None:
         if self._inputs.setdefault(channel, wanted) != wanted:
             raise ValueError(f"channel {channel} is also used for another sensor")
+        self._users[channel] += 1
+
+    def remove(self, channel: int) -> None:
+        self._users[channel] -= 1
+        if not self._users[channel]:
+            del self._inputs[channel]
 
     def unfit(self, problem: str) -> InstrumentError:
         if self._allowed:
@@ -44,15 +54,18 @@ class Scanner:
 
     async def sweep(self, wire: Wire) -> dict[int, Value]:
         """For those of our channels that are scanned."""
+        inputs = dict(self._inputs)  # a channel may come or go meanwhile
         scanned = _scan_list(await wire.query("ROUT:SCAN?"))
         status = round(scpi.in_range(scpi.number(await wire.query("STAT:OPER:COND?"))))
         scanning = status & _SCANNING
         if self._allowed and self._may_set_up and not scanning:
-            if wire is not self._set_up_on or scanned != sorted(self._inputs) or status & _CHANGED_ON_PANEL:
-                await self._set_up(wire)
-            return await _read(wire, sorted(self._inputs), {c: own.unit for c, own in self._inputs.items()})
-        self._set_up_on = None
-        units = {channel: await _unit(wire, channel) for channel in scanned if channel in self._inputs}
+            is_set_up = self._set_up_for == (wire, inputs) and scanned == self._usable(inputs)
+            if not is_set_up or status & _CHANGED_ON_PANEL:
+                await self._set_up(wire, inputs)
+            usable = self._usable(inputs)
+            return await _read(wire, usable, {c: inputs[c].unit for c in usable}) if usable else {}
+        self._set_up_for, self.refusals = None, {}
+        units = {channel: await _unit(wire, channel) for channel in scanned if channel in inputs}
         # Asking for a reading that is not stored gets no reply, and leaves an error for the other program.
         if scanning and units and scpi.number(await wire.query("DATA:POIN?")) < len(scanned):
             raise InstrumentError("its memory holds no whole sweep of the scan that it runs")
@@ -70,19 +83,30 @@ class Scanner:
         previous, self._last_stored[channel] = self._last_stored.get(channel), reply
         return Value(_number(reply.partition(",")[0]), unit, fresh=reply != previous)
 
-    async def _set_up(self, wire: Wire) -> None:
-        # Each CONF replaces the scan list and resets its channel's options, so the order matters.
-        channels = sorted(self._inputs)
-        commands = [self._inputs[channel].set_up[0] for channel in channels]
-        commands += [option for channel in channels for option in self._inputs[channel].set_up[1:]]
-        commands += "TRIG:SOUR IMM", "TRIG:COUN 1", f"ROUT:SCAN (@{','.join(map(str, channels))})"
+    def _usable(self, inputs: dict[int, Input]) -> list[int]:
+        return sorted(inputs.keys() - self.refusals.keys())
+
+    async def _set_up(self, wire: Wire, inputs: dict[int, Input]) -> None:
+        self._set_up_for, self.refusals = None, {}
         await wire.send(b"*CLS\n")
-        for command in commands:
-            await wire.send(f"{command}\n".encode())
-            reply = await wire.query("SYST:ERR?")
-            if scpi.number(reply.partition(",")[0]):
-                raise InstrumentError(f"it refused {command}: {reply[:100]!a}")
-        self._set_up_on = wire
+        # Each CONF replaces the scan list and resets its channel's options, so the order matters.
+        for part in (slice(1), slice(1, None)):
+            for channel in self._usable(inputs):
+                if refusal := await _refusal_of(wire, *inputs[channel].set_up[part]):
+                    self.refusals[channel] = refusal
+        if channels := ",".join(map(str, self._usable(inputs))):
+            if refusal := await _refusal_of(wire, "TRIG:SOUR IMM", "TRIG:COUN 1", f"ROUT:SCAN (@{channels})"):
+                raise InstrumentError(refusal)
+            self._set_up_for = wire, inputs
+
+
+async def _refusal_of(wire: Wire, *commands: str) -> str | None:
+    for command in commands:
+        await wire.send(f"{command}\n".encode())
+        reply = await wire.query("SYST:ERR?")
+        if scpi.number(reply.partition(",")[0]):
+            return f"it refused {command}: {reply[:100]!a}"
+    return None
 
 
 async def _read(wire: Wire, scanned: list[int], units: dict[int, str]) -> dict[int, Value]:

@@ -35,7 +35,6 @@ from sim_backends.faults import planned
 DEFAULT_BENCH = Path(__file__).with_name("default_bench.toml")
 FORMAT_VERSION = 2
 _USUAL_MAX_HOLD_S = 12 * 3600.0
-_PLACE_KEYS = ("resource", "host", "port", "channel")
 
 _Name = Annotated[str, AfterValidator(check_level)]
 _Table = TypeVar("_Table", bound=Settings)
@@ -84,6 +83,8 @@ class ChannelSettings(Settings):
             raise ValueError('fast_charge needs observer.name = "adaptive", which knows its uncertainty')
         if limits.max_plated_ah and self.observer.name != "adaptive":
             raise ValueError('limits.max_plated_ah needs observer.name = "adaptive", which estimates it')
+        if protocol and protocol.ends_on_capacity and self.observer.name != "adaptive":
+            raise ValueError('until a capacity needs observer.name = "adaptive", which estimates it')
         if self.fast_charge and self.fast_charge.max_current_a >= (limits.max_charge_a or math.inf):
             raise ValueError("fast_charge.max_current_a must be below limits.max_charge_a")
         if protocol and not self.fast_charge and any(step.kind == "fast" for step in protocol.written()):
@@ -117,6 +118,14 @@ class ChannelSettings(Settings):
     def may_switch_off(self) -> bool:
         """Whether the config allows the service to switch the cycler's output off."""
         return bool(self.protocol or self.limits.stop_cycler)
+
+    @property
+    def cycler_address(self) -> str | None:
+        """Of the cycler's channel, where it has one."""
+        keys = self.cycler.model_dump()
+        link = keys.get("resource") or ("host" in keys and f"{keys['host']}:{keys['port']}")
+        parts = (f"{key} {keys[key]}" for key in ("device", "unit", "channel") if key in keys)
+        return " ".join([link, *parts]) if link else None
 
     @property
     def depends_on_temperature(self) -> bool:
@@ -154,7 +163,7 @@ class Config(Settings):
     mqtt: MqttSettings = MqttSettings()
     dashboard: DashboardSettings = DashboardSettings()
     alerts: AlertSettings | None = None
-    channels: Annotated[dict[_Name, ChannelSettings], Field(min_length=1, max_length=256)]
+    channels: Annotated[dict[_Name, ChannelSettings], Field(max_length=256)] = {}  # noqa: RUF012
     _as_written: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     @property
@@ -205,13 +214,10 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _a_driven_cycler_has_one_cell(self) -> Self:
-        places = {
-            name: (channel.cycler.driver, *(getattr(channel.cycler, key, None) for key in _PLACE_KEYS))
-            for name, channel in self.channels.items()
-        }
+        places = {name: channel.cycler_address for name, channel in self.channels.items()}
         for name, place in places.items():
             twins = [other for other in places if places[other] == place and other != name]
-            if twins and place[0] != SIMULATED and self.channels[name].protocol:
+            if twins and place and self.channels[name].protocol:
                 raise ValueError(
                     f"channels.{name} drives the cycler channel that channels.{twins[0]} also names"
                 )

@@ -3,15 +3,15 @@
 import json
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hil.core.errors import InputError
-
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
+RUNS_FILE_NAME = "latch.json"
+_SPARE_BYTES = 1024  # for each channel, so that a full disk still takes a trip
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,10 @@ class Mark:
     """We switched the output on, or had to switch it off, and have not seen it off since."""
     run: str | None = None
     """The folder of the run that owes it."""
+    cycler: str | None = None
+    """The address of the cycler's channel."""
+    place: dict[str, Any] | None = None
+    """The channel's progress, in case the recording is behind. Only the run's own latch has it."""
 
 
 class Latch:
@@ -35,73 +39,132 @@ class Latch:
         self,
         paths: Sequence[Path],
         *,
-        arm: bool,
         run: Path | None = None,
         is_running: Callable[[Path], bool] = lambda _: False,
     ) -> None:
-        self._paths, self._writing = paths, threading.Lock()
-        self._marks: dict[str, Mark] = {}
-        self.armed, self.run = arm, run and str(run.resolve())
-        self.driven_elsewhere: set[str] = set()
-        """Channels whose output is on because another service is still driving it."""
-        for path in paths:
-            for channel, mark in _read(path, arm).items():
-                first = self._marks.setdefault(channel, mark)
-                self.change(channel, trip=first.trip or mark.trip)
-                if mark.off_owed:
-                    self.change(channel, off_owed=True, run=mark.run)
-                    if mark.run and mark.run != self.run and is_running(Path(mark.run)):
-                        self.driven_elsewhere.add(channel)
+        self._paths, self._is_running, self._writing = paths, is_running, threading.Lock()
+        self.run = run and str(run.resolve())
+        self._ours: dict[str, Mark] = {}  # the others may be another service's
+        self._changes = self._saved_changes = 0
+        self.read()
+
+    def read(self) -> None:
+        """Again. What we have changed stays as it is."""
+        marks: dict[str, Mark] = {}
+        self.unreadable: list[str] = []
+        for path in self._paths:
+            try:
+                stored = _read(path)
+            except _UnreadableError as error:
+                self.unreadable.append(f"{path} cannot be read ({error})")
+                continue
+            for channel, mark in stored.items():
+                first = marks.get(channel, mark)
+                owing = mark if mark.off_owed else first
+                marks[channel] = replace(
+                    owing,
+                    trip=first.trip or mark.trip,
+                    unfinished=first.unfinished,
+                    place=first.place or mark.place,
+                )
+        self._stored = marks
 
     def __getitem__(self, channel: str) -> Mark:
-        return self._marks.get(channel, Mark())
+        return self._ours.get(channel) or self._stored.get(channel, Mark())
+
+    def is_driven_elsewhere(self, channel: str) -> bool:
+        mark = self[channel]
+        return bool(mark.off_owed and mark.run and mark.run != self.run and self._is_running(Path(mark.run)))
 
     def left_on(self) -> list[str]:
-        """The channels whose output may be on, with no service to watch it."""
-        return [
-            name for name, mark in self._marks.items() if mark.off_owed and name not in self.driven_elsewhere
+        """The channels whose output may be on, with no other service to watch it."""
+        names = self._stored | self._ours
+        return [name for name in names if self[name].off_owed and not self.is_driven_elsewhere(name)]
+
+    def follow(self, cyclers: Mapping[str, str | None]) -> None:
+        """A mark goes with its cycler, whatever its channel is called now. `cyclers` is by channel."""
+        names = {cycler: name for name, cycler in cyclers.items()}
+        moves = [
+            (name, mark, names.get(mark.cycler, mark.cycler if name in cyclers else name))
+            for name, mark in (self._stored | self._ours).items()
+            if mark.cycler and cyclers.get(name) != mark.cycler and not self.is_driven_elsewhere(name)
         ]
+        for name, mark, heir in moves:
+            if heir != name:
+                self.change(
+                    name, off_owed=False, run=None, cycler=None, trip=mark.trip if name in cyclers else None
+                )
+        for name, mark, heir in moves:
+            if heir != name and mark.off_owed:
+                self.change(heir, off_owed=True, run=mark.run, cycler=mark.cycler)
+            if heir in cyclers and name not in cyclers:
+                trip, unfinished = self[heir].trip or mark.trip, self[heir].unfinished or mark.unfinished
+                self.change(heir, trip=trip, unfinished=unfinished, cycler=mark.cycler)
 
     def change(self, channel: str, **fields: Any) -> None:
         """In memory. `save` makes it last."""
-        self._marks[channel] = replace(self[channel], **fields)
+        self._ours[channel] = replace(self[channel], **fields)
+        self._changes += 1
 
     def save(self) -> None:
         """Blocks. OSError if the first path cannot be written."""
         with self._writing:
-            marks = {channel: asdict(mark) for channel, mark in dict(self._marks).items() if mark != Mark()}
+            changes, ours = self._changes, dict(self._ours)
+            if changes == self._saved_changes:  # it has gone with another channel's
+                return
             for path in self._paths[1:]:
                 with suppress(OSError):
-                    _write(
-                        path, {name: mark for name, mark in marks.items() if mark["trip"] or mark["off_owed"]}
-                    )
+                    _write(path, ours, only_urgent=True)
             for path in self._paths[:1]:
-                _write(path, marks)
+                _write(path, ours, only_urgent=False)
+            self._saved_changes = changes
 
 
-def _write(path: Path, marks: dict[str, Any]) -> None:
-    if not marks:
+class _UnreadableError(Exception):
+    pass
+
+
+def _write(path: Path, ours: dict[str, Mark], *, only_urgent: bool) -> None:
+    marks, is_runs = ours, path.name == RUNS_FILE_NAME
+    with suppress(_UnreadableError):
+        marks = _read(path) | ours
+    kept = {
+        name: vars(mark) | ({} if is_runs else {"place": None})
+        for name, mark in marks.items()
+        if mark.trip or mark.off_owed or (mark.unfinished and not only_urgent) or (mark.place and is_runs)
+    }
+    if not (kept or is_runs):
         path.unlink(missing_ok=True)
         return
+    content = json.dumps({"version": _FORMAT_VERSION, "channels": kept}).encode()
     draft = path.with_name(f"{path.name}.new")
-    with draft.open("w", encoding="utf-8") as file:
-        json.dump({"version": _FORMAT_VERSION, "channels": marks}, file, indent=1)
+    try:
+        _put(draft, "wb", content + b" " * _SPARE_BYTES * len(marks))
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+        if not path.is_file():
+            raise
+        _put(path, "r+b", content.ljust(path.stat().st_size))  # which needs no new space
+
+
+def _put(path: Path, mode: str, content: bytes) -> None:
+    with path.open(mode) as file:
+        file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
 
 
-def _read(path: Path, arm: bool) -> dict[str, Mark]:
+def _read(path: Path) -> dict[str, Mark]:
     try:
-        stored = json.loads(path.read_bytes())
-        if stored["version"] not in (1, _FORMAT_VERSION):
+        if not (content := path.read_bytes()):
+            raise ValueError("it is empty")
+        stored = json.loads(content)
+        if stored["version"] not in range(1, _FORMAT_VERSION + 1):
             raise ValueError(f"its version is {stored['version']}")
         return {channel: Mark(**mark) for channel, mark in stored["channels"].items()}
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        if arm:
-            return {}
-        raise InputError(
-            f"{path} may hold a trip, and cannot be read ({error}); look at the cell, then start with --arm"
-        ) from None
+        raise _UnreadableError(error) from None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from drivers.schedules.position import Tally
 from drivers.schedules.steps import Step
 from estimator import Cell, Event
 from hil.config.control import ControlSettings
@@ -24,20 +25,20 @@ class StepChecks:
         """Nothing changes while the step goes on."""
         if index != self._index:
             self._index, self._step, self._warned_of_mismatch = index, step, False
-            self._charge_ah = self._held_s = self._stalled_s = 0.0
+            self._stalled_s = 0.0
 
-    def after(self, step_s: float, current_a: float, *, holding: bool) -> Breach | None:
-        """The step has run for another `step_s` at this current."""
-        step, settings = self._step, self._settings
-        self._charge_ah += current_a * step_s / 3600
-        if abs(self._charge_ah) > _MOST_CAPACITIES * self._capacity_ah and not settings.beyond_cell_limits:
+    def after(self, tally: Tally) -> Breach | None:
+        """What trips counts afresh, so that a person who has looked at the cell can let the step go on."""
+        step, settings, charge_ah = self._step, self._settings, abs(tally.charge_ah)
+        if charge_ah > _MOST_CAPACITIES * self._capacity_ah and not settings.beyond_cell_limits:
+            tally.charge_ah = 0.0
             return Breach(
                 "step_charge",
-                f"{step.text!r} has passed {abs(self._charge_ah):.3g} Ah, and the cell file holds "
+                f"{step.text!r} has passed {charge_ah:.3g} Ah, and the cell file holds "
                 f"{self._capacity_ah:.3g} Ah: check the cell, its file and the voltage leads",
             )
-        self._held_s += step_s * (holding and step.duration_s == math.inf)
-        if self._held_s > (settings.max_hold_s or math.inf):
+        if step.duration_s == math.inf and tally.held_s > (settings.max_hold_s or math.inf):
+            tally.held_s = 0.0
             cause = f"{step.text!r} has held its voltage for longer than control.max_hold_s"
             return Breach("max_hold_s", f"{cause} = {settings.max_hold_s:g}, and has not reached its end")
         return None
@@ -57,7 +58,7 @@ class StepChecks:
         if step.until_soc is None or self._warned_of_mismatch:
             return None
         cause = f"{step.text!r} ends on the SOC, which is not known, as the model does not fit (mismatch)"
-        if not (step.until_v or step.until_current or step.duration_s < math.inf):
+        if not (step.until_v or step.until_current or step.until_ah or step.duration_s < math.inf):
             return Breach("mismatch", f"{cause}; check the cell file, and give the step a voltage too")
         self._warned_of_mismatch = True
         warn(Event("warning", "step_without_estimate", f"{cause}; its other end still holds"))

@@ -49,12 +49,26 @@ class SimulatedClock:
             await task
 
 
+class Beat:
+    """Keeps channels in step, whenever each starts, so that they can share an instrument's scans."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._first_s: float | None = None
+
+    def next_s(self, now_s: float) -> float:
+        """One that has only just passed will do."""
+        self._first_s = now_s if self._first_s is None else self._first_s
+        return self._first_s + self._period_s * math.ceil((now_s - self._first_s) / self._period_s - 0.1)
+
+
 class RealClock:
     """Starts at its first sleep. Setting the PC's clock does not move it, but a PC that sleeps does."""
 
     waits_for_us = False
 
-    def __init__(self) -> None:
+    def __init__(self, beat: Beat | None = None) -> None:
+        self._beat = beat
         self._began_s: float | None = None
 
     def now_s(self) -> float:
@@ -62,7 +76,7 @@ class RealClock:
 
     async def sleep_until(self, time_s: float) -> None:
         if self._began_s is None:
-            self._began_s = _uptime_s()
+            self._began_s = self._beat.next_s(_uptime_s()) if self._beat else _uptime_s()
         await asyncio.sleep(time_s - self.now_s())
 
     async def wait(self, tasks: Collection[asyncio.Task[Any]], until_s: float) -> None:

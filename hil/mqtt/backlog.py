@@ -11,11 +11,11 @@ from hil.recording.recorder import Recorder
 
 def recorded_outbox(recording: Recording, recorder: Recorder, most: float) -> Outbox:
     """It starts out with what the run's earlier starts did not deliver."""
-    channels = recording.run.channels()
 
     def read(stream: Stream, first: int, last: int) -> list[Parcel]:
-        channel, kind = channels[stream[0]], stream[1]
+        name, kind = stream
         try:
+            channel = recording.run.channel(name).with_every_test()
             if kind == "events":
                 return list(map(notice_parcel, channel.events(first, last)))
             return list(map(report_parcel, channel.reports(first, last)))

@@ -53,17 +53,14 @@ class Publisher(Listener):
         timeout_s: float = 10.0,
     ) -> None:
         self._broker, self._root, self.outbox = broker, root, outbox
-        self._most_per_s, self._required, self._timeout_s = (
-            samples_per_s + _CATCH_UP_PER_S,
-            required,
-            timeout_s,
-        )
+        self.samples_per_s, self._required, self._timeout_s = samples_per_s, required, timeout_s
         self._room_below = _ROOM_BELOW if samples_per_s == math.inf else _PACED_ROOM_BELOW
         self.alarm: Callable[[Event], None] = lambda event: None
         self.hurry = asyncio.Event()
         """Once it is set, the exit no longer waits for a long backlog."""
         self._status = Status()
         self._handlers: dict[str, Callable[[bytes, bool], None]] = {f"{root}/status": self._on_status}
+        self._subscribed: set[str] = set()
         self._retained: dict[str, Message] = {}
         self._unsent: dict[str, Message] = {}
         self._latest: dict[str, Report] = {}
@@ -98,8 +95,9 @@ class Publisher(Listener):
         self._work.set()
 
     def subscribe(self, subtopic: str, handler: Callable[[bytes, bool], None]) -> None:
-        """Before it is entered. The handler gets each payload, and whether the broker had retained it."""
+        """The handler gets each payload, and whether the broker had retained it."""
         self._handlers[f"{self._root}/{subtopic}"] = handler
+        self._work.set()
 
     async def room(self) -> None:
         """Keeps what runs faster than real time from outrunning a broker that answers."""
@@ -170,7 +168,8 @@ class Publisher(Listener):
         will = aiomqtt.Will(f"{self._root}/{offline.subtopic}", offline.payload, qos=1, retain=True)
         async with new_client(self._broker, self._status.instance, self._timeout_s, will) as client:
             try:
-                await client.subscribe([(topic, 1) for topic in self._handlers])
+                self._subscribed.clear()
+                await self._subscribe(client)
                 self._connected, self._unsent = True, {}
                 await self._send(client, [self._status.online, *self._retained.values()])
                 self._tried.set()
@@ -188,6 +187,11 @@ class Publisher(Listener):
                 # Leaving the client always disconnects politely, which makes the broker discard the will.
                 with suppress(aiomqtt.MqttError):
                     await client.publish(will.topic, will.payload, 1, True, timeout=_FAREWELL_S)
+
+    async def _subscribe(self, client: Client) -> None:
+        while topics := self._handlers.keys() - self._subscribed:
+            await client.subscribe([(topic, 1) for topic in topics])
+            self._subscribed |= topics
 
     async def _listen(self, client: Client) -> None:
         """Also raises as soon as the link drops."""
@@ -209,6 +213,7 @@ class Publisher(Listener):
         try:
             while outbox or self._unsent or not self._closing:
                 await self._work.wait()
+                await self._subscribe(client)
                 batch, began_s = await outbox.take(_BATCH), time.monotonic()
                 recent.append((began_s, batch))
                 while recent[0][0] < began_s - _REPEATED_S:
@@ -219,7 +224,9 @@ class Publisher(Listener):
                 )
                 outbox.delivered.update((stream, seq) for stream, seq, _ in batch)
                 if len(outbox) > _BATCH:
-                    await asyncio.sleep(began_s + len(batch) / self._most_per_s - time.monotonic())
+                    await asyncio.sleep(
+                        began_s + len(batch) / (self.samples_per_s + _CATCH_UP_PER_S) - time.monotonic()
+                    )
                 elif not (outbox or self._unsent):
                     self._work.clear()
                     self._report_drops()

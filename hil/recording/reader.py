@@ -268,6 +268,15 @@ class RecordedChannel:
                 )
         return reports
 
+    def last_report(self) -> Report | None:
+        reports, health = (
+            self.reports(self.last_seq("estimates"), _NO_END),
+            self.last("healths", *HEALTH_FIELDS),
+        )
+        if not (reports and health):
+            return None
+        return replace(reports[-1], health=Health(**dict(zip(HEALTH_FIELDS, health, strict=True))))
+
     def events(self, first: int = 0, last: int = _NO_END) -> list[Notice]:
         return [
             Notice(self.name, time_s, unix_time_s, Event(*event), seq)

@@ -50,6 +50,7 @@ class Recorder(Listener):
         self._unwritten = self._lost = 0
         self._failure: Exception | None = None
         self._closing, self._written = asyncio.Event(), asyncio.Event()
+        self._thread, self._turn = ThreadPoolExecutor(1, "recorder"), asyncio.Lock()
 
     def on_measurement(self, channel: str, measurement: Measurement) -> None:
         key, stamp = (self._ids[channel], measurement.seq), (measurement.time_s, measurement.unix_time_s)
@@ -93,6 +94,29 @@ class Recorder(Listener):
                 return True
         return False
 
+    async def write(self) -> None:
+        """All that has been reported, now. A failure raises the alarm, and the rows wait."""
+        async with self._turn:
+            await self._write()
+
+    async def change(self, work: Callable[[sqlite3.Connection], None]) -> None:
+        """In one transaction, after all that has been reported. RunError if the disk refuses."""
+
+        def transaction() -> dict[str, int]:
+            with self._database as database:
+                database.execute("BEGIN IMMEDIATE")
+                work(database)
+                return dict(database.execute("SELECT name, id FROM channels"))
+
+        async with self._turn:
+            await self._write()
+            try:
+                if self._failure:
+                    raise self._failure
+                self._ids = await asyncio.get_running_loop().run_in_executor(self._thread, transaction)
+            except sqlite3.Error as error:
+                raise RunError(f"cannot record: {explained(error)}") from error
+
     async def _next_write(self) -> None:
         self._written.clear()
         await self._written.wait()
@@ -119,16 +143,16 @@ class Recorder(Listener):
             self._lost += 1
 
     async def _keep_writing(self) -> None:
-        with ThreadPoolExecutor(1, "recorder") as thread:
+        with self._thread:
             while not self._closing.is_set():
                 with suppress(TimeoutError):
                     await asyncio.wait_for(
                         self._closing.wait(), _RETRY_S if self._failure else _WRITE_EVERY_S
                     )
-                await self._write(thread)
-            await self._write(thread)  # what came during the last one
+                await self.write()
+            await self.write()  # what came during the last one
 
-    async def _write(self, thread: ThreadPoolExecutor) -> None:
+    async def _write(self) -> None:
         rows, self._rows = self._rows, defaultdict(list)
         snapshots, self._snapshots, progress = self._snapshots, {}, self._progress()
         changed = [
@@ -139,7 +163,7 @@ class Recorder(Listener):
         batch = {**rows, "snapshots": list(snapshots.values()), "progress": changed}
         try:
             if any(batch.values()):
-                await asyncio.get_running_loop().run_in_executor(thread, _commit, self._database, batch)
+                await asyncio.get_running_loop().run_in_executor(self._thread, _commit, self._database, batch)
         except sqlite3.Error as error:
             for table, unwritten in rows.items():
                 self._rows[table][:0] = unwritten
@@ -155,12 +179,12 @@ class Recorder(Listener):
                     Event("info", "recording_back", f"recording again; {self._lost} rows lost so far")
                 )
             self._failure = None
-            await self._check_file(thread)
+            await self._check_file()
         self._written.set()
 
-    async def _check_file(self, thread: ThreadPoolExecutor) -> None:
+    async def _check_file(self) -> None:
         """Writing to a deleted file succeeds. It may only have been moved, so the writing goes on."""
-        exists = await asyncio.get_running_loop().run_in_executor(thread, os.path.exists, self._path)
+        exists = await asyncio.get_running_loop().run_in_executor(self._thread, os.path.exists, self._path)
         if not (exists or self._is_gone):
             self._is_gone = True
             self._alarm(Event("error", "recording_failed", _GONE))

@@ -9,7 +9,7 @@ from typing import Any
 
 from estimator import Event, Observer
 from estimator.observers.snapshot import recall, restore
-from hil.core.messages import Measurement
+from hil.core.messages import Measurement, Report
 from hil.recording.outage import ClockReading, outage_since
 from hil.recording.reader import RecordedChannel, Run
 
@@ -32,6 +32,7 @@ class RecordedState:
     recorded: RecordedChannel | None = None
     run_goes_on: bool = False
     """Even if this channel is new to it."""
+    last_report: Report | None = None
 
     @property
     def test(self) -> int:
@@ -90,6 +91,7 @@ def recorded_state_of(recorded: RecordedChannel, *, run_goes_on: bool) -> Record
         recorded.progress(),
         recorded,
         run_goes_on,
+        recorded.last_report(),
     )
 
 

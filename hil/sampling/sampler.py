@@ -38,6 +38,7 @@ async def measurements(
     clock, tick, first_seq = rig.clock, 0, earlier.next_seq
     try:
         events = [] if clock.waits_for_us else await _connect(rig.sensors)
+        await clock.sleep_until(0.0)
         began_s, warnings = earlier.go_on(period_s)
         events += warnings
         for seq in itertools.count(first_seq):

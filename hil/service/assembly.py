@@ -1,7 +1,6 @@
-"""Builds a bench's instruments and channels from its config."""
+"""Builds one channel, and its instruments, from its table in the config."""
 
 import math
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,22 +10,23 @@ from drivers.control import Source, Stoppable
 from drivers.links.pool import Links
 from drivers.roles import SIMULATED, Role
 from drivers.schedules.runner import Runner, check_within
-from estimator import Cell, Event, Model
+from estimator import Cell, Model
 from estimator.measurands import THICKNESS
 from hil.config.bench import ChannelSettings, Config
 from hil.config.metadata import metadata_fields
 from hil.config.observer import cell_named
+from hil.control.capacity_end import CapacityEnd
 from hil.control.cell_voltages import beyond_the_cell
 from hil.control.charge_limit import ChargeLimit, ceiling_v
 from hil.control.guard import Guard
 from hil.control.latch import Latch
+from hil.control.memory import Memory
 from hil.control.protocol_driver import ProtocolDriver
 from hil.control.setpoint_check import SetpointCheck
 from hil.control.step_checks import StepChecks
 from hil.control.supervisor import Supervisor
 from hil.control.swelling import Swelling
-from hil.core.caveats import made_up_readings
-from hil.core.clock import Clock, RealClock, SimulatedClock
+from hil.core.clock import Clock
 from hil.core.errors import InputError
 from hil.recording.resume import RecordedState
 from hil.sampling.frozen import FrozenWatch
@@ -38,8 +38,6 @@ from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, Simulat
 from sim_backends.emulators.device import Probes
 from sim_backends.faults import FaultyProbes, planned
 
-# Observers that start together fit together. Real channels must all the same, as they share their scans.
-_STAGGER_S = 0.04
 # The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.
 _OFFSET_C_RATE, _OFFSET_OF_LIMIT = 0.02, 0.1
 
@@ -107,50 +105,6 @@ def voltage_warning(name: str, config: Config, cell: Cell) -> str | None:
     return f"THIS MAY HARM THE CELL: {fault}. With version = 2, the config would be refused"
 
 
-class Bench:
-    """Every fault in its config shows as it is made, before the slow work of loading the observers."""
-
-    def __init__(self, config: Config, links: Links, speed: float) -> None:
-        self._config = config
-        self._clocks: dict[str, Clock] = {
-            name: SimulatedClock(speed, index * _STAGGER_S) if config.simulated else RealClock()
-            for index, name in enumerate(config.channels)
-        }
-        self._instruments = {
-            name: build_instruments(name, settings, links, self._clocks[name])
-            for name, settings in config.channels.items()
-        }
-        self._warnings = {
-            name: voltage_warning(name, config, built.cell) for name, built in self._instruments.items()
-        }
-
-    def channels(
-        self,
-        latch: Latch,
-        recorded_states: Mapping[str, RecordedState],
-        duration_s: float,
-        new_baselines: Collection[str] = (),
-    ) -> list[Channel]:
-        channels, warm, period_s = [], set(), self._config.bench.period_s
-        for name, settings in self._config.channels.items():
-            instruments, clock = self._instruments[name], self._clocks[name]
-            if settings.observer.name not in warm:
-                warm.add(settings.observer.name)
-                settings.observer.warm_up(instruments.cell)
-            channels.append(
-                build_channel(
-                    name, settings, instruments, clock, latch, period_s, duration_s, recorded_states.get(name)
-                )
-            )
-            if name in new_baselines:
-                channels[-1].supervisor.guard.forget_baseline()
-            if warning := made_up_readings(settings.drivers):
-                channels[-1].opening_events.append(Event("warning", "simulated_readings", warning))
-            if warning := self._warnings[name]:
-                channels[-1].opening_events.append(Event("warning", "beyond_cell_limits", warning))
-        return channels
-
-
 def build_channel(
     name: str,
     settings: ChannelSettings,
@@ -160,6 +114,9 @@ def build_channel(
     period_s: float,
     duration_s: float,
     earlier: RecordedState | None = None,
+    *,
+    armed: bool = False,
+    owns_cycler: bool = True,
 ) -> Channel:
     cell, tables, simulated, earlier = (
         instruments.cell,
@@ -183,7 +140,21 @@ def build_channel(
     }
     observer = settings.observer.build(cell, checks_probe=settings.depends_on_temperature)
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
-    supervisor = _supervisor(name, settings, instruments, clock, latch, charge_limit, period_s, earlier)
+    cycler, protocol_driver = instruments.by_role["cycler"], None
+    if settings.protocol and owns_cycler:
+        protocol_driver = _protocol_driver(settings, instruments, clock, charge_limit, period_s)
+        _go_on(protocol_driver, earlier, was_left_on=latch[name].off_owed)
+        if earlier.run_goes_on and not simulated:
+            latch.change(name, unfinished=True)
+    supervisor = Supervisor(
+        _guard(settings, cell, earlier),
+        Memory(name, latch, settings.cycler_address, earlier.test, earlier.progress.get("revision", 0)),
+        cycler if isinstance(cycler, Stoppable) and settings.may_switch_off and owns_cycler else None,
+        protocol_driver,
+        simulated=bool(simulated),
+        armed=armed,
+        is_stopped=earlier.progress.get("stopped", False),
+    )
     measurand, truth = settings.measurand, None
     if simulated:
         truth = simulated.truth if measurand is THICKNESS else partial(simulated.clamped_truth, measurand)
@@ -204,7 +175,6 @@ def build_channel(
             samples_to_relearn=earlier.samples_to_relearn(observer, settings.observer.gap_s),
             progress=lambda: (
                 earlier.progress
-                | {"test": earlier.test}
                 | supervisor.progress()
                 | ({"sim": simulated.progress()} if simulated else {})
             ),
@@ -214,45 +184,45 @@ def build_channel(
     )
 
 
-def _supervisor(
-    name: str,
+def _protocol_driver(
     settings: ChannelSettings,
     instruments: Instruments,
     clock: Clock,
-    latch: Latch,
     charge_limit: ChargeLimit,
     period_s: float,
-    earlier: RecordedState,
-) -> Supervisor:
-    limits, cycler, protocol_driver, progress = (
+) -> ProtocolDriver:
+    protocol, limits, cycler, cell = (
+        settings.protocol,
         settings.limits,
         instruments.by_role["cycler"],
-        None,
-        earlier.progress,
+        instruments.cell,
     )
-    if protocol := settings.protocol:
-        assert isinstance(cycler, Source)
-        assert limits.max_silence_s
-        window, capacity_ah = limits.window(), instruments.cell.nominal_capacity_ah
-        largest_a = max(window.max_charge_a, window.max_discharge_a)
-        offset_a = min(_OFFSET_C_RATE * capacity_ah, _OFFSET_OF_LIMIT * largest_a)
-        following = SetpointCheck(
-            max(period_s, settings.cycler.period_s or 0, cycler.shortest_period_s),
-            max(offset_a, 3 * (settings.observer.current_error_a or 0)),
-        )
-        runner, checks = Runner(protocol, window, capacity_ah), StepChecks(protocol, instruments.cell)
-        protocol_driver = ProtocolDriver(
-            cycler, runner, charge_limit, following, checks, clock, period_s, limits.max_silence_s
-        )
-        if progress.get("protocol"):
-            protocol_driver.go_on_from(progress["protocol"], can_be_resumed=protocol.mqtt_commands)
-        if earlier.run_goes_on and not instruments.simulated:
-            latch.change(name, unfinished=True)
-    stoppable = cycler if isinstance(cycler, Stoppable) and settings.may_switch_off else None
-    swing_um = (
-        Model(instruments.cell, 1).step(0, 0).expansion_um
-        - Model(instruments.cell, 0).step(0, 0).expansion_um
+    assert isinstance(cycler, Source)
+    assert protocol
+    assert limits.max_silence_s
+    window, capacity_ah = limits.window(), cell.nominal_capacity_ah
+    largest_a = max(window.max_charge_a, window.max_discharge_a)
+    offset_a = min(_OFFSET_C_RATE * capacity_ah, _OFFSET_OF_LIMIT * largest_a)
+    following = SetpointCheck(
+        max(period_s, settings.cycler.period_s or 0, cycler.shortest_period_s),
+        max(offset_a, 3 * (settings.observer.current_error_a or 0)),
     )
-    swelling = Swelling(max(2 * swing_um, limits.max_expansion_um or math.inf), progress)
-    guard = Guard(limits, list(settings.instruments), swelling, settings.measurand)
-    return Supervisor(name, guard, latch, stoppable, protocol_driver, simulated=bool(instruments.simulated))
+    capacity_end, checks = CapacityEnd(cell), StepChecks(protocol, cell)
+    runner = Runner(protocol, window, capacity_ah, capacity_end.has_faded)
+    return ProtocolDriver(
+        cycler, runner, charge_limit, following, checks, capacity_end, clock, period_s, limits.max_silence_s
+    )
+
+
+def _go_on(protocol_driver: ProtocolDriver, earlier: RecordedState, *, was_left_on: bool) -> None:
+    if progress := earlier.progress.get("protocol"):
+        if was_left_on and earlier.last and not progress["paused"]:  # which format 3 did not note
+            last = {"on_unix_s": earlier.last.unix_time_s, "on_a": earlier.last.sample.current_a or 0.0}
+            progress = last | progress
+        protocol_driver.go_on_from(progress)
+
+
+def _guard(settings: ChannelSettings, cell: Cell, earlier: RecordedState) -> Guard:
+    swing_um = Model(cell, 1).step(0, 0).expansion_um - Model(cell, 0).step(0, 0).expansion_um
+    swelling = Swelling(max(2 * swing_um, settings.limits.max_expansion_um or math.inf), earlier.progress)
+    return Guard(settings.limits, list(settings.instruments), swelling, settings.measurand)

@@ -18,7 +18,8 @@ _MOST_WAITING = 500
 _MOST_WAITING_IN_REAL_TIME = 100_000
 _MOST_WAITING_UNDER_CONTROL = 5  # an estimate can trip, so a simulated cell must not run far ahead of it
 # These stay in the retained state, for whoever subscribes later.
-_FAULTS = {"recording_failed", "bench_name_clash", "observer_failed", "channel_failed", "control_failed"}
+_SERVICES_FAULTS = {"recording_failed", "bench_name_clash"}
+_FAULTS = {*_SERVICES_FAULTS, "observer_failed", "channel_failed", "control_failed"}
 _MENDS = {"recording_back": "recording_failed"}
 
 
@@ -60,6 +61,13 @@ class Channel:
         self._state: ControlState | None = None
         self._faults: dict[str, str] = {}
         self.opening_events: list[Event] = []
+        self.last_report = earlier.last_report
+
+    def follow(self, before: "Channel") -> None:
+        """In place of one of the same name that has ended. The service's own faults still stand."""
+        self._event_seq = before._event_seq
+        self._faults = {code: text for code, text in before._faults.items() if code in _SERVICES_FAULTS}
+        before.supervisor.report_to(lambda event: None)  # so that no cycle keeps its observer in memory
 
     async def run(
         self,
@@ -69,6 +77,7 @@ class Channel:
     ) -> None:
         """Until the measurements or the protocol end, or `stop` is set. All that was measured is reported."""
         self.listeners, supervisor = listeners, self.supervisor
+        supervisor.report_to(self.tell)
         async with asyncio.TaskGroup() as tasks:
             sampling = tasks.create_task(self._sample(room_downstream), name=f"{self.name} sampling")
             tasks.create_task(self._estimate(), name=f"{self.name} estimation")
@@ -91,6 +100,8 @@ class Channel:
             self._faults.pop(_MENDS.get(event.code, ""), None)
             if event.code in _FAULTS:
                 self._faults[event.code] = event.message
+            if event.code in ("recording_failed", "recording_back"):
+                self.supervisor.recording_has_failed(has_failed=event.code == "recording_failed")
         state = replace(self.supervisor.state, fault="; ".join(self._faults.values()) or None)
         if state != self._state:
             self._state = state
@@ -109,7 +120,7 @@ class Channel:
         async with aclosing(self._measurements) as measurements:
             for event in self.opening_events:
                 self.tell(event)
-            await supervisor.start(self.tell)
+            await supervisor.start()
             if supervisor.ended.is_set():
                 return
             async for measurement in measurements:
@@ -134,7 +145,7 @@ class Channel:
         # The observer has a thread of its own, so that its slow work never delays a reading.
         thread, waiting = ThreadPoolExecutor(1, f"{self.name} observer"), self._waiting
         try:
-            if self.continuity.earlier.last:
+            if self.continuity.earlier.last and not self.supervisor.is_stopped:
                 await self._report(
                     thread,
                     self._estimation.learn,
@@ -162,6 +173,7 @@ class Channel:
                 "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
             )
         for report, events in results:
+            self.last_report = report
             for listener in self.listeners:
                 listener.on_report(report)
             for event in events:

@@ -5,7 +5,7 @@ It writes no latch: it holds no run's lock, and the next start must still find e
 
 import asyncio
 import time
-from contextlib import ExitStack, aclosing, suppress
+from contextlib import ExitStack, aclosing, closing, suppress
 from pathlib import Path
 
 from drivers import catalogue
@@ -16,6 +16,7 @@ from estimator import Event
 from hil.alerts.address import addresses_of
 from hil.alerts.sender import Alerts
 from hil.config.bench import ChannelSettings, Config
+from hil.control.claims import Claims
 from hil.control.latch import Latch
 from hil.control.switch_off import NOT_SEEN_OFF, insist_on_off
 from hil.core.errors import InputError
@@ -30,32 +31,53 @@ def end_what_was_left_on(
     config: Config | None, configs_latch: Path | None, folders_latch: Path | None
 ) -> None:
     """Only the config's own latch shows that its cycler is meant. The folder may be another bench's."""
-    own = _left_on(configs_latch)
-    problems: dict[str, str | None] = dict.fromkeys(
-        _left_on(folders_latch), "this config's latch does not show it"
+    latch, folders = (
+        Latch([path] if path else [], is_running=is_recording_in) for path in (configs_latch, folders_latch)
     )
+    channels = config.channels if config else {}
+    for each in (latch, folders):
+        each.follow({name: settings.cycler_address for name, settings in channels.items()})
+    own = latch.left_on()
+    problems: dict[str, str | None] = dict.fromkeys(folders.left_on(), "this config's latch does not show it")
     problems |= dict.fromkeys(own, "switching it off was interrupted")
 
-    async def switch_off(name: str, links: Links) -> None:
-        problems[name] = await _try_switching_off(config.channels.get(name) if config else None, links)
+    async def switch_off(name: str, links: Links, claims: Claims) -> None:
+        settings = channels.get(name)
+        if (
+            settings
+            and settings.may_switch_off
+            and settings.cycler_address
+            and not claims.take(settings.cycler_address)
+        ):
+            del problems[name]  # another service has taken it since
+        else:
+            problems[name] = await _try_switching_off(settings, links)
 
     async def switch_all_off() -> None:
-        async with aclosing(Links()) as links:
-            await asyncio.gather(*(switch_off(name, links) for name in own))
+        with closing(Claims()) as claims:
+            async with aclosing(Links()) as links:
+                await asyncio.gather(*(switch_off(name, links, claims) for name in own))
 
     if own:
         with suppress(KeyboardInterrupt), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
             runner.run(switch_all_off())
-    if problems:
+    events = {name: _event(problem) for name, problem in problems.items()}
+    for why in (*latch.unreadable, *folders.unreadable)[:1]:
+        doubt = (
+            f"THE OUTPUT MAY STILL BE ON: {why}, so what the last start left is not known; check it by hand"
+        )
+        real = [name for name, settings in channels.items() if settings.cycler_address]
+        events = dict.fromkeys(real, Event("error", "output_not_off", doubt)) | events
+    if events:
         with suppress(KeyboardInterrupt):
-            _tell(config, problems)
+            _tell(config, events)
 
 
-def _left_on(path: Path | None) -> list[str]:
-    try:
-        return Latch([path] if path else [], arm=False, is_running=is_recording_in).left_on()
-    except InputError:
-        return []
+def _event(problem: str | None) -> Event:
+    if not problem:
+        return Event("warning", "left_on", f"{NOT_SEEN_OFF}, so it has been switched off")
+    alarm = f"THE OUTPUT MAY STILL BE ON: {NOT_SEEN_OFF}, and {problem}; switch it off by hand"
+    return Event("error", "output_not_off", alarm)
 
 
 async def _try_switching_off(settings: ChannelSettings | None, links: Links) -> str | None:
@@ -78,7 +100,7 @@ async def _try_switching_off(settings: ChannelSettings | None, links: Links) -> 
     return None
 
 
-def _tell(config: Config | None, problems: dict[str, str | None]) -> None:
+def _tell(config: Config | None, events: dict[str, Event]) -> None:
     with ExitStack() as stack:
         stack.enter_context(logging_to_console())
         listeners: list[Listener] = [EventLog()]
@@ -86,12 +108,6 @@ def _tell(config: Config | None, problems: dict[str, str | None]) -> None:
             with suppress(InputError):  # which may be why the start failed
                 alerts = Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
                 listeners.append(stack.enter_context(alerts))
-        for name, problem in problems.items():
-            alarm = f"THE OUTPUT MAY STILL BE ON: {NOT_SEEN_OFF}, and {problem}; switch it off by hand"
-            event = (
-                Event("error", "output_not_off", alarm)
-                if problem
-                else Event("warning", "left_on", f"{NOT_SEEN_OFF}, so it has been switched off")
-            )
+        for name, event in events.items():
             for listener in listeners:
                 listener.on_notice(Notice(name, 0.0, time.time(), event, 0))

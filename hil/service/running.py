@@ -1,29 +1,14 @@
-"""Runs channels to their end, with their recorder and publisher, and stops cleanly on a signal."""
+"""Runs a command's work in an event loop, and stops it cleanly on a signal."""
 
 import asyncio
 import gc
 import logging
-import math
 import signal
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-from estimator import Event
-from hil.config.bench import Config
-from hil.config.mqtt import Broker
 from hil.core.companion import FATAL_SIGNALS, STOP_SIGNALS, SUSPEND_SIGNALS
-from hil.core.errors import RunError
-from hil.core.messages import Listener
-from hil.dashboard.pace import DashboardPace
-from hil.mqtt.backlog import recorded_outbox
-from hil.mqtt.commands import command_in
-from hil.mqtt.encoding import description_message
-from hil.mqtt.publisher import Publisher
-from hil.recording.folder import Recording
-from hil.recording.recorder import Recorder
-from hil.service.channel import Channel
 from hil.service.windows import stopped_with_the_session
 
 _WAKE_EVERY_S = 0.2
@@ -52,94 +37,6 @@ def until_stopped(
             finally:
                 gc.unfreeze()
         return stop.is_set()
-
-
-async def run_recorded(
-    config: Config,
-    speed: float,
-    broker: Broker,
-    recording: Recording,
-    channels: Sequence[Channel],
-    listeners: Sequence[Listener],
-    stop: asyncio.Event,
-    pace: DashboardPace | None = None,
-) -> None:
-    def progress() -> dict[str, dict[str, object]]:
-        states = {channel.name: channel.continuity.progress() for channel in channels}
-        for (name, kind), seq in outbox.delivered.items():
-            states[name][f"delivered_{kind}"] = seq
-        return states
-
-    async def room() -> None:
-        await recorder.room()
-        if speed > 1:
-            await publisher.room()
-            if pace and publisher.is_connected:
-                await pace.room()
-
-    period_s, recorder = (
-        config.bench.period_s,
-        Recorder(recording.database, progress, partial(tell_all, channels)),
-    )
-    outbox = recorded_outbox(recording, recorder, math.ceil(config.mqtt.catch_up_s / period_s))
-    publisher = Publisher(broker, config.root, outbox, samples_per_s=len(channels) * speed / period_s)
-    async with recorder:
-        await run_channels(channels, [recorder, *listeners, *filter(None, [pace])], publisher, stop, room)
-
-
-async def run_channels(
-    channels: Sequence[Channel],
-    listeners: Sequence[Listener],
-    publisher: Publisher,
-    stop: asyncio.Event,
-    room: Callable[[], Awaitable[None]] | None = None,
-) -> None:
-    """One channel's fault leaves the others running, and is raised once they have all ended."""
-    publisher.alarm, publisher.hurry = partial(tell_all, channels), stop
-    for channel in channels:
-        channel.listeners = [*listeners, publisher]
-        publisher.retain(description_message(channel.name, publisher.instance, channel.description))
-        if channel.takes_commands:
-            publisher.subscribe(f"{channel.name}/command", partial(_obey, channel))
-    async with publisher:
-        await _run_all(channels, [*listeners, publisher], stop, room or publisher.room)
-
-
-def tell_all(channels: Sequence[Channel], event: Event) -> None:
-    for channel in channels:
-        channel.tell(event)
-
-
-async def _run_all(
-    channels: Sequence[Channel],
-    listeners: Sequence[Listener],
-    stop: asyncio.Event,
-    room: Callable[[], Awaitable[None]],
-) -> None:
-    async def run(channel: Channel) -> None:
-        try:
-            await channel.run(listeners, stop, room)
-        except* Exception as errors:
-            error = errors.exceptions[0]
-            channel.supervisor.fail("channel_failed", f"{type(error).__name__}: {error}")
-            crashes.append(error)
-
-    crashes: list[Exception] = []
-    async with asyncio.TaskGroup() as tasks:
-        for channel in channels:
-            tasks.create_task(run(channel), name=channel.name)
-    if crashes:
-        raise crashes[0]
-    failures = [f"{c.name}: {c.supervisor.failure}" for c in channels if c.supervisor.failure]
-    if failures:
-        raise RunError(failures[0] + (f" (and {len(failures) - 1} more channels)" if failures[1:] else ""))
-
-
-def _obey(channel: Channel, payload: bytes, retained: bool) -> None:
-    if retained:
-        channel.tell(Event("warning", "command_refused", "a retained command may be old, so it is ignored"))
-    elif payload:  # an empty one only clears what was retained
-        channel.supervisor.command(command_in(payload))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler, QueueListener
 from queue import SimpleQueue
@@ -15,8 +15,9 @@ from rich.text import Text
 from estimator import Event
 from estimator.compiled import is_compiled
 from estimator.measurands import MEASURANDS
+from hil.config.metadata import PREFIX
 from hil.core.clock import bench_time
-from hil.core.messages import Listener, Notice, Report
+from hil.core.messages import ControlState, Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
 _LOG_STATUS_EVERY_S = 10.0
@@ -73,7 +74,7 @@ class EventLog(Listener):
     def on_notice(self, notice: Notice) -> None:
         if isinstance(event := notice.content, Event):
             level = logging.getLevelNamesMapping()[event.level.upper()]
-            _log.log(level, "%s at %.0f s: %s", notice.channel, notice.time_s, event.message)
+            _log.log(level, "%s at %.0f s: %s", notice.channel, notice.time_s, printable(event.message))
 
 
 class _StatusLog(Listener):
@@ -108,12 +109,38 @@ def status_display() -> Iterator[Listener]:
         yield status
 
 
+def printable(text: str) -> str:
+    """On one line, and with nothing that a terminal would obey."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def status_line(
+    name: str, description: Mapping[str, object], state: ControlState, report: Report | None
+) -> str:
+    metadata = [
+        f"{key.removeprefix(PREFIX)}={value}" for key, value in description.items() if key.startswith(PREFIX)
+    ]
+    parts = [
+        f"{name}  test {description['test']}",
+        ", ".join(metadata),
+        state.mode + (f" ({state.trip})" if state.trip else ""),
+        state.cycle and f"cycle {state.cycle}",
+        state.step and f"step {state.step_number}: {state.step}",
+        _readings(report, "  ").plain if report else "no estimate yet",
+    ]
+    return printable("  |  ".join(part for part in parts if part))
+
+
 def _status(report: Report, separator: str) -> Text:
+    return Text(f"{report.channel} ") + _readings(report, separator)
+
+
+def _readings(report: Report, separator: str) -> Text:
     sample, estimate, truth = report.measurement.sample, report.estimate, report.measurement.truth or {}
     gauge = next((kind for kind in MEASURANDS.values() if getattr(sample, kind.field) is not None), None)
     swelling = f"{getattr(sample, gauge.field):.0f} {gauge.unit}" if gauge else "--"
     readings = (
-        f"{report.channel} {bench_time(report.measurement.time_s)}  "
+        f"{bench_time(report.measurement.time_s)}  "
         f"{_shown(sample.current_a, '+.2f')} A  {_shown(sample.voltage_v, '.3f')} V  "
         f"{_shown(sample.temperature_c, '.1f')} C  {swelling}  "
     )

@@ -5,17 +5,17 @@ import os
 import shlex
 import subprocess
 from argparse import Namespace
-from contextlib import ExitStack, aclosing, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
-from drivers.links.pool import Links
 from estimator import Event
 from hil.alerts.address import addresses_of
 from hil.alerts.sender import Alerts
 from hil.config.bench import DEFAULT_BENCH, Config, load_config
 from hil.config.mqtt import Broker, MqttSettings
-from hil.control.latch import Latch
+from hil.control.claims import Claims
+from hil.control.latch import RUNS_FILE_NAME, Latch
 from hil.core.errors import InputError
 from hil.core.lock import is_recording_in
 from hil.dashboard.beside_run import dashboard_beside_run
@@ -23,32 +23,34 @@ from hil.dashboard.pace import DashboardPace
 from hil.mqtt.embedded import embedded_broker
 from hil.recording.folder import new_folder, recording_in
 from hil.service import terminal
-from hil.service.assembly import Bench
-from hil.service.channel import Channel
+from hil.service.bench import Bench
+from hil.service.desk import Desk
 from hil.service.failed_start import end_what_was_left_on
-from hil.service.running import run_recorded, tell_all, until_stopped
+from hil.service.inbox import inbox_in
+from hil.service.lab import Lab
+from hil.service.running import until_stopped
 from hil.service.windows import kept_awake
 
 
 def main(arguments: Namespace) -> None:
-    config, channels = None, list[Channel]()
+    config, labs = None, list[Lab]()
     try:
         config = load_config(arguments.config or DEFAULT_BENCH)
-        _run(arguments, config, channels)
+        _run(arguments, config, labs)
     except BaseException:
-        if not any(channel.supervisor.has_started for channel in channels):
+        if not any(slot.channel.supervisor.has_started for lab in labs for slot in lab.slots.values()):
             end_what_was_left_on(config, *_latch_paths(arguments.config, arguments.out))
         raise
 
 
-def _run(arguments: Namespace, config: Config, channels: list[Channel]) -> None:
-    """Puts each channel that it builds in `channels`."""
+def _run(arguments: Namespace, config: Config, labs: list[Lab]) -> None:
+    """Puts the lab that it builds in `labs`."""
     if arguments.speed is not None and not config.simulated:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
     if unknown := set(arguments.new_baseline) - set(config.channels):
         raise InputError(f"--new-baseline: {min(unknown)!r} is not one of {', '.join(config.channels)}")
     named_broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
-    speed, links = arguments.speed or config.bench.speed, Links()
+    speed = arguments.speed or config.bench.speed
     alerts = config.alerts and Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
     pace = DashboardPace() if speed > 1 and not arguments.no_dashboard else None
     with ExitStack() as stack:
@@ -61,13 +63,18 @@ def _run(arguments: Namespace, config: Config, channels: list[Channel]) -> None:
                 if arguments.no_dashboard
                 else stack.enter_context(dashboard_beside_run(config.dashboard, pace))
             )
-            bench = Bench(config, links, speed)
+            bench = Bench(config, speed, stack.enter_context(closing(Claims())))
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))
             latch = _latch(arguments, folder)
-            channels += bench.channels(
-                latch, recording.recorded_states, arguments.duration, arguments.new_baseline
+            inbox = stack.enter_context(inbox_in(folder))
+            channels = bench.first_channels(
+                *(latch, recording.recorded_states, arguments.duration),
+                arm=arguments.arm,
+                new_baselines=arguments.new_baseline,
             )
+            with suppress(OSError):  # while the disk may still have room for it
+                latch.save()
         broker = embedded() if embedded else named_broker
         assert broker
         print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
@@ -80,42 +87,45 @@ def _run(arguments: Namespace, config: Config, channels: list[Channel]) -> None:
         listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
         if alerts:
             listeners.append(stack.enter_context(alerts))
-        if not config.simulated:
+        if speed == 1:
             stack.enter_context(kept_awake())
+
+        lab = Lab(
+            *(bench, channels, recording, broker, listeners, pace),
+            duration_s=arguments.duration,
+            stays_up=arguments.stay_up,
+        )
 
         async def work(stop: asyncio.Event) -> None:
             if alerts:
-                alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), channels)
-            async with aclosing(links):
-                await run_recorded(config, speed, broker, recording, channels, listeners, stop, pace)
+                alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), lab)
+            await lab.run(stop, Desk(lab, inbox, arguments.config or DEFAULT_BENCH).serve)
 
-        may_act = any(channel.supervisor and channel.supervisor.may_act for channel in channels)
-        until_stopped(work, (lambda: any(_in_control(c, latch) for c in channels)) if may_act else None)
+        labs.append(lab)
+        del channels  # the lab lets go of each that is replaced
+        until_stopped(work, lab.is_in_control)
 
 
-def _tell_from_afar(loop: asyncio.AbstractEventLoop, channels: list[Channel], event: Event) -> None:
+def _tell_from_afar(loop: asyncio.AbstractEventLoop, lab: Lab, event: Event) -> None:
     with suppress(RuntimeError):  # the loop has ended
-        loop.call_soon_threadsafe(tell_all, channels, event)
-
-
-def _in_control(channel: Channel, latch: Latch) -> bool:
-    """Whether its output is ours to switch off, or is about to be."""
-    supervisor = channel.supervisor
-    assert supervisor
-    is_starting = supervisor.protocol_driver is not None and not supervisor.has_started
-    return is_starting or channel.name in latch.left_on() or supervisor.state.output in ("on", "unknown")
+        loop.call_soon_threadsafe(lab.tell_all, event)
 
 
 def _latch(arguments: Namespace, folder: Path) -> Latch:
     """The same command must find it again, so with no --out it counts on the config's side."""
     paths = list(filter(None, _latch_paths(arguments.config, folder)))
     paths = paths[::-1] if arguments.out else paths
-    return Latch(paths, arm=arguments.arm, run=folder, is_running=is_recording_in)
+    latch = Latch(paths, run=folder, is_running=is_recording_in)
+    if latch.unreadable and not arguments.arm:
+        raise InputError(
+            f"{latch.unreadable[0]}, and may hold a trip; look at every cell, then start with --arm"
+        )
+    return latch
 
 
 def _latch_paths(config: Path | None, folder: Path | None) -> tuple[Path | None, Path | None]:
     beside_config = config.with_suffix(".latch.json") if config and config.name else None
-    return beside_config, folder / "latch.json" if folder else None
+    return beside_config, folder / RUNS_FILE_NAME if folder else None
 
 
 def _subscribe_command(broker: Broker, root: str) -> str:

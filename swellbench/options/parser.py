@@ -124,8 +124,11 @@ def _add_bench_commands(command: _Command) -> None:
         help="record here, continuing any run there (default: a new one in runs/)",
     )
     run.add_argument(
-        "--arm", action="store_true", help="clear a latched trip, and let a restarted run drive a real cycler"
+        "--arm",
+        action="store_true",
+        help="let a restarted run drive real cyclers, or else clear its one trip; a stopped channel stays so",
     )
+    run.add_argument("--stay-up", action="store_true", help="do not exit when no channel is running")
     run.add_argument(
         "--new-baseline",
         action="append",
@@ -134,6 +137,8 @@ def _add_bench_commands(command: _Command) -> None:
         help="count this channel's max_expansion_um from now, as after a change of gauge; may be repeated",
     )
     run.add_argument("--no-dashboard", action="store_true", help="serve no page")
+
+    _add_lab_commands(command)
 
     dashboard = command("dashboard", "show every bench on a broker", "--broker mqtt://127.0.0.1:1883")
     dashboard.add_argument("config", nargs="?", type=Path, metavar="BENCH.toml", help="use its mqtt table")
@@ -180,6 +185,34 @@ def _add_bench_commands(command: _Command) -> None:
         "--idle", action="store_true", help="start with the cycler's output off, for control"
     )
     emulate.add_argument("--log", type=Path, metavar="FILE", help="append every request that arrives")
+
+
+def _add_lab_commands(command: _Command) -> None:
+    status = command("status", "show each channel of a running service", "runs/lab")
+    channel = command(
+        "channel", "start, stop or steer one channel of a running service", "runs/lab cell1 stop"
+    )
+    note = command(
+        "note", "add a note to a running service's record", 'runs/lab --channel cell1 "Door opened"'
+    )
+    for each in (status, channel, note):
+        each.add_argument("run", type=Path, metavar="RUN", help="the folder that the service records in")
+    channel.add_argument("name", metavar="NAME", help="the channel, as the config calls it")
+    channel.add_argument(
+        "action",
+        choices=("start", "stop", "pause", "resume", "skip"),
+        help="start reads the channel from the config again, and skip ends the present step",
+    )
+    channel.add_argument(
+        "--arm",
+        action="store_true",
+        help="with start: clear this channel's trip, and let it drive a real cycler",
+    )
+    channel.add_argument(
+        "--new-cell", action="store_true", help="with start: begin the next test, for another cell"
+    )
+    note.add_argument("--channel", metavar="NAME", help="default: every channel")
+    note.add_argument("text", metavar="TEXT")
 
 
 def _add_file_commands(command: _Command) -> None:

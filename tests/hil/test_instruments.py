@@ -8,11 +8,11 @@ import pytest
 from pytest import approx
 
 from drivers.catalogue import DRIVERS, settings_class
-from drivers.links.pool import Links
 from estimator.measurands import MEASURANDS
 from hil.config.bench import load_config
+from hil.control.claims import Claims
 from hil.control.latch import Latch
-from hil.service.assembly import Bench
+from hil.service.bench import Bench
 from sim_backends.emulators.bench import emulated
 from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
@@ -163,7 +163,7 @@ def test_a_new_config_passes_its_check_and_is_never_overwritten(tmp_path, capsys
 @pytest.mark.parametrize(("role", "driver"), [*WIRED, ("thermocouple", "aux")])
 def test_init_has_a_valid_block_and_the_manual_has_every_key(tmp_path, role, driver):
     assert main(["init", str(tmp_path / "bench.toml"), "--cycler=maccor", f"--{role}={driver}"]) == 0
-    (channel,) = Bench(load_config(tmp_path / "bench.toml"), Links(), 1).channels(Latch([], arm=False), {}, 1)
+    (channel,) = Bench(load_config(tmp_path / "bench.toml"), 1, Claims()).first_channels(Latch([]), {}, 1)
     assert channel.description[role] == driver
     manual = (ROOT / "docs/reference/instruments.md").read_text(encoding="utf-8")
     assert [key for key in settings_class(role, driver).model_fields if f"`{key}`" not in manual] == []

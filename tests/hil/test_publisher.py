@@ -1,5 +1,4 @@
 import asyncio
-from functools import partial
 
 import aiomqtt
 import pytest
@@ -10,7 +9,7 @@ from hil.mqtt.client import explained, new_client
 from hil.mqtt.encoding import message
 from hil.mqtt.outbox import Outbox
 from hil.mqtt.publisher import Publisher
-from hil.service.running import run_channels, until_stopped
+from hil.service.running import until_stopped
 from tests.support.brokers import wait_until
 
 
@@ -31,9 +30,7 @@ def test_a_loop_that_cannot_watch_sockets_is_named_at_once(mosquitto):
 
 def test_the_service_picks_a_selector_loop_whatever_the_default_is(mosquitto, monkeypatch):
     monkeypatch.setattr(asyncio.events, "new_event_loop", LoopLikeWindows)
-    until_stopped(
-        partial(run_channels, [], [], Publisher(Broker("127.0.0.1", mosquitto.port), "bench", Outbox()))
-    )
+    until_stopped(lambda stop: publish_once(mosquitto.port))
     assert mosquitto.retained("bench/status")["state"] == "offline"
 
 

@@ -109,13 +109,13 @@ class Running(Transcript):
 
 
 @asynccontextmanager
-async def running(bench, tables, *, period_s=0.25, timeout_s=2, latch=None):
+async def running(bench, tables, *, period_s=0.25, timeout_s=2, latch=None, arm=False):
     instruments = {role: table | {"timeout_s": timeout_s} for role, table in bench.tables.items()}
     settings, clock = ChannelSettings.model_validate(instruments | tables), RealClock()
     async with aclosing(Links()) as links:
         built = build_instruments("cell1", settings, links, clock)
-        latch = latch or Latch([], arm=False)
-        run = Running(build_channel("cell1", settings, built, clock, latch, period_s, math.inf))
+        latch = latch or Latch([])
+        run = Running(build_channel("cell1", settings, built, clock, latch, period_s, math.inf, armed=arm))
         try:
             yield run
         finally:

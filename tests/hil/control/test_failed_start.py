@@ -25,7 +25,7 @@ def latch_texts():
 
 def owe_off(path):
     Path(path).parent.mkdir(exist_ok=True)
-    latch = Latch([Path(path)], arm=False)
+    latch = Latch([Path(path)])
     latch.change("cell1", unfinished=True, off_owed=True)
     latch.save()
 
@@ -86,9 +86,9 @@ async def test_a_service_that_is_still_switching_off_keeps_its_channel():
     async with wired_cell("maccor", idle=False) as (_, bench):
         bench.devices["cycler"].fault = "silence"
         tables = {"limits": {"max_silence_s": 0.5, "stop_cycler": True}}
-        async with running(bench, tables, timeout_s=0.5, latch=Latch([path], arm=False, run=Path("live"))):
-            await until(lambda: Latch([path], arm=False)["cell1"].off_owed)
-            left_on = Latch([path], arm=False, is_running=lambda folder: folder.name == "live").left_on()
+        async with running(bench, tables, timeout_s=0.5, latch=Latch([path], run=Path("live"))):
+            await until(lambda: Latch([path])["cell1"].off_owed)
+            left_on = Latch([path], is_running=lambda folder: folder.name == "live").left_on()
     assert not left_on
 
 

@@ -3,9 +3,6 @@
 import asyncio
 from pathlib import Path
 
-import pytest
-
-from hil.control.latch import Latch
 from tests.support.commands import started, written
 from tests.support.control import LONG_CHARGE, config_text, controlled, running, together, until, wired_cell
 from tests.support.needs import posix_only
@@ -19,7 +16,7 @@ async def test_a_hand_on_the_panel_and_a_second_service_both_trip():
         await first.task
 
     async def by_a_second_service(cell, bench, first):
-        async with running(bench, controlled(LONG_CHARGE), latch=Latch([], arm=True)):
+        async with running(bench, controlled(LONG_CHARGE), arm=True):
             await first.task
 
     async def taken_over(take_over):
@@ -47,17 +44,3 @@ async def test_a_restart_switches_off_the_charge_of_a_killed_service(mosquitto):
             await asyncio.to_thread(restarted.communicate)
         assert not cell.is_on
     assert (len(messages("left_on")), len(messages("not_armed"))) == (1, 1)
-
-
-@pytest.mark.parametrize("is_running", [True, False])
-async def test_an_output_is_left_to_the_service_that_still_drives_it(is_running):
-    path, earlier = Path("bench.latch.json"), Latch([Path("bench.latch.json")], arm=False, run=Path("first"))
-    earlier.change("cell1", unfinished=True, off_owed=True, run=earlier.run)
-    earlier.save()
-    latch = Latch([path], arm=False, run=Path("second"), is_running=lambda _: is_running)
-    async with (
-        wired_cell("keithley", idle=False) as (cell, bench),
-        running(bench, controlled(LONG_CHARGE), latch=latch) as run,
-    ):
-        await until(lambda: len(run.reports) > 2)
-    assert (cell.is_on, "left_on" in run.codes) == (is_running, not is_running)

@@ -59,7 +59,7 @@ async def test_a_run_that_only_monitors_is_suspended_and_goes_on_and_outlives_it
     def samples():
         return recorded("SELECT count(*) FROM samples")[0][0]
 
-    latch = Latch([Path("bench.latch.json")], arm=False)
+    latch = Latch([Path("bench.latch.json")])
     latch.change("cell1", trip="too hot")
     latch.save()
     async with wired_cell("keithley") as (_, bench):

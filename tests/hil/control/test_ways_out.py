@@ -144,17 +144,17 @@ async def test_a_signal_switches_the_output_off_and_a_restart_only_monitors(
             [tmp_path / "bench.latch.json"],
             controlled(LONG_CHARGE, limits={"max_silence_s": 0.5}),
         )
-        async with running(bench, tables, latch=Latch(latch_paths, arm=False)) as run:
+        async with running(bench, tables, latch=Latch(latch_paths)) as run:
             await until(lambda: len(run.reports) > 4)
         assert ("not_armed" in run.codes, "trip" in run.codes, cell.drives) == (True, False, [(0, 0, 0)])
-        async with running(bench, tables, latch=Latch(latch_paths, arm=True)):
+        async with running(bench, tables, latch=Latch(latch_paths), arm=True):
             await until(lambda: cell.is_charging)
 
 
 @pytest.mark.parametrize("cycler", SOURCES)
 @pytest.mark.parametrize("fault", ["drop", "stuck"])
 async def test_an_output_that_cannot_be_switched_off_is_an_alarm_until_it_can(cycler, fault):
-    latch, tables = Latch([], arm=False), controlled(LONG_CHARGE, limits={"max_silence_s": 0.5})
+    latch, tables = Latch([]), controlled(LONG_CHARGE, limits={"max_silence_s": 0.5})
     async with wired_cell(cycler) as (cell, bench), running(bench, tables, timeout_s=0.5, latch=latch) as run:
         await until(lambda: cell.is_charging)
         bench.devices["cycler"].fault = fault
@@ -220,17 +220,17 @@ async def test_a_cycler_in_use_is_taken_only_with_arm(cycler):
         async with running(bench, controlled(LONG_CHARGE)) as run:
             await run.task
         assert ("--arm" in run.message("control_failed"), cell.drives) == (True, [])
-        async with running(bench, controlled(LONG_CHARGE), latch=Latch([], arm=True)):
+        async with running(bench, controlled(LONG_CHARGE), arm=True):
             await until(lambda: cell.is_charging)
 
 
 @pytest.mark.parametrize("arm", [False, True])
 async def test_a_restart_switches_off_what_the_last_run_could_not(arm):
-    latch = Latch([], arm=arm)
+    latch = Latch([])
     latch.change("cell1", off_owed=True)
     async with wired_cell("keithley", idle=False) as (cell, bench):
         bench.devices["cycler"].fault = "stuck"
-        async with running(bench, controlled(LONG_CHARGE), latch=latch) as run:
+        async with running(bench, controlled(LONG_CHARGE), latch=latch, arm=arm) as run:
             await until(lambda: "output_not_off" in run.codes)
             bench.devices["cycler"].fault = None
             await until(lambda: not latch["cell1"].off_owed)

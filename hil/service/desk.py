@@ -1,0 +1,145 @@
+"""Carries out `status`, `channel` and `note` in a running lab."""
+
+import asyncio
+import logging
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationError
+
+from drivers.settings import Settings
+from estimator import Event
+from hil.core.errors import InputError, RunError
+from hil.service.inbox import Inbox
+from hil.service.lab import Lab, Slot
+from hil.service.starting import start_channel
+from hil.service.terminal import printable, status_line
+
+_LOOK_EVERY_S, _CHECK_EVERY_S = 0.1, 0.02
+_LONGEST_NOTE = 2000
+_NOT_STARTED = {
+    "ended": "its protocol has ended already; add steps to it, or start with --new-cell",
+    "stopped": "it was stopped again as it started",
+}
+
+
+class _Request(Settings):
+    action: Literal["status", "note", "start", "stop", "pause", "resume", "skip"]
+    channel: Annotated[str, Field(max_length=1000)] | None = None
+    text: str = ""
+    arm: bool = False
+    new_cell: bool = False
+
+
+class Desk:
+    """A channel's commands are done in turn, and hold up no other channel's."""
+
+    def __init__(self, lab: Lab, inbox: Inbox, config_path: Path) -> None:
+        self._lab, self._inbox, self._config_path = lab, inbox, config_path
+        self._turns = defaultdict[str, asyncio.Lock](asyncio.Lock)
+        self._starting = asyncio.Lock()  # two channels must not both find one cycler free
+
+    async def serve(self) -> None:
+        while True:
+            for path, content in await asyncio.to_thread(self._inbox.take):
+                self._lab.keep_up_for(self._answer(path, content))
+            await asyncio.sleep(_LOOK_EVERY_S)
+
+    async def _answer(self, path: Path, content: bytes) -> None:
+        try:
+            text, status = await self._do(_Request.model_validate_json(content)), 0
+        except ValidationError:
+            text, status = "the service cannot read the command; check its text, and use one version", 2
+        except RunError as error:
+            text, status = str(error), error.exit_status
+        except Exception as error:  # no command may end another channel's test
+            logging.getLogger(__name__).exception("a command failed")
+            text, status = f"the command failed with {type(error).__name__}: {error}", 1
+        await asyncio.to_thread(self._inbox.answer, path, text, status)
+
+    async def _do(self, request: _Request) -> str:
+        lab, name = self._lab, request.channel
+        if request.action == "status":
+            return "\n".join(map(_line, lab.slots.values())) or "No channel has been started."
+        try:
+            if request.action == "note":
+                return self._note(request)
+            async with self._turns[name or ""]:
+                return await (self._start(request) if request.action == "start" else self._steer(request))
+        except RunError as error:
+            message = f"{request.action} is refused: {error}"
+            if name in lab.slots:
+                lab.slots[name].channel.tell(Event("warning", "command_refused", message))
+            else:
+                logging.getLogger(__name__).warning("%s", printable(message))
+            raise
+        finally:
+            await lab.recorder.write()
+
+    def _note(self, request: _Request) -> str:
+        if not 0 < len(request.text.strip()) <= len(request.text) <= _LONGEST_NOTE:
+            raise InputError(f"a note has from 1 to {_LONGEST_NOTE} characters")
+        slots = list(self._lab.slots.values()) if request.channel is None else [self._slot(request.channel)]
+        if not slots:
+            raise InputError("a note belongs to a channel's test, and no channel has been started")
+        for slot in slots:
+            slot.channel.tell(Event("info", "note", request.text))
+        return f"Noted for {slots[0].channel.name if len(slots) == 1 else f'{len(slots)} channels'}."
+
+    async def _start(self, request: _Request) -> str:
+        name = request.channel or ""
+        if name in self._lab.slots:
+            await _until(self._lab.slots[name], lambda slot: slot.channel.supervisor.has_started)
+        async with self._starting:
+            slot = await start_channel(
+                self._lab, self._config_path, name, arm=request.arm, new_cell=request.new_cell
+            )
+        self._lab.awaited.add(name)
+        await _until(slot, lambda slot: slot.channel.supervisor.has_started)
+        supervisor = slot.channel.supervisor
+        await supervisor.memory.saved()
+        if supervisor.state.mode in _NOT_STARTED:
+            raise InputError(f"{name}: {_NOT_STARTED[supervisor.state.mode]}")
+        if supervisor.state.mode == "failed" or not supervisor.has_started:
+            raise RunError(f"{name}: {supervisor.failure or 'the service is ending'}")
+        self._lab.awaited.discard(name)
+        is_unarmed = supervisor.protocol_driver and supervisor.state.mode == "monitoring"
+        hint = ". To drive its cycler, look at the cell, then start it again with --arm" if is_unarmed else ""
+        return f"{name} is {supervisor.state.mode}, in test {slot.channel.description['test']}{hint}."
+
+    async def _steer(self, request: _Request) -> str:
+        slot = self._slot(request.channel)
+        await _until(slot, lambda slot: slot.channel.supervisor.has_started)
+        name, supervisor = slot.channel.name, slot.channel.supervisor
+        if refusal := supervisor.command(request.action):
+            raise InputError(f"{name}: {refusal}")
+        if request.action == "stop":
+            self._lab.awaited.add(name)
+            await _until(slot, lambda slot: slot.channel.supervisor.state.output == "unknown")
+        elif protocol_driver := supervisor.protocol_driver:
+            await _until(slot, lambda _: protocol_driver.has_obeyed or supervisor.state.output == "unknown")
+        await supervisor.memory.saved()
+        if supervisor.state.output == "unknown":
+            raise RunError(
+                f"{name} is {supervisor.state.mode}, but THE OUTPUT MAY STILL BE ON; check it by hand"
+            )
+        return f"{name} is {supervisor.state.mode}."
+
+    def _slot(self, name: str | None) -> Slot:
+        if name not in self._lab.slots:
+            known = ", ".join(self._lab.slots) or "none"
+            raise InputError(f"the service has not started a channel {name!r}; it has {known}")
+        return self._lab.slots[name]
+
+
+def _line(slot: Slot) -> str:
+    channel = slot.channel
+    return status_line(channel.name, channel.description, channel.supervisor.state, channel.last_report)
+
+
+async def _until(slot: Slot, condition: Callable[[Slot], bool]) -> None:
+    """Or until the channel has ended."""
+    while not (slot.ended.is_set() or condition(slot)):  # noqa: ASYNC110
+        await asyncio.sleep(_CHECK_EVERY_S)
