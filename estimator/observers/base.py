@@ -221,10 +221,7 @@ class Observer(ABC):
         if not math.isnan(gap_s):
             self._state.heat.heat_w = 0.0
             self._advance(gap_s, 0.0, 0.0, measured_k)
-            message = (
-                f"no usable data for {gap_s:.0f} s: no charge is counted, and the state is found again "
-                "(--gap or observer.gap_s sets what counts as a gap)"
-            )
+            message = f"no usable data for {gap_s:.0f} s: no charge is counted, and the state is found again"
             self._report(Event("warning", "gap", message))
         self._advance(0.0, current_a, current_a, measured_k)
         self._find_state(gap_s, voltage_v)

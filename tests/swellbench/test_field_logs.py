@@ -131,5 +131,5 @@ def test_many_gaps_are_one_warning_that_names_the_option(case, capsys):
     capsys.readouterr()
     assert main(["replay", case("rows_every_200s.csv")[0][1], "--gap", "150"]) == 0
     output, errors = capsys.readouterr()
-    assert errors.count("no usable data") == errors.count("--gap") == 1
+    assert errors.count("no usable data") == (output + errors).count("--gap") == 1
     assert re.search("86 gaps .* --gap 201", output)

@@ -35,7 +35,8 @@ def test_a_continued_run_goes_on_where_it_was_and_replays_as_it_ran():
     rows = assert_replay_agrees("run")
     assert [int(row["seq"]) for row in rows] == list(range(len(rows)))
     assert recorded("SELECT seq FROM samples WHERE resumed") == [(4001,)]
-    assert recorded("SELECT count(*) FROM events WHERE code = 'gap'") == [(1,)]
+    ((gap,),) = recorded("SELECT message FROM events WHERE code = 'gap'")
+    assert "--gap" not in gap  # which run does not have
     for name, truth, tolerance in (("lli", 0.1, 0.01), ("expansion_zero_um", 300, 3)):
         assert float(rows[4001][name]) == approx(truth, abs=tolerance)
     assert float(rows[4001]["lli_sd"]) < 1.1 * float(rows[4000]["lli_sd"])
