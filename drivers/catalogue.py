@@ -56,9 +56,9 @@ def settings_class(role: Role, driver: str) -> type[RoleSettings]:
         return common
     if driver not in DRIVERS[role] and not _IMPORT_PATH.fullmatch(driver):
         known = [*DRIVERS[role], SIMULATED]
+        hint = f"; the nearest is {near!r}" if (near := nearest(driver, known)) else ""
         raise ValueError(
-            f"unknown driver {driver!r}; the nearest is {nearest(driver, known)!r}. "
-            f"Use one of {', '.join(known)}, or your own as module:Class"
+            f"unknown driver {driver!r}{hint}. Use one of {', '.join(known)}, or your own as module:Class"
         )
     own = DRIVERS[role][driver][0] if driver in DRIVERS[role] else _OwnSettings
     return type(own.__name__, (common, own), {})

@@ -7,8 +7,14 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 
-def nearest(word: str, known: list[str]) -> str:
-    return get_close_matches(word.lower(), known, n=1, cutoff=0)[0]
+def nearest(word: str, known: list[str]) -> str | None:
+    """None unless one is so alike that `word` may be a slip for it."""
+    return next(iter(get_close_matches(word.lower(), known, n=1, cutoff=0.7)), None)
+
+
+def hint_for(word: str, known: list[str]) -> str:
+    near = nearest(word, known)
+    return f"the nearest valid one is {near!r}" if near else f"the valid ones are {', '.join(known)}"
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
@@ -30,7 +36,5 @@ class Settings(BaseModel):
         known = list(cls.model_fields)
         for key in table if isinstance(table, dict) else ():
             if key not in known:
-                raise ValueError(
-                    f"unknown key {key[:80]!r}; the nearest valid one is {nearest(key[:80], known)!r}"
-                )
+                raise ValueError(f"unknown key {key[:80]!r}; {hint_for(key[:80], known)}")
         return table

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from drivers.settings import Settings, nearest
+from drivers.settings import Settings, hint_for
 from hil.core.events import CODES
 
 _USUAL_EVENTS = (
@@ -23,7 +23,5 @@ class AlertSettings(Settings):
     @classmethod
     def _are_known(cls, events: list[str]) -> list[str]:
         for code in sorted(set(events) - set(CODES)):
-            raise ValueError(
-                f"no event is called {code[:40]!r}; the nearest is {nearest(code[:40], list(CODES))!r}"
-            )
+            raise ValueError(f"no event is called {code[:40]!r}; {hint_for(code[:40], sorted(CODES))}")
         return events

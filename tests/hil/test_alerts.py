@@ -120,7 +120,9 @@ def test_check_sends_a_message_only_on_request(monkeypatch, capsys):
         ("", "", "set the environment variable SWELLBENCH_ALERT_URL"),
         (f"nonsense://{SECRET}", "", "URL 1 in SWELLBENCH_ALERT_URL"),
         ("", f"url_env = 'json://{SECRET}'", "alerts.url_env"),
-        ("", "events = ['tripp']", "the nearest is 'trip'"),
+        ("", "events = ['tripp']", "the nearest valid one is 'trip'"),
+        ("", "events = ['fire']", "'fire'; the valid ones are alert_failed, "),
+        ("", "colour = 1", "'colour'; the valid ones are url_env, events, gather_s"),
     ],
 )
 def test_alerts_that_could_not_work_are_refused(monkeypatch, capsys, url, keys, cause):

@@ -177,6 +177,7 @@ SCPI = "cycler = {driver = 'scpi', resource = 'ASRL9::INSTR', current_query = 'C
     ("text", "cause"),
     [
         ("cycler.driver = 'keithly'", "the nearest is 'keithley'"),
+        ("cycler.driver = 'chroma'", "unknown driver 'chroma'. Use one of"),
         ("cycler.driver = 'maccor'", "cycler.host: is required"),
         ("cycler = 'arbin'", "a table with a driver"),
         (MACCOR + "gauge = {driver = 'keyence', port = 'COM9', buad = 1}", "nearest valid one is 'baud'"),
@@ -200,7 +201,7 @@ SCPI = "cycler = {driver = 'scpi', resource = 'ASRL9::INSTR', current_query = 'C
         ("cycler.driver = 'numpy:ones'", "subclass of drivers.Cycler"),
         ("cycler.driver = 'no_such_module:Thing'", "PYTHONPATH"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_a_bad_instrument_table_is_refused_before_anything_connects(tmp_path, capsys, text, cause):
     assert cause in refusal(capsys, "check", written(tmp_path / "bench.toml", f"[channels.cell1]\n{text}"))
