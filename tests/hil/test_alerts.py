@@ -56,7 +56,7 @@ def test_a_trip_reaches_a_webhook_and_a_mailbox_and_their_urls_reach_nothing(mon
         with pytest.raises(Exception, match="tripped"):
             main(["run", str(path), *options])
         subscriber.wait_for_offline()
-    assert re.fullmatch("swellbench rig<b> on .*: sensor_lost, trip", posts[0]["title"])
+    assert re.fullmatch("swellbench rig<b> on .*: trip, sensor_lost", posts[0]["title"])
     assert "cell1: the gauge gave no reading" in posts[0]["message"]
     assert (len(posts), [mail["Subject"] for mail in mails]) == (1, [posts[0]["title"]])
     everything = f"{capfd.readouterr()}{subscriber.on('')}".encode() + Path("run/run.sqlite").read_bytes()
@@ -119,6 +119,7 @@ def test_check_sends_a_message_only_on_request(monkeypatch, capsys):
     [
         ("", "", "set the environment variable SWELLBENCH_ALERT_URL"),
         (f"nonsense://{SECRET}", "", "URL 1 in SWELLBENCH_ALERT_URL"),
+        (f"json://127.0.0.1/a,json://[{SECRET}", "", "URL 2 in SWELLBENCH_ALERT_URL"),
         ("", f"url_env = 'json://{SECRET}'", "alerts.url_env"),
         ("", "events = ['tripp']", "the nearest valid one is 'trip'"),
         ("", "events = ['fire']", "'fire'; the valid ones are alert_failed, "),
