@@ -4,7 +4,8 @@ import random
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+from dataclasses import replace
+from itertools import islice, product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,7 +17,7 @@ from benchmarks.tables import print_table
 from drivers.logs.reader import Log, LogError
 from estimator import Sample, load_cell
 from hil.config.control import LimitSettings
-from hil.control.guard import Guard
+from hil.control.guard import Guard, estimated_breaches
 from hil.control.swelling import Swelling
 from hil.core.messages import Measurement
 from hil.sampling.frozen import FrozenWatch
@@ -27,6 +28,7 @@ LIES = (
     *("thermocouple:spike", "thermocouple:detached", "thermocouple:detached"),
 )
 ALARMS = ("trip", "sensor_frozen", "thermocouple_doubted", "cell_swapped", "baseline_moved", "mismatch")
+_ROOM_K = 3.0
 _AGED = {"lli": 0.05, "lam_neg": 0.12, "lam_pos": 0.02, "extra_resistance_ohm": 0.002}
 _A_CYCLE = ["Charge at C/2 until 4.2 V", "Discharge at C/2 until 10% SOC or 2.8 V", "Rest for 20 minutes"]
 
@@ -138,15 +140,52 @@ def random_faults(pool):
     print_table("One fault in a random protocol", headers, rows)
 
 
-def healthy_run(seed, most_samples=10_000):
-    """Its alarms, and its hours."""
+def in_fixture(heavier, cooler, cell=None):
+    """The cell with so many times its file's heat capacity and cooling."""
+    cell = cell or load_cell()
+    return replace(
+        cell,
+        heat_capacity_j_per_k=heavier * cell.heat_capacity_j_per_k,
+        cooling_w_per_k=cooler * cell.cooling_w_per_k,
+    )
+
+
+def without_gauge(tables):
+    limits = {key: most for key, most in tables["limits"].items() if "expansion" not in key}
+    return tables | {"limits": limits, "gauge": None}
+
+
+def healthy_transcript(seed, most_samples):
+    """Every other run has no gauge, and the observer is never told of the fixture."""
+    chance = random.Random(f"fixture {seed}")
+    true_cell = in_fixture(10 ** chance.uniform(-1, 1), 10 ** chance.uniform(-1, 1))
     with TemporaryDirectory() as folder:
         bench = random_bench(seed, Path(folder))
-        transcript = run(**bench, duration_s=most_samples * bench["period_s"])
+        # A light cell does expand by 30 µm in a minute when its chamber steps.
+        bench["tables"]["limits"]["max_expansion_um_per_min"] *= 3
+        bench["tables"] = without_gauge(bench["tables"]) if seed % 2 else bench["tables"]
+        return run(**bench, duration_s=most_samples * bench["period_s"], true_cell=true_cell)
+
+
+def healthy_run(seed, most_samples=10_000):
+    """Its alarms, and its hours. A trip is false unless the cell has reached its temperature limit."""
+    transcript = healthy_transcript(seed, most_samples)
+    true_c = truths(transcript, "temperature_c")
+    is_hot = true_c.max() > LIMITS["max_temperature_c"] - 0.5
     alarms = [
-        (n.content.code, n.time_s, n.content.message) for code in ALARMS for n in transcript.events(code)
+        (n.content.code, n.time_s, n.content.message)
+        for code in ALARMS
+        for n in transcript.events(code)
+        if not (is_hot and code == "trip" and "temperature_c = " in n.content.message.partition("past")[0])
     ]
-    return alarms, transcript.reports[-1].measurement.time_s / 3600
+    # The run's own limits are far off, so its estimates are also held against the tightest sensible ones.
+    tight = LimitSettings(min_temperature_c=true_c.min() - _ROOM_K, max_temperature_c=true_c.max() + _ROOM_K)
+    breaches = (
+        ("trip", report.measurement.time_s, breach.cause)
+        for report in transcript.reports
+        for breach in estimated_breaches(tight, report)
+    )
+    return [*islice(breaches, 1), *alarms], transcript.reports[-1].measurement.time_s / 3600
 
 
 def healthy(pool):
@@ -158,6 +197,26 @@ def healthy(pool):
     for seed, own in enumerate(alarms):
         for alarm in own[:2]:
             print(seed, *alarm)
+
+
+def past_the_limit_k(fixture, gauge, ambient_c, from_s):
+    """How far a cell at 3C passes a limit 5 K above its chamber, once its thermocouple has come off."""
+    steps = ["Rest for 5 minutes", *9 * ["Charge at 3C until 4.1 V", "Discharge at 3C until 3.2 V"]]
+    tables = controlled(steps, 5, ambient_c=ambient_c, faults=[f"thermocouple:detached:{from_s}"])
+    tables["limits"]["max_temperature_c"] = ambient_c + 5
+    transcript = run(tables if gauge else without_gauge(tables), 5, 4000, true_cell=in_fixture(*fixture))
+    return truths(transcript, "temperature_c").max() - ambient_c - 5
+
+
+def hot(pool):
+    rows = []
+    for fixture in ((1, 1), (0.3, 1), (3, 0.3), (1, 0.1)):
+        rows.append(list(fixture))
+        for from_s in (0, 360):
+            cases = [(fixture, *case, from_s) for case in product((True, False), (10, 23, 25, 40))]
+            rows[-1].append(max(pool.map(past_the_limit_k, *zip(*cases, strict=True))))
+    headers = ["Heat capacity, times", "Cooling, times", "Off before any current, K", "Off after a minute, K"]
+    print_table("The most past a temperature limit with the thermocouple off, in 8 runs each", headers, rows)
 
 
 def complaints_about(path):
@@ -193,7 +252,7 @@ def measured(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (delays, detached, random_faults, healthy, measured)}
+    parts = {part.__name__: part for part in (delays, detached, hot, random_faults, healthy, measured)}
     with ProcessPoolExecutor() as processes:
         for name in sys.argv[1:] or parts:
             parts[name](processes)

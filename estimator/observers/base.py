@@ -56,7 +56,7 @@ class Observer(ABC):
         self._gap_s = gap_s
         self._events: list[Event] = []
         self._screen = Screen(cell, self._report)
-        self._swells, self._has_met_another_gauge = cell.swells, False
+        self._swells, self._has_gauge, self._has_met_another_gauge = cell.swells, False, False
         if not cell.swells:
             message = f"{cell.name} has no expansion data, so voltage alone is used; calibrate can add them"
             self._report(Event("warning", "no_expansion_data", message))
@@ -75,7 +75,7 @@ class Observer(ABC):
             raise ValueError(f"time_s must be finite and never go back: got {time_s} after {self._latest_s}")
         if not (sample.force_n is sample.pressure_pa is None and self._cell.measurand is THICKNESS):
             self._check_gauge(sample)
-        self._latest_s = time_s
+        self._latest_s, self._has_gauge = time_s, self._has_gauge or sample.has_gauge
         current_a, voltage_v, temperature_c, expansion_um = self._screen.readings(sample)
         expansion_um = expansion_um if self._swells else math.nan
         if self._screen.first_was_wild:
@@ -100,6 +100,10 @@ class Observer(ABC):
         self._bridged_s, self._bridged_mean_a = 0.0, math.nan
         unmeasured = math.isnan(measured_k) or self.doubted_probe_c is not None
         return self._in_gauge_unit(self._update(step_s, charge_ah, voltage_v, expansion_um, unmeasured))
+
+    def expect_gauge(self) -> None:
+        """Take a sample with no reading of the gauge as `degraded`, even before the gauge's first."""
+        self._has_gauge = True
 
     def mark_gap(self) -> None:
         """Take the time until the next sample as a gap, however short it is."""

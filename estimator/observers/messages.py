@@ -25,6 +25,10 @@ class Sample:
     force_n: float | None = None
     pressure_pa: float | None = None
 
+    @property
+    def has_gauge(self) -> bool:
+        return not (self.expansion_um is self.force_n is self.pressure_pa is None)
+
 
 @dataclass(frozen=True, slots=True)
 class Event:

@@ -2,7 +2,7 @@
 
 import math
 
-from estimator import Cell, Estimate, Event, Observer
+from estimator import Cell, Estimate, Event, Observer, Sample
 from hil.config.control import FastChargeSettings, LimitSettings
 from hil.core.messages import Report
 
@@ -15,6 +15,13 @@ PLATING_RISK_V, PLATING_CLEAR_V = 0.01, 0.03
 
 def ceiling_v(cell: Cell, limits: LimitSettings) -> float:
     return min(cell.max_voltage_v, (limits.max_voltage_v or math.inf) - _ROOM_V)
+
+
+def _why_careful(sample: Sample, estimate: Estimate) -> str | None:
+    """An estimate can be `ok` with no gauge, but nothing would then show plating as it happens."""
+    if estimate.quality != "ok":
+        return f"the estimate is {estimate.quality}"
+    return None if sample.has_gauge else "the channel has no gauge"
 
 
 class ChargeLimit:
@@ -31,7 +38,7 @@ class ChargeLimit:
         self._hottest_c = math.inf if limits.max_temperature_c is None else limits.max_temperature_c - _ROOM_K
         self._horizon_s = _HORIZON_PERIODS * period_s
 
-    def __call__(self, observer: Observer, estimate: Estimate) -> float | None:
+    def __call__(self, observer: Observer, sample: Sample, estimate: Estimate) -> float | None:
         limit_a = observer.charge_limit_a(
             self.settings.max_current_a,
             anode_margin_v=self.settings.anode_margin_v,
@@ -39,11 +46,9 @@ class ChargeLimit:
             max_voltage_v=self.ceiling_v,
             max_temperature_c=self._hottest_c,
         )
-        return (
-            limit_a
-            if limit_a is None or estimate.quality == "ok"
-            else min(limit_a, self.settings.safe_current_a)
-        )
+        if limit_a is not None and _why_careful(sample, estimate):
+            return min(limit_a, self.settings.safe_current_a)
+        return limit_a
 
     def why_low(self, report: Report) -> str:
         sample, estimate, settings = report.measurement.sample, report.estimate, self.settings
@@ -54,8 +59,8 @@ class ChargeLimit:
             return f"the cell is at {temperature_c:.1f} C, which is too near limits.max_temperature_c"
         if (sample.voltage_v or 0) > self.ceiling_v - _ROOM_V:
             return f"the cell is at {self.ceiling_v:g} V, the most that it may have, and so is full"
-        if estimate.quality != "ok" and report.charge_limit_a >= settings.safe_current_a:
-            return f"the estimate is {estimate.quality}, so fast_charge.safe_current_a is the most"
+        if (why := _why_careful(sample, estimate)) and report.charge_limit_a >= settings.safe_current_a:
+            return f"{why}, so fast_charge.safe_current_a is the most"
         if estimate.plated_ah:
             return "lithium has plated, and has yet to strip"
         anode_mv, sd_mv = 1000 * estimate.anode_potential_v, 1000 * (estimate.anode_potential_v_sd or 0)
@@ -66,16 +71,16 @@ class ChargeLimit:
 
 
 class PlatingWatch:
-    """Warns once for each approach."""
+    """Warns once for each approach. Under a mismatch the anode's potential means nothing."""
 
     def __init__(self) -> None:
         self._warned = False
 
     def events(self, estimate: Estimate) -> list[Event]:
-        anode_v, sd_v = estimate.anode_potential_v, estimate.anode_potential_v_sd
+        anode_v = None if estimate.quality == "mismatch" else estimate.anode_potential_v
         if anode_v is None or (anode_v < PLATING_CLEAR_V if self._warned else anode_v >= PLATING_RISK_V):
             return []
-        self._warned = not self._warned
+        self._warned, sd_v = not self._warned, estimate.anode_potential_v_sd
         shown = f"the anode is at {1000 * anode_v:.0f}{f' +/- {1000 * sd_v:.0f}' if sd_v else ''} mV"
         if self._warned:
             return [Event("warning", "plating_risk", f"{shown}, and lithium can plate below 0")]

@@ -139,6 +139,8 @@ def build_channel(
         **metadata_fields(earlier.recorded.metadata if earlier.recorded else settings.metadata),
     }
     observer = settings.observer.build(cell, checks_probe=settings.depends_on_temperature)
+    if settings.gauge:
+        observer.expect_gauge()
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
     cycler, protocol_driver = instruments.by_role["cycler"], None
     if settings.protocol and owns_cycler:

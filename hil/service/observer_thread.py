@@ -76,7 +76,7 @@ class Estimation:
         if estimate.quality != "mismatch":
             report.doubted_probe_c, report.feared_c = observer.doubted_probe_c, observer.feared_c
         if self._charge_limit:
-            report.charge_limit_a = self._charge_limit(observer, estimate)
+            report.charge_limit_a = self._charge_limit(observer, measurement.sample, estimate)
         if measurement.seq % _SNAPSHOT_EVERY_SAMPLES == self._snapshot_phase:
             report.snapshot = snapshot_of(observer)
         return report, observer.take_events() + self._plating.events(estimate)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from estimator import AdaptiveObserver, ExpansionObserver, Sample, VoltageObserver
+from estimator import AdaptiveObserver, ExpansionObserver, Model, Sample, VoltageObserver
 from tests.support.runs import constant_current
 
 pytestmark = pytest.mark.parametrize("kind", [AdaptiveObserver, ExpansionObserver, VoltageObserver])
@@ -42,6 +42,29 @@ def test_a_missing_reading_degrades_the_estimate_and_does_not_stop_it(cell, kind
     assert {estimate.quality for estimate in estimates[200:210]} == {"ok" if unused else "degraded"}
     assert estimates[209].soc == approx(truth[209].soc, abs=0.04 if field == "current_a" else 0.01)
     assert (estimates[-1].soc, estimates[-1].quality) == (approx(truth[-1].soc, abs=0.01), "ok")
+
+
+def test_a_gauge_that_the_channel_never_had_is_not_missing(cell, kind):
+    samples, truth = constant_current(cell, 0.1, 5, 2400, 10)
+    samples = [replace(sample, expansion_um=None) for sample in samples]
+    estimates = list(map(kind(cell).step, samples))
+    assert {estimate.quality for estimate in estimates} == {"converging", "ok"}
+    assert (estimates[-1].soc, estimates[-1].quality) == (approx(truth[-1].soc, abs=0.02), "ok")
+
+
+@pytest.mark.parametrize("gauge", [True, False])
+@pytest.mark.parametrize(("current_a", "rest_s"), [(5, 0), (1, 600)])
+def test_a_current_with_no_sign_is_a_mismatch_and_never_far_off_while_ok(
+    cell, kind, gauge, current_a, rest_s
+):
+    model, observer, rows = Model(cell, 0.3), kind(cell), int(1000 / current_a)
+    for row, true_a in enumerate([current_a] * rows + [0] * (rest_s // 10) + [-current_a] * (rows // 2)):
+        true = model.step(true_a, 10)
+        readings = true.voltage_v, true.temperature_c, true.expansion_um if gauge else None
+        estimate = observer.step(Sample(10 * row, abs(true_a), *readings))
+        assert estimate.quality != "ok" or estimate.soc == approx(true.soc, abs=0.04)
+    assert estimate.quality == "mismatch"
+    assert "sign" in next(event.message for event in observer.take_events() if event.code == "mismatch")
 
 
 def test_the_prediction_does_not_see_its_own_sample(cell, kind):

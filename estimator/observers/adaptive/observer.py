@@ -14,7 +14,7 @@ from estimator.observers.adaptive import episodes
 from estimator.observers.adaptive.checks.evidence import Finding, Seen
 from estimator.observers.adaptive.checks.extrapolation import Extrapolation
 from estimator.observers.adaptive.checks.judge import Judge
-from estimator.observers.adaptive.checks.misfit import misfits
+from estimator.observers.adaptive.checks.misfit import follows_the_current, misfits
 from estimator.observers.adaptive.checks.thermocouple import Probe
 from estimator.observers.adaptive.cooling import learn_cooling
 from estimator.observers.adaptive.health import read_health
@@ -129,6 +129,7 @@ class AdaptiveObserver(Observer):
         taken = (self._unwatched_s, 0.0, 0.0) if is_start else (step_s, charge_ah, doubt)
         temperature_c = math.nan if temperature_missing else 0.0
         self._readings[1] = self._latest_s, self._model_current_a, voltage_v, temperature_c, expansion_um
+        self._tracker.has_gauge = self._has_gauge
         done = follow(*self._boxes, self._readings, self._results, taken)
         if self._probe:
             model = self._tracker, self._scales, self._tracker.converged and not self._judge.mismatched
@@ -177,7 +178,7 @@ class AdaptiveObserver(Observer):
             self._refit()
         elif self._latest_s >= tracker.health_due_s:
             self._refresh_health()
-        is_missing = temperature_missing or math.isnan(voltage_v + expansion_um)
+        is_missing = temperature_missing or math.isnan(voltage_v + (expansion_um if self._has_gauge else 0))
         is_doubted = {"reading_set_aside", "state_lost"} & {*causes}
         finish(*self._boxes, self._results[0], not (is_missing or is_doubted))
         return self._estimate(self._results[0])
@@ -193,6 +194,7 @@ class AdaptiveObserver(Observer):
             error_v = seen.voltage_v - self._tracker.voltage.forecast
             disturbances.lost_state(self._tracker.gathered, self._scales, error_v, self._model_current_a)
             self._start_again(seen.voltage_v)
+            self._tracker.lost_knots += not self._tracker.lost_knots
         elif finding.cause == "gauge_drifted":
             episodes.follow_drift(self._tracker, finding.size_um)
             gate.accept(self._tracker.expansion_gate, self._tracker.expansion, seen.expansion_um)
@@ -237,6 +239,9 @@ class AdaptiveObserver(Observer):
         history, scales, mismatched = self._history, self._scales, self._judge.mismatched
         history.add(*close_knot(self._tracker), trusted=not mismatched)
         self._knots += 1
+        if lost_knots := int(self._tracker.lost_knots):
+            is_found = follows_the_current(history, scales, lost_knots)
+            self._tracker.lost_knots = 0 if is_found else lost_knots + 1
         # The heat is poorly known at first, so the oldest knots are left out.
         is_due = self._knots % (RECENT_KNOTS // 2) == 0 and len(history) > RECENT_KNOTS and not mismatched
         if is_due and learn_cooling(history.knots[RECENT_KNOTS // 2 :], self._state.heat) and self._probe:
@@ -252,13 +257,13 @@ class AdaptiveObserver(Observer):
             begin_knot(self._tracker)
             return
         self._fit(widely=widely)
-        findings = misfits(history, scales, self._health)
+        findings = misfits(history, scales, self._health, lost_knots)
         if any(findings) and self._tracker.gauged and not scales.gauge_aside:
             # A bad gauge can spoil the voltage's fit too, so any misfit is tried without it first.
             scales.gauge_aside = True
             for _ in range(2):  # the error budget takes more than one to settle
                 self._fit(widely=True)
-            findings = misfits(history, scales, self._health)
+            findings = misfits(history, scales, self._health, lost_knots)
         self._judge.of_fit(*findings, scales)
         self._extrapolation.review(history.knots, scales)
 

@@ -70,7 +70,7 @@ def follow(
         is_first_reading = not (tracker.gauged or math.isnan(expansion_um))
         if is_odd or is_first_reading or tracker.is_knot or time_s >= tracker.health_due_s:
             return done
-        is_whole = not math.isnan(kelvin + expansion_um)
+        is_whole = not math.isnan(kelvin + (expansion_um if tracker.has_gauge else 0.0))
         finish(cell, scales, state, held, tracker_box, results[done], is_whole)
     return len(readings) - 1
 
@@ -97,7 +97,8 @@ def finish(
         held[variable] = tracker.at.held[variable]
     tracker.converged = doubt < (_DIVERGED_SD if tracker.converged else _CONVERGED_SD)
     tracker.was_converged = max(tracker.was_converged, tracker.converged)
-    result[-1] = _DEGRADED if not is_whole else _OK if tracker.converged else _CONVERGING
+    is_found = tracker.converged and not tracker.lost_knots
+    result[-1] = _DEGRADED if not is_whole else _OK if is_found else _CONVERGING
 
 
 @entry

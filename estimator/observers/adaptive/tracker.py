@@ -65,9 +65,11 @@ TRACKER = layout(
     capacities=(),  # of throughput so far
     agreed_s=(),  # when the voltage was last used
     health_due_s=(),
+    has_gauge=(),  # the channel has one, whether or not it can be used
     gauged=(),
     converged=(),
     was_converged=(),
+    lost_knots=(),  # since the state was lost, until the voltage is seen to follow the current again
     # The gauge is noisy, so a knot's reading is the fit plus the mean of its latest residuals.
     residual_um=(),
     residual_count=(),

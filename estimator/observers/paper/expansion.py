@@ -4,7 +4,8 @@
     Misfit    the running mean of (voltage's error / a)² + (expansion's error / b)², a mismatch above 1
 
 n is the negative's lithium, which `correction` steps. n₀ is its value at SOC 0 and C the capacity, both of
-the new cell. a and b are the errors that count as gross.
+the new cell. a and b are the errors that count as gross. It is a mismatch too if the voltage keeps moving the
+positive's lithium against the current.
 """
 
 import math
@@ -20,6 +21,7 @@ from estimator.compiled import boxed, new_record
 from estimator.model.balance import (
     BISECTIONS,
     NEG_CAPACITY_AH,
+    POS_AH,
     POS_CAPACITY_AH,
     held_at,
     match_voltages,
@@ -37,6 +39,8 @@ _MISMATCH_V = 0.05
 _MISMATCH_UM = 15.0
 _MISFIT_MEMORY_S = 300.0
 _WORST_MISFIT = 9.0  # keeps a single wild reading from counting as a mismatch
+# Bending hides a wrong sign altogether, so each such share of the capacity votes on the direction.
+_VOTE_CAPACITIES, _VOTES_AGAINST, _VOTES_TO_CLEAR = 0.02, 3, 50
 
 _TARED = (
     "no gauge zero was given, so it is taken from the model of a new cell: any error in the starting state, "
@@ -94,6 +98,8 @@ class ExpansionObserver(Observer):
         self._empty_ah, self._capacity_ah = new_window_ah(cell)
         self._running_s = self._misfit = 0.0
         self._mismatched = False
+        self._counted_ah = self._moved_ah = 0.0
+        self._votes_against = self._votes_owed = 0
         self._latest = Estimate("degraded")
 
     def _health_in_um(self) -> Health:
@@ -132,16 +138,15 @@ class ExpansionObserver(Observer):
     ) -> Estimate:
         zero_um = self._zero_um
         swelling_um = expansion_um - zero_um if self._uses_expansion and zero_um is not None else math.nan
+        pos_ah = float(self._held[POS_AH])
         model_v, model_um, neg_lithium_ah, states = self._correct(step_s, charge_ah, voltage_v, swelling_um)
         if zero_um is None and not math.isnan(expansion_um):
             self._tare(expansion_um)
         self._running_s += step_s
+        self._track_direction(charge_ah, pos_ah - float(self._held[POS_AH]))
         self._track_misfit(step_s, voltage_v - model_v, swelling_um - model_um)
-        missing = (
-            temperature_missing
-            or math.isnan(voltage_v)
-            or (self._uses_expansion and math.isnan(expansion_um))
-        )
+        no_expansion = self._uses_expansion and self._has_gauge and math.isnan(expansion_um)
+        missing = temperature_missing or math.isnan(voltage_v) or no_expansion
         soc = (neg_lithium_ah - self._empty_ah) / self._capacity_ah
         reading_um = None if zero_um is None else model_um + zero_um
         self._latest = Estimate(self._quality(missing), soc, *states, model_v, reading_um)
@@ -161,22 +166,33 @@ class ExpansionObserver(Observer):
         if self._uses_expansion:
             self._report(Event("warning", "gauge_tared", _TARED))
 
+    def _track_direction(self, charge_ah: float, moved_ah: float) -> None:
+        self._counted_ah, self._moved_ah = self._counted_ah + charge_ah, self._moved_ah + moved_ah
+        if abs(self._counted_ah) >= _VOTE_CAPACITIES * self._capacity_ah:
+            self._votes_against = self._votes_against + 1 if self._counted_ah * self._moved_ah < 0 else 0
+            is_against = self._votes_against >= _VOTES_AGAINST and self._running_s >= _CONVERGING_S
+            self._votes_owed = _VOTES_TO_CLEAR if is_against else max(self._votes_owed - 1, 0)
+            self._counted_ah = self._moved_ah = 0.0
+
     def _track_misfit(self, step_s: float, error_v: float, error_um: float) -> None:
         if self._running_s < _CONVERGING_S:
             return
         errors = (error_v / _MISMATCH_V, error_um / _MISMATCH_UM)
         misfit = min(sum(error**2 for error in errors if not math.isnan(error)), _WORST_MISFIT)
         self._misfit += min(step_s / _MISFIT_MEMORY_S, 0.1) * (misfit - self._misfit)
-        if self._misfit > 1 and not self._mismatched:
+        mismatched = self._misfit > (0.5 if self._mismatched else 1) or self._votes_owed > 0
+        if mismatched and not self._mismatched:
             self._report(Event("error", "mismatch", _MISMATCH))
-        self._mismatched = self._misfit > (0.5 if self._mismatched else 1)
+        self._mismatched = mismatched
 
     def _quality(self, reading_missing: bool) -> Quality:
         if self._mismatched:
             return "mismatch"
         if reading_missing:
             return "degraded"
-        return "converging" if self._running_s < _CONVERGING_S else "ok"
+        backwards_ah = -self._moved_ah * math.copysign(1, self._counted_ah)
+        is_unsure = self._votes_against or backwards_ah > _VOTE_CAPACITIES * self._capacity_ah
+        return "converging" if is_unsure or self._running_s < _CONVERGING_S else "ok"
 
 
 class VoltageObserver(ExpansionObserver):

@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 
 from benchmarks import faults
-from benchmarks.faults import controlled, seconds_to_trip, truths
-from benchmarks.rough_bench import NO_NOISE, Roughness, run
-from estimator import load_cell
+from benchmarks.faults import controlled, seconds_to_trip, truths, without_gauge
+from benchmarks.rough_bench import FAST_CHARGE, NO_NOISE, Roughness, run
+from estimator import Estimate, load_cell
 from estimator.cells.document import read_document
+from hil.control.charge_limit import PlatingWatch
 from hil.control.swelling import Swelling
 from tests.support.commands import written
 
@@ -109,6 +110,23 @@ def test_a_current_whose_sign_is_reversed_from_the_start_trips():
     transcript = ran(["Charge at 1C until 60% SOC"], faults=["cycler:reversed"])
     assert "reversed" in message(transcript, "trip")
     assert truths(transcript, "soc").max() < 0.32
+
+
+def test_a_channel_with_no_gauge_is_ok_but_charges_at_the_safe_current():
+    transcript = run(without_gauge(controlled(["Fast charge until 70% SOC"], 10, soc=0.1)), 10, 6000)
+    assert transcript.reports[-1].estimate.quality == "ok"
+    assert truths(transcript, "current_a").max() == pytest.approx(FAST_CHARGE["safe_current_a"])
+
+
+def test_a_gauge_that_has_never_answered_is_missing():
+    transcript = run({"sim": {"faults": ["gauge:silence"]}}, 10, 600)
+    assert {report.estimate.quality for report in transcript.reports} == {"degraded"}
+
+
+def test_a_mismatch_raises_no_risk_of_plating():
+    watch, estimate = PlatingWatch(), Estimate("mismatch", anode_potential_v=-0.2)
+    assert watch.events(estimate) == []
+    assert [event.code for event in watch.events(replace(estimate, quality="ok"))] == ["plating_risk"]
 
 
 def test_a_frozen_reading_counts_as_missing_until_it_changes_again():

@@ -19,6 +19,7 @@ from estimator.observers.messages import Health
 
 _LEAST_EVIDENCE_V = 0.08
 _LEAST_EVIDENCE_SWINGS = 0.12
+_SOME = 0.1  # of that
 # A measured cell of the right type shows a misfit of 2 to 6.
 _MOST_MISFITS = 14.0 * np.array([1, 2])  # of voltage and of expansion
 _MOST_TIMES_RESIDUAL = 4.0
@@ -35,14 +36,21 @@ WRONG_SWELLING = Finding(
     "wrong_gauge", "the expansion does not follow this cell's curves: check the fixture, and the cell file"
 )
 _REVERSED_CURRENT = (
-    "the voltage moves against the current, whose sign is likely reversed: positive must charge"
+    "the voltage moves against the current, whose sign is likely reversed or missing: positive must charge"
 )
 _REVERSED_GAUGE = "the cell gets thinner where it should swell, so the gauge's sign is likely reversed"
 _IDLE_GAUGE = "the gauge hardly moves with the cell: check that it touches the cell, and its unit"
 _LOUD_GAUGE = "the gauge moves far more than this cell swells: check the cell file, and its unit"
 
 
-def misfits(history: History, scales: Record, health: Health) -> tuple[Finding | None, Finding | None]:
+def follows_the_current(history: History, scales: Record, knots: int) -> bool:
+    """Whether the voltage has been seen to, in so many of the latest knots."""
+    return _agreements(boxed(scales), history.knots[-knots:], history.lines[-knots:], _SOME)[0] > -_REVERSED
+
+
+def misfits(
+    history: History, scales: Record, health: Health, lost_knots: int
+) -> tuple[Finding | None, Finding | None]:
     """Of the voltage, and of the thickness. None where the model fits."""
     knots, lines = history.knots[-RECENT_KNOTS:], history.lines[-RECENT_KNOTS:]
     most = np.maximum(
@@ -55,8 +63,11 @@ def misfits(history: History, scales: Record, health: Health) -> tuple[Finding |
     impossible |= bool(scales.gauge_aside and (health.lli or 0) < _LEAST_LOSS / 2)
     # It takes less evidence to explain a misfit than to raise an alarm.
     jumpy = np.count_nonzero(knots["zero_moved"]) > _MOST_JUMPS
-    caution = 0.1 if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0
+    caution = _SOME if impossible or jumpy or max(voltage_excess, expansion_excess) > 1 else 1.0
     agreement, gain = _agreements(boxed(scales), knots, lines, caution)
+    if lost_knots:  # the good readings before a lost state would outweigh those since
+        since = _agreements(boxed(scales), knots[-lost_knots:], lines[-lost_knots:], caution)[0]
+        agreement = np.fmin(agreement, since)
     voltage = gauge = None
     if agreement < _REVERSED:
         voltage = Finding("wrong_voltage", _REVERSED_CURRENT)

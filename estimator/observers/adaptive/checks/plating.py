@@ -5,6 +5,7 @@ from estimator.observers.adaptive import unknowns as u
 from estimator.observers.adaptive.checks.evidence import Finding, Seen, lasted, rounded
 from estimator.observers.adaptive.checks.windows import MOST_PLATEAU_V
 from estimator.observers.adaptive.metal import may_be_stripping
+from estimator.observers.adaptive.tracker import LEAP_V
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 
 _STALLED_S = 4 * SETTLING_S
@@ -40,13 +41,14 @@ class PlatingCheck:
                 f"{lasted(seen.time_s - metal.risk_s)} after the anode was near 0 V"
             )
             return Finding("plating_seen", message, "voltage_v", since_s=float(plateau.since_s))
+        # Metal holds the anode at 0 V. So it lowers the voltage only where the model's anode is below that.
+        error_v = seen.voltage_v - tracker.voltage.forecast
+        is_unlike_metal = error_v > MOST_PLATEAU_V or error_v < min(metal.anode_v, 0.0) - LEAP_V
+        may_be_metal = may_be_stripping(tracker) and not is_unlike_metal
         if metal.voltage_unused:
-            return None if may_be_stripping(tracker) else Finding("metal_gone", "")
-        is_near = abs(seen.voltage_v - tracker.voltage.forecast) < MOST_PLATEAU_V
+            return None if may_be_metal else Finding("metal_gone", "")
         is_lasting = voltage and tracker.voltage_gate.outliers > 1 and not seen.after_gap
-        if is_lasting and is_near and may_be_stripping(tracker):
-            return Finding("metal_suspected", "")
-        return None
+        return Finding("metal_suspected", "") if is_lasting and may_be_metal else None
 
     def _while_followed(self, seen: Seen, *, is_watched: bool) -> Finding | None:
         tracker, metal, state = seen.tracker, seen.tracker.metal, seen.tracker.sample.state
