@@ -39,7 +39,12 @@ class Alerts(Listener):
         ]
 
     def on_notice(self, notice: Notice) -> None:
-        if isinstance(event := notice.content, Event) and event.code in self._codes:
+        if not isinstance(event := notice.content, Event):
+            return
+        if event.code == "trip_cleared":
+            for sender in self._senders:
+                sender.forget(notice.channel)
+        if event.code in self._codes:
             sensor = event.message.partition(":")[0] if event.code.startswith("sensor_") else ""
             when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(notice.unix_time_s))
             for sender in self._senders:
@@ -90,6 +95,11 @@ class _Sender(threading.Thread):
             line.count += self._gathered[key].count if key in self._gathered else 0
             self._gathered[key], self._gathered_due_s = line, min(due_s, self._gathered_due_s)
             self._changed.notify()
+
+    def forget(self, channel: str) -> None:
+        """A person has dealt with it, so its next event is no repeat."""
+        with self._changed:
+            self._sent_s = {key: sent_s for key, sent_s in self._sent_s.items() if key[0] != channel}
 
     def close(self) -> None:
         with self._changed:

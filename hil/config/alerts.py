@@ -10,7 +10,7 @@ from hil.core.events import CODES
 _USUAL_EVENTS = (
     *("trip", "trip_latched", "output_not_off", "sensor_lost", "sensor_frozen", "recording_failed"),
     *("protocol_ended", "control_failed", "observer_failed", "channel_failed"),
-    *("plating_seen", "unexplained_swelling"),
+    *("plating_seen", "unexplained_swelling", "ran_unwatched", "cycler_taken", "capacity_doubted"),
 )
 
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hil.core.full_disk import write_over
+
 _FORMAT_VERSION = 3
 RUNS_FILE_NAME = "latch.json"
 _SPARE_BYTES = 1024  # for each channel, so that a full disk still takes a trip
@@ -139,21 +141,17 @@ def _write(path: Path, ours: dict[str, Mark], *, only_urgent: bool) -> None:
     content = json.dumps({"version": _FORMAT_VERSION, "channels": kept}).encode()
     draft = path.with_name(f"{path.name}.new")
     try:
-        _put(draft, "wb", content + b" " * _SPARE_BYTES * len(marks))
+        with draft.open("wb") as file:
+            file.write(content + b" " * _SPARE_BYTES * len(marks))
+            file.flush()
+            os.fsync(file.fileno())
         draft.replace(path)
     except OSError:
         with suppress(OSError):
             draft.unlink()
         if not path.is_file():
             raise
-        _put(path, "r+b", content.ljust(path.stat().st_size))  # which needs no new space
-
-
-def _put(path: Path, mode: str, content: bytes) -> None:
-    with path.open(mode) as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+        write_over(path, content)
 
 
 def _read(path: Path) -> dict[str, Mark]:

@@ -93,7 +93,9 @@ class ProtocolDriver:
             f"so up to {most_a * on_s / 3600:.3g} Ah may have flowed"
         )
         if step:
-            over_s = self.runner.position.tally.elapsed_s - step.duration_s
+            tally = self.runner.position.tally
+            over_as = 3600 * (abs(tally.charge_ah) - (step.until_ah or math.inf))
+            over_s = max(tally.elapsed_s - step.duration_s, over_as / (most_a or 1))
             message += f". That time counts as done in {step.text!r}"
             message += f", which has run {over_s:.0f} s too long" if over_s >= 1 else ""
         return Event("warning", "ran_unwatched", message)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.core.errors import InputError, RunError
+from hil.core.full_disk import write_over
 from hil.core.lock import is_recording_in
 
 _FOLDER = "commands"
@@ -34,17 +35,18 @@ def ask(run: Path, **request: object) -> str:
     paths = [stem.with_suffix(suffix) for suffix in (".draft", ".request", ".taken", ".answer")]
     try:
         answer = _exchange(run, content, *paths)
+        status, text = answer["status"], answer["text"]
     except OSError as error:
         raise InputError(f"cannot write a command in {stem.parent}: {error.strerror}") from error
-    except ValueError:
+    except (ValueError, KeyError):
         raise RunError("the service could not write its answer; see its events, and check the disk") from None
     finally:
         for path in paths:
             with suppress(OSError):
                 path.unlink()
-    if answer["status"]:
-        raise (InputError if answer["status"] == InputError.exit_status else RunError)(answer["text"])
-    return answer["text"]
+    if status:
+        raise (InputError if status == InputError.exit_status else RunError)(text)
+    return text
 
 
 def _exchange(run: Path, content: bytes, draft: Path, request: Path, taken: Path, answer: Path) -> Any:
@@ -66,19 +68,13 @@ def _exchange(run: Path, content: bytes, draft: Path, request: Path, taken: Path
 
 def _send(content: bytes, draft: Path, request: Path) -> None:
     try:
-        draft.write_bytes(content)
+        draft.write_bytes(content.ljust(_SPARE_BYTES))
     except OSError:
         if not (spare := next(draft.parent.glob("*.spare"), None)):
             raise
-        _write_over(spare.replace(draft), content)
+        write_over(spare.replace(draft), content)
     with suppress(FileNotFoundError):
         draft.replace(request)
-
-
-def _write_over(path: Path, content: bytes) -> None:
-    with path.open("r+b") as file:
-        file.write(content)
-        file.truncate()
 
 
 class Inbox:
@@ -99,7 +95,7 @@ class Inbox:
 
     def answer(self, taken: Path, text: str, status: int) -> None:
         with suppress(OSError):
-            _write_over(taken, json.dumps({"status": status, "text": text}).encode())
+            write_over(taken, json.dumps({"status": status, "text": text}).encode())
         with suppress(OSError):
             taken.replace(taken.with_suffix(".answer"))
         self.keep_spares()

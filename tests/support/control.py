@@ -65,6 +65,11 @@ class LiveCell:
         self.drives.append(drive)
         self._cell.drive(*drive)
 
+    def throughput_as(self):
+        """The true charge that has passed, whichever way."""
+        self._cell.truth()
+        return self._cell.progress()["cycles"] * 2 * 5 * 3600
+
     @property
     def is_on(self):
         return self.drives[-1:] != [(0, 0, 0)]
