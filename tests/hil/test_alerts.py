@@ -138,3 +138,13 @@ def test_the_manual_lists_every_event():
         (ROOT / "docs/reference/mqtt.md").read_text("utf-8").partition("## Events")[2].partition("\n## ")[0]
     )
     assert set(re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*", table, re.MULTILINE)))) == set(CODES)
+
+
+def test_a_trip_after_a_cleared_one_is_no_repeat(monkeypatch):
+    with webhook() as (hook, posts):
+        monkeypatch.setenv("SWELLBENCH_ALERT_URL", hook)
+        with Alerts("rig", AlertSettings(), addresses_of(AlertSettings())) as alerts:
+            for count in (1, 2):
+                for code in ("trip_cleared", "trip"):
+                    alerts.on_notice(Notice("cell1", 0, 0, Event("error", code, "too hot"), 0))
+                wait_until(lambda count=count: len(posts) == count)

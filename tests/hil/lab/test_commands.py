@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import time
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from estimator.cells.document import read_document
 from hil.service.inbox import inbox_in
 from swellbench.cli import main
 from tests.support.brokers import wait_until
-from tests.support.commands import refusal, written
+from tests.support.commands import ROOT, refusal, written
 from tests.support.control import LONG_CHARGE, SIMULATED, controlled
 from tests.support.lab import assert_missed_no_sample, command, configure, events, modes, of_channel, service
 from tests.support.recordings import AGED, recorded
@@ -130,3 +132,22 @@ def test_a_request_for_an_earlier_service_or_from_a_dead_sender_is_never_taken()
 def test_metadata_takes_only_plain_values(capsys, value):
     text = f"[channels.a]\ncycler.driver = 'sim'\nmetadata.made = 2026-01-31\nmetadata.key = {value}"
     assert "channels.a.metadata.key: " in refusal(capsys, "check", written(Path("bench.toml"), text))
+
+
+@pytest.mark.slow
+def test_the_ageing_study_runs_as_its_page_says(capsys):
+    page = (ROOT / "docs/how-to/lab.md").read_text("utf-8").partition("## Run an ageing study")[2]
+    commands = [
+        shlex.split(line.replace("runs/lab", "run")) for line in re.findall(r"(?m)^ +swellbench (.*)", page)
+    ]
+    config = written(Path("bench.toml"), (ROOT / "examples/ageing.toml").read_text("utf-8"))
+    with service("--stay-up"):
+        assert [main(words) for words in commands[:2]] == [0, 0]
+        wait_until(lambda: modes() == {"cell1": "ended"}, 300, 1)
+        written(config, config.read_text("utf-8").replace("A-001", "A-002"))
+        assert [main(words) for words in commands[2:]] == [0, 0, 0]
+        assert "test 2  |  cell_id=A-002" in command("status")
+    report = Path("first-cell.html").read_text("utf-8")
+    assert ("A-001" in report, "A-002" in report, "door was open" in report) == (True, False, True)
+    (true_ah,) = of_channel("cell1", "capacity_ah", "truths")[len(swellbench.read_run("run", test=1)) - 1]
+    assert 0.8 - 0.07 < true_ah / 4.969 < 0.8  # a pass takes 7 % of the capacity
