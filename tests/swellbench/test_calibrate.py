@@ -12,6 +12,7 @@ from benchmarks.simulated import simulated_run
 from estimator import AdaptiveObserver, load_cell
 from hil.config.bench import load_config
 from swellbench.cli import main
+from tests.support.cells import EXTRA, saved
 from tests.support.commands import SIMULATED_CHANNEL, refusal, swellbench, written
 from tests.support.runs import as_bdf, constant_current
 
@@ -49,6 +50,17 @@ def test_it_adds_expansion_to_a_file_that_has_none(data, tmp_path):
     )
     assert cell.swells
     assert cell.known_errors.expansion_m < 3e-6
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_start_that_plates_says_nothing_of_the_anode_in_logs_that_do_not(tmp_path):
+    log = written(tmp_path / "log.csv", as_bdf(simulated_run(10, 2, soc=0.05).samples))
+    plain, once_plated = (
+        calibrated(tmp_path, log, "--cell", saved(tmp_path, {EXTRA: keys}))
+        for keys in ({}, {"Plating resistance [Ohm]": 0.012})
+    )
+    assert (once_plated.plating.is_on, once_plated.known_errors) == (False, plain.known_errors)
 
 
 @pytest.mark.slow

@@ -105,6 +105,8 @@ def given_start(name: str, document: Section, neg: Material | None, pos: Materia
         for half_cell, own, strain in ((neg, cell.neg, neg_strain), (pos, cell.pos, pos_strain))
     )
     cell = replace(cell, neg=_made_of(cell.neg, neg), pos=_made_of(cell.pos, pos))
+    # Only metal in these logs shows this fit the anode.
+    cell = replace(cell, plating=replace(cell.plating, is_on=False))
     return Start(", with ".join(names), document, cell, neg, pos)
 
 
