@@ -50,7 +50,9 @@ class _Sensor:
         by = reading[0] - self.reading[0] if self.reading else 0.0
         # A voltage jumps with the current, and then may stand still.
         if abs(by) > _FINEST and (len(reading) == 1 or stretch == self._stretch):
-            self._noises[loaded].note(by, time_s - self._since_s, stretch)
+            # A change that spans two currents belongs to neither, or a sensor's lag would pass for noise.
+            own = stretch if stretch == self._stretch else -stretch
+            self._noises[loaded].note(by, time_s - self._since_s, own)
         self.digit = min(self.digit, abs(by) or math.inf)
         self.lowest, self.highest = min(self.lowest, reading[0]), max(self.highest, reading[0])
         if not self.frozen:
@@ -144,7 +146,8 @@ class FrozenWatch:
         if role == "thermocouple":
             # Until it has been seen to warm, the cell may be larger or better cooled than its file says.
             enough_k = max(_KELVIN, 2 * digits) if sensor.highest - sensor.lowest >= _KELVIN / 2 else math.inf
-            return (self._warming.rise_k, self._warming.rise_with_trend_k), enough_k
+            steady_k = self._warming.steady_k(min(abs(self._c_rate), _MOST_C_RATE) * self._capacity_ah)
+            return (self._warming.rise_k, self._warming.rise_with_trend_k, steady_k), enough_k
         if role == "gauge":
             is_fine_enough = sensor.highest - sensor.lowest >= _DIGITS_OF_A_SWELLING_CELL * sensor.digit
             return (self._capacities,), _FOR_THICKNESS if is_fine_enough else math.inf

@@ -10,6 +10,7 @@ _TEMPERATURES_C = (-20, 0, 20, 40, 60)
 _PULSE_S = 10.0
 _ADIABATIC_W_PER_K = 1e-6  # stands in for a cell file's 0
 _TREND_MEMORY_S = 300.0
+_HEAVIEST = 16.0  # a fixture may have this many times the heat capacity of its cell
 
 
 class Warming:
@@ -19,15 +20,21 @@ class Warming:
         self._k_per_a2 = [_resistance_ohm(cell, celsius) / cooling_w_per_k for celsius in _TEMPERATURES_C]
         self.rise_k = 0.0
         self.rise_with_trend_k = 0.0
-        """The same, plus what the surroundings were doing to the cell when its reading last changed."""
+        """The same, less all that the surroundings could hide, going by the reading's last changes."""
         self._trend_k_per_s, self._unwarmed_c, self._unchanged_s, self._factor = 0.0, math.nan, 0.0, 0.0
 
     def step(self, step_s: float, current_a: float) -> None:
         kept = math.exp(-step_s / self._time_constant_s)
-        change_k = (1 - kept) * (self._factor * current_a**2 - self.rise_k)
+        change_k = (1 - kept) * (self.steady_k(current_a) - self.rise_k)
         self.rise_k += change_k
-        self.rise_with_trend_k += change_k + (1 - kept) * self._time_constant_s * self._trend_now()
+        trend_k = (1 - kept) * self._time_constant_s * self._trend_now()
+        hidden_k = min(_HEAVIEST * abs(trend_k), abs(change_k)) if trend_k * change_k < 0 else 0.0
+        self.rise_with_trend_k += change_k - math.copysign(hidden_k, change_k)
         self._unchanged_s += step_s
+
+    def steady_k(self, current_a: float) -> float:
+        """Where the rise is heading. A light, well-cooled cell is there at once, and then stands still."""
+        return self._factor * current_a**2
 
     def reads(self, temperature_c: float) -> None:
         """Another temperature than before."""
