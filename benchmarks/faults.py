@@ -213,7 +213,7 @@ def hot(pool):
     for fixture in ((1, 1), (0.3, 1), (3, 0.3), (1, 0.1)):
         rows.append(list(fixture))
         for from_s in (0, 360):
-            cases = [(fixture, *case, from_s) for case in product((True, False), (10, 23, 25, 40))]
+            cases = [(fixture, *case, from_s) for case in product((True, False), (20, 23, 25, 40))]
             rows[-1].append(max(pool.map(past_the_limit_k, *zip(*cases, strict=True))))
     headers = ["Heat capacity, times", "Cooling, times", "Off before any current, K", "Off after a minute, K"]
     print_table("The most past a temperature limit with the thermocouple off, in 8 runs each", headers, rows)

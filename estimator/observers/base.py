@@ -63,7 +63,7 @@ class Observer(ABC):
         self.doubted_probe_c: float | None = None
         """How warm the cell is taken to be, while its thermocouple is not believed."""
         self.feared_c: float | None = None
-        """The same, or how warm it may be while its thermocouple shows none of the current's heat."""
+        """The same, once that doubt has lasted long enough to trip on."""
         self._latest_s, self._gap_marked = -math.inf, False
         self._bridged_s, self._bridged_mean_a, self._charge_is_known = 0.0, math.nan, False
         self._model_time_s = self._model_current_a = self._voltage_v = math.nan

@@ -30,9 +30,10 @@ from estimator.observers.adaptive.tracker import begin_knot, close_knot, go_on_f
 from estimator.observers.adaptive.trail import forget_growth
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 from estimator.observers.base import Observer, check_first_guesses
-from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Health, Quality
+from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Event, Health, Quality
 
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
+_WARNING_S = SETTLING_S / 2  # in which the cell can still deny a doubt of its thermocouple
 _MARGIN_PER_SIGHTING_V, _MOST_SIGHTINGS = 0.01, 3  # more would stall a charge
 
 
@@ -99,7 +100,7 @@ class AdaptiveObserver(Observer):
     def _find_state(self, gap_s: float, voltage_v: float) -> None:
         self._unwatched_s = 0.0 if math.isnan(gap_s) else gap_s
         if self._probe:
-            self._probe.start_again()
+            self._probe.start_again(self._unwatched_s)
 
     def _restart(self, gap_s: float, current_a: float, voltage_v: float, measured_k: float) -> None:
         offset_k = self._probe.offset_k if self._probe else 0.0
@@ -107,13 +108,15 @@ class AdaptiveObserver(Observer):
         self._believed_k(0.0, measured_k)  # the next reading is judged against this one
 
     def _believed_k(self, step_s: float, measured_k: float) -> float:
-        if not self._probe or math.isnan(measured_k):
+        if not (probe := self._probe):
             return measured_k
-        self._probe.read(step_s, measured_k, self._state.heat)
-        believed_k = measured_k + self._probe.offset_k
-        self.doubted_probe_c = believed_k - ZERO_CELSIUS_K if self._probe.doubted else None
-        feared_k = believed_k + self._probe.unfelt_k
-        self.feared_c = feared_k - ZERO_CELSIUS_K if self._probe.doubted or self._probe.unfelt_k else None
+        # The model's heat is still that of the previous current.
+        added_w = self._scales.resistance_ohm * max(self._model_current_a**2 - self._state.current_a**2, 0.0)
+        probe.read(step_s, measured_k, float(self._state.heat.heat_w + added_w))
+        believed_k = measured_k + probe.offset_k
+        if not math.isnan(measured_k):
+            self.doubted_probe_c = believed_k - ZERO_CELSIUS_K if probe.doubted else None
+            self.feared_c = self.doubted_probe_c if probe.doubted_s >= _WARNING_S else None
         return believed_k
 
     def _update(
@@ -245,7 +248,9 @@ class AdaptiveObserver(Observer):
         # The heat is poorly known at first, so the oldest knots are left out.
         is_due = self._knots % (RECENT_KNOTS // 2) == 0 and len(history) > RECENT_KNOTS and not mismatched
         if is_due and learn_cooling(history.knots[RECENT_KNOTS // 2 :], self._state.heat) and self._probe:
-            self._probe.take_cooling(self._state.heat)
+            heat = self._state.heat
+            takes, loses = f"{heat.capacity_j_per_k:.3g} J/K", f"{heat.cooling_w_per_k:.2g} W/K"
+            self._report(Event("info", "cooling_learnt", f"here the cell takes {takes} and loses {loses}"))
         # In shallow cycles the state may be wrong, and a learnt shape would keep it so.
         if is_due and not (history.is_whole or scales.shallow_error):
             learn_shape(scales, history.knots[:-1], history.lines[:-1, 1], history.path[:-1])

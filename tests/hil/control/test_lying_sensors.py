@@ -65,10 +65,8 @@ def test_a_hot_cell_trips_though_its_thermocouple_came_off_into_a_room_as_warm(a
     sim = {"ambient_c": ambient_c, "faults": ["thermocouple:detached:60"]}
     tables = controlled(CYCLING_AT_3C, 5, **sim)
     tables["limits"]["max_temperature_c"] = ambient_c + 4
-    if not gauge:
-        tables["limits"] = {key: most for key, most in tables["limits"].items() if "expansion" not in key}
-        tables["gauge"] = None
-    transcript = run(tables, 5, 4000)
+    transcript = run(tables if gauge else without_gauge(tables), 5, 4000)
+    assert transcript.events("thermocouple_doubted")[0].time_s < transcript.events("trip")[0].time_s
     assert "seems to be off the cell" in message(transcript, "trip")
     assert truths(transcript, "temperature_c").max() < ambient_c + 7
 
@@ -77,6 +75,26 @@ def test_a_cell_on_a_cold_plate_has_no_frozen_thermocouple():
     cooled = replace(load_cell(), cooling_w_per_k=30 * load_cell().cooling_w_per_k)
     transcript = run(controlled(CYCLING_AT_3C, 10, **NO_NOISE), 10, 4000, Roughness(True), true_cell=cooled)
     assert not {"trip", "sensor_frozen"} & set(transcript.codes)
+
+
+def test_a_light_cell_that_has_settled_has_no_frozen_thermocouple():
+    tables = controlled(["Rest for 5 minutes", "Charge at 3C for 8 minutes"], 10, ambient_c=15, **NO_NOISE)
+    transcript = run(tables, 10, 1000, Roughness(True), true_cell=faults.in_fixture(0.1, 10))
+    assert not set(faults.ALARMS) & set(transcript.codes)
+
+
+def test_a_cooling_chamber_can_hide_a_heavy_cells_heat_from_a_good_thermocouple():
+    tables = controlled(["Rest for 50 minutes", "Charge at 3C for 8 minutes"], 10, ambient_c=35, **NO_NOISE)
+    roughness = Roughness(True, chamber=[(0, -20)])
+    transcript = run(tables, 10, 3600, roughness, true_cell=faults.in_fixture(5.8, 4.3))
+    assert not set(faults.ALARMS) & set(transcript.codes)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize("seed", [25, 37, 80, 94])
+def test_a_changing_chamber_or_a_slow_thermocouple_raises_no_alarm_in_an_unknown_fixture(seed):
+    assert faults.healthy_run(seed)[0] == []
 
 
 def test_a_cell_file_with_no_cooling_still_runs():

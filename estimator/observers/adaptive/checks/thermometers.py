@@ -1,6 +1,5 @@
-"""Three ways to tell how far a cell's temperature has moved from its probe's, within the last hour or so.
+"""Two ways to tell how far a cell's temperature has moved from its probe's, within the last hour or so.
 
-heat model:  the rise that the current makes − the probe
 thickness:   (the gauge − what lithium has added) / the thermal expansion − the probe
 resistance:  the voltage that the earlier resistance does not explain / the voltage's change per kelvin
 """
@@ -12,13 +11,11 @@ import numpy as np
 from estimator.cells.parameters import Cell
 from estimator.compiled import Record
 from estimator.observers.adaptive import unknowns as u
+from estimator.observers.adaptive.checks.fixtures import HOUR, MEMORIES_S, MINUTE, SMOOTHED
 from estimator.observers.adaptive.tracker import LEAP_UM
 from estimator.observers.adaptive.yardsticks import GOOD_RESIDUAL_V, RESTING_C_RATE, SETTLING_S
 
-_HEAT, _THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE, _RESISTANCE_SD = range(8)
-SMOOTHING_S = 20.0
-_MEMORIES_S = np.array([[SMOOTHING_S], [SETTLING_S], [300.0], [3600.0]])
-_SMOOTHED, _MINUTE, LATELY, HOUR = range(4)
+_THICKNESS, _SWELLING_ERROR, _WEAR, _OHM, _GAIN, _RESISTANCE, _RESISTANCE_SD = _PLACES = range(7)
 
 # One deviation of each.
 _GAUGE_FLOOR_K = 0.7
@@ -30,8 +27,8 @@ _UNKNOWN_K = 100.0
 class Thermometers:
     def __init__(self, cell: Cell) -> None:
         self._um_per_k = 1e6 * cell.thermal_expansion_m_per_k
-        self._now = np.zeros(8)
-        self._means = np.zeros((4, 8))  # over each memory
+        self._now = np.zeros(len(_PLACES))
+        self._means = np.zeros((len(MEMORIES_S), len(_PLACES)))
         self._was_sure = False
         self.start_again()
 
@@ -43,42 +40,28 @@ class Thermometers:
         self._now[_GAIN] = self._means[:, _GAIN] = 1.0
         self._now[_RESISTANCE_SD] = self._means[:, _RESISTANCE_SD] = _UNKNOWN_K
 
-    def read_probe(self, step_s: float, probe_k: float, rise_k: float, *, anchored: bool) -> None:
-        self._now[_HEAT] = rise_k - probe_k
+    def read_probe(self, step_s: float, probe_k: float, *, anchored: bool) -> None:
         if math.isnan(self._probe_k):
             self._means[:], self._probe_k = self._now, probe_k
         self._warmed_k, self._probe_k = self._warmed_k + probe_k - self._probe_k, probe_k
-        shares = -np.expm1(-step_s / _MEMORIES_S)
+        shares = -np.expm1(-step_s / MEMORIES_S)
         shares[HOUR] *= not anchored
-        self._before = self._means[_MINUTE].copy()
+        self._before = self._means[MINUTE].copy()
         self._means += shares * (self._now - self._means)
 
     def count_from_a_minute_ago(self) -> None:
         """Leaving out the latest reading, which may hold the whole of a jump."""
         self._means[HOUR] = self._before
 
-    @property
-    def sudden_k(self) -> float:
-        """What the heat model does not explain of the last minute."""
-        return float(self._now[_HEAT] - self._means[_MINUTE, _HEAT])
-
-    def by_heat_k(self, since: int = HOUR) -> float:
-        return float(self._now[_HEAT] - self._means[since, _HEAT])
-
     def by_the_cell_k(self, since: int = HOUR) -> tuple[float, float]:
         """From its thickness and its resistance together, and the deviation of that."""
-        moved = (self._means[_SMOOTHED] - self._means[since]).tolist()
+        moved = (self._means[SMOOTHED] - self._means[since]).tolist()
         gauge_sd_k = _GAUGE_FLOOR_K + abs(moved[_SWELLING_ERROR]) + abs(moved[_WEAR])
         gauge = (gauge_sd_k if self._gauge_counts else _UNKNOWN_K) ** -2
-        by_resistance_k, resistance_sd_k = self._means[_SMOOTHED, _RESISTANCE:].tolist()
+        by_resistance_k, resistance_sd_k = self._means[SMOOTHED, _RESISTANCE:].tolist()
         resistance = resistance_sd_k**-2
         smooth_k = (gauge * moved[_THICKNESS] + resistance * by_resistance_k) / (gauge + resistance)
         return smooth_k, 1 / math.sqrt(gauge + resistance)
-
-    @property
-    def smoothing_lag_k(self) -> float:
-        """By how much `by_the_cell_k` would trail the heat model, if that were right."""
-        return float(self._now[_HEAT] - self._means[_SMOOTHED, _HEAT])
 
     def forget_the_gauge(self) -> None:
         self._reading_um = math.nan
