@@ -6,12 +6,13 @@ import sys
 from functools import cache
 from typing import Any
 
-from drivers.cyclers import arbin, keithley, logfile, maccor, neware, scpi
+from drivers.cyclers import arbin, keithley, logfile, maccor, mqtt, neware, scpi
 from drivers.interfaces import Cycler, Gauge, Thermocouple
 from drivers.links.pool import Links
 from drivers.roles import SIMULATED, CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
 from drivers.sensors import auxiliary, daq, keyence, line, mitutoyo, modbus
 from drivers.settings import Settings, nearest
+from drivers.streams import Stream, Wiring
 
 DRIVERS: dict[Role, dict[str, tuple[type[Settings], type[Any]]]] = {
     "cycler": {
@@ -21,6 +22,7 @@ DRIVERS: dict[Role, dict[str, tuple[type[Settings], type[Any]]]] = {
         "maccor": (maccor.MaccorSettings, maccor.Maccor),
         "scpi": (scpi.ScpiSettings, scpi.Scpi),
         "logfile": (logfile.LogfileSettings, logfile.Logfile),
+        "mqtt": (mqtt.MqttCyclerSettings, mqtt.MqttCycler),
     },
     "gauge": {
         "keyence": (keyence.KeyenceSettings, keyence.Keyence),
@@ -70,6 +72,15 @@ def build(role: Role, settings: RoleSettings, links: Links, cycler: Cycler | Non
         return _build_own(role, settings.driver, settings.options)
     make = DRIVERS[role][settings.driver][1]
     return make(settings, cycler if issubclass(make, auxiliary.Aux) else links)
+
+
+def is_stream(cycler: RoleSettings) -> bool:
+    return cycler.driver in DRIVERS["cycler"] and issubclass(DRIVERS["cycler"][cycler.driver][1], Stream)
+
+
+def build_stream(cycler: RoleSettings, wiring: Wiring) -> Stream:
+    """Raises ValueError for bad settings."""
+    return DRIVERS["cycler"][cycler.driver][1](cycler, wiring)
 
 
 def _build_own(role: Role, path: str, options: dict[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """The keys that every driver of a role has: its pace, and corrections to its readings."""
 
 import math
+import re
 from abc import abstractmethod
 from typing import Annotated, Any, Literal, get_args
 
@@ -14,6 +15,7 @@ from drivers.settings import Settings
 Role = Literal["cycler", "gauge", "thermocouple"]
 ROLES: tuple[Role, ...] = get_args(Role)
 SIMULATED = "sim"
+CORRECTION = re.compile(r"(^|_)(scale|sign|offset)(_|$)")
 _Sign = Literal[1, -1]
 _KEYS_OF: dict[Measures, tuple[str, str]] = {
     "thickness": ("um_per_v", "offset_um"),
@@ -27,6 +29,12 @@ class RoleSettings(Settings):
     driver: str
     period_s: Annotated[float, Field(ge=0.01, le=3600)] | None = None
     max_age_s: PositiveFloat | None = None
+
+    @property
+    def corrects(self) -> bool:
+        """Whether it has a scale, a sign or an offset."""
+        fields = type(self).model_fields
+        return any(CORRECTION.search(key) and getattr(self, key) != fields[key].default for key in fields)
 
     @abstractmethod
     def corrected(self, reading: Any) -> Any:

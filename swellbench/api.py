@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
+from drivers.logs.choices import LogChoices
 from drivers.logs.text.columns import NET_CHARGE_HEADER
 from estimator import Cell
 from hil.core.errors import InputError
@@ -20,7 +21,7 @@ from swellbench.analysis.subjects import analyses_of, with_distinct_titles
 from swellbench.keywords import naming_keywords, with_keywords
 from swellbench.offline.calibration import Calibration, Start, calibrated
 from swellbench.offline.exporting import exported_blocks
-from swellbench.offline.logs import LogChoices, as_bdf, blocks_of, one_each, opened_log, repairs_of
+from swellbench.offline.logs import as_bdf, blocks_of, one_each, opened_log, repairs_of
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.replay import replay
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source

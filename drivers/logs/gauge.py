@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
@@ -14,6 +15,7 @@ from zoneinfo import ZoneInfo
 from drivers.logs.options import GaugeFile, LogError
 from drivers.logs.series import Series
 from drivers.logs.text import times
+from drivers.logs.text.records import PAUSE
 
 _STARTED = re.compile(
     r"\W*(?:acquisition started on|start of test|start time|started)[\s:,;\"]+(.+?)[\s,;\"]*", re.IGNORECASE
@@ -21,6 +23,7 @@ _STARTED = re.compile(
 _ZONE = re.compile(r"\W*time ?zone[\s:,;\"]+([\w/+-]+)", re.IGNORECASE)
 _OLDEST_PERIODS, _OLDEST_S = 2, 2.0
 _OUTLIER_SPREADS = 50
+_PATIENCE_S = 15.0  # for a gauge's file that is behind the log
 _LARGEST_ZERO_UM = 1e5  # the observers take more than a metre for a fault
 _ADVICE = "give --gauge-offset, the log's time in seconds at which the gauge's time is 0"
 
@@ -83,18 +86,29 @@ class JoinedGauge:
         self._first_is_outlier, self._zero_um = self._look_at_start()
 
     def joined(self, repairs: Counter[str]) -> Generator[float | None, float, None]:
-        """Is sent each row's time, and answers with the newest reading that is no later, if it is fresh."""
-        held_s, held_um = -math.inf, 0.0
+        """Is sent each row's time, and answers with the newest reading that is no later, if it is fresh.
+
+        While a file that is followed has yet to reach that time, it answers NaN, and must be asked again.
+        """
+        held_s, held_um, next_s, next_um = -math.inf, 0.0, math.nan, 0.0
+        answer: float | None = None
+        give_up_s = math.inf
         with closing(self._readings()) as readings:
-            next_s, next_um = next(readings, (math.inf, 0.0))
-            answer: float | None = None
             while True:
                 now_s: float | None = yield answer
                 if self._clocks and now_s is not None:
                     now_s = self._clocks[0].date_s(now_s)
-                while now_s is not None and next_s <= now_s + 1e-6:
-                    held_s, held_um = next_s, next_um
+                while now_s is not None and not next_s > now_s + 1e-6:
+                    if not math.isnan(next_s):
+                        held_s, held_um = next_s, next_um
                     next_s, next_um = next(readings, (math.inf, 0.0))
+                    if math.isnan(next_s):
+                        break
+                if not (math.isnan(next_s) and now_s is not None and now_s > held_s + 1e-6):
+                    give_up_s = math.inf
+                elif time.monotonic() < (give_up_s := min(give_up_s, time.monotonic() + _PATIENCE_S)):
+                    answer = math.nan
+                    continue
                 answer = held_um if now_s is not None and -1e-6 <= now_s - held_s <= self._oldest_s else None
                 if answer is None:
                     repairs[f"rows with no gauge reading in the last {self._oldest_s:.3g} s"] += 1
@@ -106,6 +120,9 @@ class JoinedGauge:
         skip = self._first_is_outlier
         with closing(iter(self.series)) as rows:
             for time_s, record in rows:
+                if record is PAUSE:
+                    yield math.nan, 0.0
+                    continue
                 at_s = self._clocks[1].date_s(time_s) if self._clocks else time_s
                 if record[4] is not None and skip:
                     self.series.repairs["first reading dropped: an outlier"] += 1

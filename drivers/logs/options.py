@@ -40,6 +40,8 @@ class LogOptions:
     """Which to take from a log that has more than one of thickness, force and pressure."""
     gap_s: float | None = None
     """A longer interval is a gap. With none, the log's own rhythm, steps and counters decide."""
+    is_growing: bool = False
+    """Its last line may be half written."""
 
     def advice(self, option: str, quantity: str, value: str) -> str:
         prefix = "" if quantity in GAUGE_QUANTITIES else self.name_prefix

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from drivers.gauge_units import FIELDS, Measures
+from drivers.logs.files.tail import Tail
 from drivers.logs.gauge import JoinedGauge
 from drivers.logs.options import GaugeFile, LogError, LogOptions
 from drivers.logs.series import Series
 from drivers.logs.signs import DISAGREE, SignEvidence, sign_doubts
+from drivers.logs.survey import Survey
 from drivers.logs.text.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
 from drivers.logs.text.layout import direction_of
-from drivers.logs.text.records import Records
+from drivers.logs.text.records import PAUSE, Records
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.unused import unused_columns
 from drivers.logs.timing.intervals import Bridge, Intervals
@@ -37,23 +39,27 @@ class Row(NamedTuple):
 
 # The fields of a `Row`, a reference electrode's reading in V, and what is known of the time before the row.
 FullRow = tuple[float, float | None, float | None, float | None, float | None, float | None, Bridge | None]
+_PAUSE: FullRow = (math.nan, None, None, None, None, None, None)
 
 
 class Log:
     """Iterating gives its rows, with time strictly rising. Each pass counts its repairs afresh."""
 
+    tail: Tail
+    """Once it is followed."""
+
     def __init__(self, path: Path, options: LogOptions | None = None, gauge: GaugeFile | None = None) -> None:
         self.path, self.options = path, options or LogOptions()
         self._series = series = Series(path, self.options, READINGS[:3])
-        self._doubts = list(series.table.doubts)
-        self.intervals = Intervals(series.layout, series.survey, series.repairs)
+        self.doubts_of_columns = list(series.table.doubts)
+        self.intervals = Intervals(series.layout, series.survey, series.repairs, self.options.gap_s)
         series.require("current_a", "voltage_v")
         self.survey = series.survey
         self._drop_empty_columns()
         self._drop_doubtful_anode()
         self._state = self.survey.unsigned_state()
         self._sign = self._settle_sign()
-        self._gauge = JoinedGauge(gauge, series, self._doubts) if gauge else None
+        self._gauge = JoinedGauge(gauge, series, self.doubts_of_columns) if gauge else None
         self.columns = {q: c for q in (*READINGS, ANODE, "date") if (c := series.layout.columns.get(q))}
         if self._state and self.survey.states_a_discharge:
             self.columns["state"] = self._state
@@ -82,6 +88,11 @@ class Log:
         return next((name for name, field in FIELDS.items() if column and field == column.gauge), "thickness")
 
     @property
+    def surveys(self) -> list[Survey]:
+        """Its own, and that of the gauge's file."""
+        return [self.survey, *([self._gauge.series.survey] if self._gauge else [])]
+
+    @property
     def fraction_read(self) -> float:
         return self._series.table.fraction_read
 
@@ -93,7 +104,7 @@ class Log:
     @property
     def doubts(self) -> list[str]:
         """What may be misread, each with the option that settles it. Some show only as the rows are read."""
-        return self._doubts + self.intervals.doubts()
+        return self.doubts_of_columns + self.intervals.doubts()
 
     @property
     def working_electrode(self) -> Column | None:
@@ -122,8 +133,17 @@ class Log:
     def __iter__(self) -> Iterator[Row]:
         return (Row(*row[:5]) for row in self.full_rows())
 
+    def follow(self) -> Iterator[FullRow]:
+        """Without end. A row whose time is NaN says that there is no more for now."""
+        self.tail = self._series.table.follow()
+        if self._gauge:
+            self._gauge.series.table.follow()
+        return self.full_rows()
+
     def full_rows(self) -> Iterator[FullRow]:
-        self.intervals = intervals = Intervals(self._series.layout, self.survey, self._series.repairs)
+        self.intervals = intervals = Intervals(
+            self._series.layout, self.survey, self._series.repairs, self.options.gap_s
+        )
         first_s = time_s = math.nan
         anode_in = Records(self._series.layout, self._series.repairs).anode_v
         repairs, state, sign, signs = self._series.repairs, self._state, self._sign, SignEvidence()
@@ -133,6 +153,9 @@ class Log:
                 gauge = stack.enter_context(closing(self._gauge.joined(repairs)))
                 next(gauge)
             for time_s, record in stack.enter_context(closing(iter(self._series))):
+                if record is PAUSE:
+                    yield _PAUSE
+                    continue
                 _, current_a, voltage_v, temperature_c, expansion_um, cells = record
                 if state:
                     stated = direction_of(cell_at(cells, state.index))
@@ -147,7 +170,8 @@ class Log:
                 if current_a is not None and voltage_v is not None:
                     signs.add(time_s, current_a, voltage_v)
                 if gauge:
-                    expansion_um = gauge.send(time_s)
+                    while math.isnan((expansion_um := gauge.send(time_s)) or 0):
+                        yield _PAUSE
                     joined_rows += expansion_um is not None
                 bridge = (
                     None if current_a is None else intervals.bridge_to((time_s, current_a, voltage_v, cells))
@@ -158,23 +182,25 @@ class Log:
         self._doubt_span((time_s - first_s) / _YEAR_S)
         if self._gauge and not joined_rows:
             raise self._gauge.no_overlap()
-        if not any(doubt.startswith(DISAGREE) for doubt in self._doubts):
-            self._doubts += sign_doubts(signs.verdict(), sign)  # the survey may not have come this far
+        if not any(doubt.startswith(DISAGREE) for doubt in self.doubts_of_columns):
+            self.doubts_of_columns += sign_doubts(
+                signs.verdict(), sign
+            )  # the survey may not have come this far
 
     def _doubt_span(self, years: float) -> None:
         doubt = (
             f"the log spans {years:.0f} years, so the unit of {self.columns['time_s'].header!r} may be "
             f"wrong; give {self.options.advice('unit', 'time_s', 'ms')}, or whichever it is"
         )
-        if years > _MOST_YEARS and doubt not in self._doubts:
-            self._doubts.append(doubt)
+        if years > _MOST_YEARS and doubt not in self.doubts_of_columns:
+            self.doubts_of_columns.append(doubt)
 
     def _drop_empty_columns(self) -> None:
         series, survey = self._series, self.survey
         columns = series.layout.columns
         if "expansion_um" in columns and not series.expansion_has_unit():
             advice = series.unit_advice()
-            self._doubts.append(
+            self.doubts_of_columns.append(
                 f"{columns.pop('expansion_um').header!r} has no unit and is left out; {advice}"
             )
         gauge, usual = columns.get("expansion_um"), survey.typical("expansion_um") or 0
@@ -189,7 +215,7 @@ class Log:
                 if quantity not in survey.seen or no_probe:
                     series.notes.append(f"{columns.pop(quantity).header!r} holds no readings")
         if not survey.typical("voltage_v"):
-            self._doubts.append(
+            self.doubts_of_columns.append(
                 "the voltage is 0 throughout; if this is a gauge's own file, give it with --gauge"
             )
 
@@ -203,7 +229,7 @@ class Log:
         elif ANODE not in self.options.units and not (
             LEAST_ANODE_V <= size_v <= MOST_ANODE_V if size_v else column.unit
         ):
-            self._doubts.append(
+            self.doubts_of_columns.append(
                 f"{columns.pop(ANODE).header!r} does not look like an anode's potential against lithium, "
                 "and is left out; if it is one, give --unit anode=V|mV"
             )
@@ -214,7 +240,7 @@ class Log:
             return 1
         if positive == "discharge":
             self._state = None
-            self._doubts += sign_doubts(self.survey.signs.verdict(-1), -1)
+            self.doubts_of_columns += sign_doubts(self.survey.signs.verdict(-1), -1)
             return -1
         verdict = self.survey.signs.verdict()
         # BDF defines its sign, so the numbers alone do not overrule it.
@@ -224,11 +250,11 @@ class Log:
                 "(--positive charge keeps it)"
             )
             if not self.survey.signs.has_negatives:
-                self._doubts.append(
+                self.doubts_of_columns.append(
                     "every current is taken as a discharge; if the test also charged the cell, export the "
                     "current with its sign, and if not, give --positive discharge"
                 )
             self._state = None
             return -1
-        self._doubts += sign_doubts(verdict, 1)
+        self.doubts_of_columns += sign_doubts(verdict, 1)
         return 1

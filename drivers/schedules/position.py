@@ -1,5 +1,6 @@
 """Where a protocol stands, and all that a later start needs to go on from there."""
 
+import re
 import zlib
 from collections import deque
 from collections.abc import Callable
@@ -23,6 +24,11 @@ class Tally:
     first_v: float | None = None
     first_soc: float | None = None
     """What was read as it first began, which tells a rest from which side its end is met."""
+
+
+def _action(text: str) -> str:
+    """A step whose ends alone have changed keeps what it has done."""
+    return re.split("(?i) (?:for|until) ", text)[0]
 
 
 class Position:
@@ -60,7 +66,7 @@ class Position:
         if (self.index, self._done) != (progress["index"], progress["done"]):
             self._rewind()
             return False
-        if self.step and self.step.text == progress["step"]:
+        if self.step and _action(self.step.text) == _action(progress["step"] or ""):
             self.tally = Tally(**{key: progress[key] for key in vars(self.tally) if key in progress})
         return True
 

@@ -52,7 +52,7 @@ class Aux(Instrument[float]):
 
     def __init__(self, cycler: Cycler) -> None:
         if not isinstance(cycler, CyclerWithInputs):
-            raise ValueError("aux needs a cycler that has inputs: arbin, logfile, maccor or neware")
+            raise ValueError("aux needs a cycler that has inputs: arbin, logfile, maccor, mqtt or neware")
         self._cycler, self.sets_own_pace = cycler, cycler.sets_own_pace
 
     async def identify(self) -> str:

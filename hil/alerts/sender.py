@@ -39,7 +39,7 @@ class Alerts(Listener):
         ]
 
     def on_notice(self, notice: Notice) -> None:
-        if not isinstance(event := notice.content, Event):
+        if notice.is_history or not isinstance(event := notice.content, Event):
             return
         if event.code == "trip_cleared":
             for sender in self._senders:

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from drivers.catalogue import DRIVERS, settings_class
+from drivers.catalogue import DRIVERS, is_stream, settings_class
 from drivers.control import Source, Stoppable
 from drivers.roles import SIMULATED, CyclerSettings, Role, RoleSettings
 from drivers.settings import Settings
@@ -136,6 +136,12 @@ class ChannelSettings(Settings):
     def measurand(self) -> Measurand:
         """What the gauge reads."""
         return MEASURANDS[getattr(self.gauge, "measures", "thickness")]
+
+    @property
+    def streamed(self) -> dict[Role, RoleSettings]:
+        """The roles whose readings come in the cycler's own rows, if it brings such."""
+        tables = self.instruments.items() if is_stream(self.cycler) else ()
+        return {role: table for role, table in tables if role == "cycler" or table.driver == "aux"}
 
     @property
     def drivers(self) -> dict[Role, str]:

@@ -2,7 +2,11 @@
 
 import math
 
+import numpy as np
+
 from estimator import Cell, Estimate, Event, Observer, Sample
+from estimator.compiled import Array
+from estimator.observers.messages import NUMBERS, QUALITIES
 from hil.config.control import FastChargeSettings, LimitSettings
 from hil.core.messages import Report
 
@@ -85,3 +89,17 @@ class PlatingWatch:
         if self._warned:
             return [Event("warning", "plating_risk", f"{shown}, and lithium can plate below 0")]
         return [Event("info", "plating_risk_over", shown)]
+
+    def events_in(self, numbers: Array) -> list[tuple[int, Event]]:
+        """With their rows, for a table from `observe`. Only a row that enters a band can raise one."""
+        anode_v = numbers[:, NUMBERS.index("anode_potential_v")]
+        is_unknown = np.isnan(anode_v) | (numbers[:, -1] == QUALITIES.index("mismatch"))
+        bands = np.where(is_unknown, -1, np.digitize(anode_v, [PLATING_RISK_V, PLATING_CLEAR_V]))
+        found = []
+        for row in np.flatnonzero(np.diff(bands, prepend=-1)).tolist():
+            *values, quality = numbers[row].tolist()
+            estimate = Estimate(
+                QUALITIES[int(quality)], *(value if value == value else None for value in values)
+            )
+            found += [(row, event) for event in self.events(estimate)]
+        return found

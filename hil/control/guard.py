@@ -64,18 +64,20 @@ class Guard:
         self.events.append(Event("info", "baseline_moved", "--new-baseline: swelling counts from now"))
 
     def breaches(self, measurement: Measurement, *, cycler_excused: bool) -> list[Breach]:
-        sample, found = measurement.sample, list[Breach]()
+        sample, now_s, found = measurement.sample, measurement.clock_s, list[Breach]()
         arrived = Sample(sample.time_s, *measurement.raw)
         for role in self._roles:
             # This also catches a PC that stalled or slept, and then reads again.
-            silent_s = sample.time_s - self._read_s.setdefault(role, sample.time_s)
+            silent_s = now_s - self._read_s.setdefault(role, now_s)
             # A slow sensor's reading stands in several samples, but counts only when it arrives.
             field = self._fields[role]
             if None not in (getattr(sample, field), getattr(arrived, field)):
-                self._read_s[role] = sample.time_s
+                self._read_s[role] = now_s
                 found += self._confirmed(role, sample)
+            elif role in measurement.excused:
+                self._read_s[role], silent_s = now_s, 0.0
             elif cycler_excused and role == "cycler":
-                self._read_s[role] = sample.time_s
+                self._read_s[role] = now_s
                 self._unread.discard(role)
             if (longest_s := self.limits.max_silence_s) and silent_s > longest_s + 1e-6:
                 what = "only a frozen" if role in measurement.frozen else "no"

@@ -30,6 +30,10 @@ class Mark:
     place: dict[str, Any] | None = None
     """The channel's progress, in case the recording is behind. Only the run's own latch has it."""
 
+    @property
+    def is_stopped(self) -> bool:
+        return bool(self.place and self.place.get("stopped"))
+
 
 class Latch:
     """Kept in each of `paths`. A restart is sure to look at the first. The others hold what is urgent.
@@ -102,6 +106,8 @@ class Latch:
             if heir in cyclers and name not in cyclers:
                 trip, unfinished = self[heir].trip or mark.trip, self[heir].unfinished or mark.unfinished
                 self.change(heir, trip=trip, unfinished=unfinished, cycler=mark.cycler)
+                if mark.is_stopped and not self[heir].place:
+                    self.change(heir, place={"test": 1, "revision": 1, "stopped": True})
 
     def change(self, channel: str, **fields: Any) -> None:
         """In memory. `save` makes it last."""
@@ -133,7 +139,10 @@ def _write(path: Path, ours: dict[str, Mark], *, only_urgent: bool) -> None:
     kept = {
         name: vars(mark) | ({} if is_runs else {"place": None})
         for name, mark in marks.items()
-        if mark.trip or mark.off_owed or (mark.unfinished and not only_urgent) or (mark.place and is_runs)
+        if mark.trip
+        or mark.off_owed
+        or (mark.unfinished and (mark.is_stopped or not only_urgent))
+        or (mark.place and is_runs)
     }
     if not (kept or is_runs):
         path.unlink(missing_ok=True)

@@ -18,6 +18,7 @@ from hil.core.messages import ControlState, Measurement, Report
 _REPEAT_ALARM_S = 600.0
 _REPEAT_STOP_S = 5.0
 _ARM = "look at the cell, then start this channel with --arm"
+_ARM_ONE = ". Among several, use `run --stay-up`, and then `channel RUN NAME start --arm`"
 _MODES_BY_COMMAND = {"pause": ("running",), "resume": ("paused",), "skip": ("running", "paused")}
 
 
@@ -74,7 +75,7 @@ class Supervisor:
             self._say("info", "still_stopped", message, mode="stopped", trip=mark.trip)
             self.ended.set()
         elif mark.trip and not self._armed:
-            self.failure = f"a trip is latched ({mark.trip}); {_ARM}"
+            self.failure = f"a trip is latched ({mark.trip}); {_ARM}{_ARM_ONE}"
             self._say("error", "trip_latched", self.failure, mode="tripped", trip=mark.trip)
             if protocol_driver and self._simulated:
                 self.ended.set()
@@ -117,7 +118,7 @@ class Supervisor:
         if self.protocol_driver and self.is_driving and not breaches:
             breaches = self.protocol_driver.strayed(measurement)
         for breach in breaches:
-            self._trip(breach, measurement.time_s)
+            self._trip(breach, measurement.clock_s)
 
     async def steer(self, measurement: Measurement, *, wait: bool) -> None:
         if not (self.protocol_driver and self.is_driving and self.guard.has_read_all):
@@ -134,6 +135,7 @@ class Supervisor:
     def progress(self) -> dict[str, object]:
         """A start that only monitors leaves the protocol's place as it was."""
         progress: dict[str, object] = {**self.memory.progress(), "stopped": self.is_stopped}
+        progress["tripped"] = bool(self.state.trip)
         if self.protocol_driver and self._has_moved:
             progress["protocol"] = self.protocol_driver.progress()
         return self.guard.swelling.progress() | progress
@@ -145,9 +147,9 @@ class Supervisor:
     def take_report(self, report: Report) -> None:
         if self.protocol_driver:
             self.protocol_driver.take_report(report)
-        if not self.ended.is_set():
+        if not (self.ended.is_set() or report.measurement.is_history):
             for breach in estimated_breaches(self.guard.limits, report):
-                self._trip(breach, report.measurement.time_s)
+                self._trip(breach, report.measurement.clock_s)
 
     def command(self, word: str) -> str | None:
         """Stop, pause, resume or skip. Returns why it is refused, if it is."""
@@ -155,10 +157,10 @@ class Supervisor:
         if word == "stop" and not self.is_stopped:
             self.is_stopped = True
             what = (
-                "stopping" if protocol_driver else "stopping; the cycler is left as it is, and is not watched"
+                "stopping" if self.is_driving else "stopping; the cycler is left as it is, and is not watched"
             )
             self._say("info", "command_done", what, mode="stopped")
-            if protocol_driver and not self.ended.is_set():
+            if self.is_driving:
                 self._switch_off()
             self.ended.set()
         elif protocol_driver and protocol_driver.runner.step and mode in _MODES_BY_COMMAND.get(word, ()):
@@ -230,7 +232,7 @@ class Supervisor:
             return
         position = protocol_driver.runner.position
         if breach:
-            self._trip(breach, measurement.time_s)
+            self._trip(breach, measurement.clock_s)
         elif position.step is None:
             self._switch_off()
             self._say("info", "protocol_ended", "the protocol has ended", mode="ended", step=None)

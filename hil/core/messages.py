@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from estimator import Estimate, Event, Health, Sample
+
+NO_SAMPLE = -1
 
 
 @dataclass(slots=True)
 class Measurement:
     seq: int
+    """With NO_SAMPLE, it is only for the limits and for its events."""
     time_s: float
-    """Since the run began. A replayed sample keeps its log's own time."""
+    """Since the test began. A row of a log keeps the log's own time."""
     unix_time_s: float
     sample: Sample
     events: Sequence[Event] = ()
@@ -30,6 +33,35 @@ class Measurement:
     """A reference electrode's reading, from a log. It is only compared with the estimate."""
     bridge: tuple[float, float | None] | None = None
     """From a log: for how long its test ran on before this row, and at what mean current."""
+    is_history: bool = False
+    """It was in its file before anybody watched, so it trips nothing and raises no alert."""
+    excused: Sequence[str] = ()
+    """The roles whose silence does not count."""
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """Many rows of history. They are recorded, and not published."""
+
+    first_seq: int
+    unix_time_s: float
+    times_s: list[float]
+    readings: list[tuple[Any, ...]]
+    """As a sample has them."""
+    raws: list[tuple[Any, ...]]
+    bridges: Sequence[tuple[float, float | None] | None]
+    measures: str
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """Of a backlog. Each health and each event comes with its row."""
+
+    estimates: list[list[Any]]
+    healths: list[tuple[int, Health]]
+    events: list[tuple[int, Event]]
+    readings_set_aside: int
+    snapshot: bytes | None = None
 
 
 @dataclass(slots=True)
@@ -72,12 +104,16 @@ class Notice:
     content: Event | ControlState
     seq: int
     """Of the channel's latest event."""
+    is_history: bool = False
 
 
 class Listener:
     """None of its methods may wait for anything."""
 
     def on_measurement(self, channel: str, measurement: Measurement) -> None:
+        pass
+
+    def on_backlog(self, channel: str, backlog: Backlog, estimated: Estimated | None) -> None:
         pass
 
     def on_report(self, report: Report) -> None:

@@ -6,8 +6,8 @@ import math
 import random
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Self
 
 import aiomqtt
@@ -15,7 +15,7 @@ import aiomqtt
 from estimator import Event
 from hil.config.mqtt import Broker
 from hil.core.errors import InputError
-from hil.core.messages import Listener, Notice, Report
+from hil.core.messages import Backlog, Estimated, Listener, Notice, Report
 from hil.mqtt.client import Client, explained, new_client, require_socket_watching
 from hil.mqtt.encoding import health_message, notice_parcel, report_parcel
 from hil.mqtt.outbox import Message, Outbox, Parcel
@@ -34,6 +34,8 @@ _SUBSCRIBERS_RETURN_S = 3.0
 _REPEATED_S = 2.0
 # A broker drops what a subscriber cannot take, so a backlog goes out at this many samples a second more.
 _CATCH_UP_PER_S = 500.0
+
+Handler = Callable[[bytes, bool], None]
 
 
 class Publisher(Listener):
@@ -59,7 +61,7 @@ class Publisher(Listener):
         self.hurry = asyncio.Event()
         """Once it is set, the exit no longer waits for a long backlog."""
         self._status = Status()
-        self._handlers: dict[str, Callable[[bytes, bool], None]] = {f"{root}/status": self._on_status}
+        self._handlers: dict[str, list[Handler]] = {f"{root}/status": [self._on_status]}
         self._subscribed: set[str] = set()
         self._retained: dict[str, Message] = {}
         self._unsent: dict[str, Message] = {}
@@ -81,6 +83,9 @@ class Publisher(Listener):
         self.outbox.add(report_parcel(report))
         self._work.set()
 
+    def on_backlog(self, channel: str, backlog: Backlog, estimated: Estimated | None) -> None:
+        self.outbox.delivered[channel, "samples"] = backlog.first_seq + len(backlog.times_s) - 1
+
     def on_notice(self, notice: Notice) -> None:
         parcel = notice_parcel(notice)
         if isinstance(notice.content, Event):
@@ -94,10 +99,15 @@ class Publisher(Listener):
         self._retained[message.subtopic] = self._unsent[message.subtopic] = message
         self._work.set()
 
-    def subscribe(self, subtopic: str, handler: Callable[[bytes, bool], None]) -> None:
+    @contextmanager
+    def subscribed(self, topic: str, handler: Handler) -> Iterator[None]:
         """The handler gets each payload, and whether the broker had retained it."""
-        self._handlers[f"{self._root}/{subtopic}"] = handler
+        self._handlers.setdefault(topic, []).append(handler)
         self._work.set()
+        try:
+            yield
+        finally:
+            self._handlers[topic].remove(handler)
 
     async def room(self) -> None:
         """Keeps what runs faster than real time from outrunning a broker that answers."""
@@ -196,7 +206,7 @@ class Publisher(Listener):
     async def _listen(self, client: Client) -> None:
         """Also raises as soon as the link drops."""
         async for message in client.messages:
-            if handler := self._handlers.get(message.topic.value):
+            for handler in self._handlers.get(message.topic.value, ()):
                 handler(bytes(message.payload), message.retain)
 
     def _on_status(self, payload: bytes, retained: bool) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from hil.config.bench import Config
 from hil.core.errors import InputError, RunError
 from hil.core.lock import take_lock
-from hil.recording.reader import Run, explained
+from hil.recording.reader import RecordedChannel, Run, explained
 from hil.recording.resume import RecordedState, recorded_states_in
 from hil.recording.schema import FILE_NAME, create, migrate
 from hil.recording.setups import note_setup, other_model, other_readings, setup_of, without_secrets
@@ -65,10 +65,7 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
             if not is_new:
                 with Run(folder) as run:
                     known = run.channels()
-                    # A stopped channel's table may be half way to describing the next cell.
-                    starting = [
-                        n for n in starting if not (n in known and known[n].progress().get("stopped"))
-                    ]
+                    starting = [n for n in starting if not (n in known and _waits(known[n], config))]
                     _refuse_another(run, config, starting)
             try:
                 _begin(database, config, starting, is_new=is_new)
@@ -86,6 +83,8 @@ def recording_in(folder: Path, config: Config) -> Iterator[Recording]:
         try:
             with Run(folder) as run:
                 recorded_states = recorded_states_in(run)
+                for name in config.channels.keys() - set(starting):
+                    recorded_states[name].progress["stopped"] = True
                 yield Recording(database, run, {name: recorded_states[name] for name in config.channels})
         finally:
             with suppress(sqlite3.Error):  # one file is safer to copy, and opens from a read-only disk
@@ -106,6 +105,18 @@ def _begin(database: sqlite3.Connection, config: Config, starting: list[str], *,
         database.execute("INSERT INTO starts VALUES (?, ?, ?, ?)", start)
         for name in starting:
             note_setup(database, name, setup_of(config, name))
+
+
+def _waits(recorded: RecordedChannel, config: Config) -> bool:
+    """Whether it is stopped, or is at an end and has a table that may describe the next cell already."""
+    progress, settings = recorded.progress(), config.channels[recorded.name]
+    if progress.get("stopped"):
+        return True
+    if not (progress.get("tripped") or progress.get("protocol", {}).get("step", "") is None):
+        return False
+    is_relabelled = recorded.metadata and recorded.metadata != settings.metadata
+    is_another = other_model(recorded, settings) or other_readings(recorded, settings)
+    return bool(is_relabelled or (is_another and len(config.channels) > 1))  # one alone is refused
 
 
 def _refuse_another(run: Run, config: Config, starting: list[str]) -> None:

@@ -20,11 +20,18 @@ from hil.core.errors import InputError
 from hil.core.fields import CLAMPED_FIELDS, ESTIMATE_FIELDS, HEALTH_FIELDS, SAMPLE_FIELDS, TRUTH_FIELDS
 from hil.core.lock import sqlite_uri
 from hil.core.messages import Measurement, Notice, Report
-from hil.recording.schema import APPLICATION_ID, COLUMNS, FILE_NAME, FORMAT_VERSION, view_as_current
+from hil.recording.schema import (
+    APPLICATION_ID,
+    BRIDGE_FIELDS,
+    COLUMNS,
+    FILE_NAME,
+    FORMAT_VERSION,
+    view_as_current,
+)
 
 _CHUNK_ROWS = 5000
 _NO_END = 2**62
-_SAMPLE_COLUMNS = ("time_s", "unix_time_s", "resumed", *SAMPLE_FIELDS)
+_SAMPLE_COLUMNS = ("time_s", "unix_time_s", "resumed", *BRIDGE_FIELDS, *SAMPLE_FIELDS)
 
 
 def explained(error: sqlite3.Error) -> str:
@@ -286,6 +293,5 @@ class RecordedChannel:
 
 
 def _measurement(row: Sequence[Any]) -> Measurement:
-    return Measurement(
-        row[0], row[1], row[2], Sample(row[1], *row[4 : 4 + len(SAMPLE_FIELDS)]), resumed=bool(row[3])
-    )
+    sample, bridge = Sample(row[1], *row[6 : 6 + len(SAMPLE_FIELDS)]), (row[4], row[5]) if row[4] else None
+    return Measurement(row[0], row[1], row[2], sample, resumed=bool(row[3]), bridge=bridge)

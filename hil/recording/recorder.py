@@ -15,7 +15,7 @@ from typing import Any, Self
 from estimator import Event
 from hil.core.errors import RunError
 from hil.core.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
-from hil.core.messages import Listener, Measurement, Notice, Report
+from hil.core.messages import Backlog, Estimated, Listener, Measurement, Notice, Report
 from hil.recording.reader import explained
 from hil.recording.schema import COLUMNS, migrate
 
@@ -25,6 +25,7 @@ _MOST_UNWRITTEN_ROWS = 200_000
 _ROOM_BELOW_ROWS = 5000
 _MOST_ROWS_IN_A_STATEMENT = 256
 _GONE = "the run's folder has been moved or deleted; if deleted, nothing is being kept"
+_NO_BRIDGE = None, None
 
 _Rows = dict[str, list[tuple[Any, ...]]]
 
@@ -62,10 +63,24 @@ class Recorder(Listener):
                 measurement.resumed,
                 *sample_values(measurement.sample),
                 *(None if raw is None else float(raw) for raw in measurement.raw),
+                *(measurement.bridge or _NO_BRIDGE),
             ),
         )
         if measurement.truth:
             self._add("truths", (*key, *map(measurement.truth.get, TRUTH_FIELDS)))
+
+    def on_backlog(self, channel: str, backlog: Backlog, estimated: Estimated | None) -> None:
+        own, first, read_s = self._ids[channel], backlog.first_seq, backlog.unix_time_s
+        samples = zip(backlog.times_s, backlog.readings, backlog.raws, backlog.bridges, strict=True)
+        for seq, (time_s, readings, raw, bridge) in enumerate(samples, first):
+            self._add("samples", (own, seq, time_s, read_s, False, *readings, *raw, *(bridge or _NO_BRIDGE)))
+        if estimated:
+            for seq, values in enumerate(estimated.estimates, first):
+                self._add("estimates", (own, seq, *values, None))
+            for row, health in estimated.healths:
+                self._add("healths", (own, first + row, *health_values(health), estimated.readings_set_aside))
+            if estimated.snapshot:
+                self._snapshots[channel] = own, first + len(backlog.times_s) - 1, estimated.snapshot
 
     def on_report(self, report: Report) -> None:
         key = self._ids[report.channel], report.measurement.seq
@@ -83,7 +98,7 @@ class Recorder(Listener):
     async def room(self) -> None:
         """Keeps simulated time from outrunning a disk that works."""
         while self._unwritten > _ROOM_BELOW_ROWS and not (self._failure or self._task.done()):
-            await self._next_write()
+            await self.write()
 
     async def caught_up(self) -> bool:
         """Waits a while for all that has been reported to be on the disk."""
@@ -96,8 +111,12 @@ class Recorder(Listener):
 
     async def write(self) -> None:
         """All that has been reported, now. A failure raises the alarm, and the rows wait."""
-        async with self._turn:
-            await self._write()
+
+        async def in_turn() -> None:
+            async with self._turn:
+                await self._write()
+
+        await asyncio.shield(in_turn())  # a write that has begun has taken its rows
 
     async def change(self, work: Callable[[sqlite3.Connection], None]) -> None:
         """In one transaction, after all that has been reported. RunError if the disk refuses."""

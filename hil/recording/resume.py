@@ -102,7 +102,7 @@ def _thinned(measurements: Iterator[Measurement], step_s: float, steady_a: float
         current_a = measurement.sample.current_a
         is_steady = (
             kept is not None
-            and not measurement.resumed
+            and not (measurement.resumed or measurement.bridge)
             and current_a is not None
             and kept.sample.current_a is not None
             and abs(current_a - kept.sample.current_a) <= steady_a

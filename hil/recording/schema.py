@@ -18,9 +18,10 @@ FORMAT_VERSION = 4
 APPLICATION_ID = int.from_bytes(b"Swel")
 
 RAW_FIELDS = tuple(f"raw_{name}" for name in SAMPLE_FIELDS)
+BRIDGE_FIELDS = "bridged_s", "mean_current_a"
 # Each of these tables has `channel` and `seq` first, which are its key.
 COLUMNS = {
-    "samples": ("time_s", "unix_time_s", "resumed", *SAMPLE_FIELDS, *RAW_FIELDS),
+    "samples": ("time_s", "unix_time_s", "resumed", *SAMPLE_FIELDS, *RAW_FIELDS, *BRIDGE_FIELDS),
     "truths": TRUTH_FIELDS,
     "estimates": (*ESTIMATE_FIELDS, "charge_limit_a"),
     "healths": (*HEALTH_FIELDS, "readings_set_aside"),
@@ -37,7 +38,7 @@ _ADDED = {
     table: (
         *_ADDED.get(table, ()),
         *(name for name in columns if name.removeprefix("raw_") in _CLAMPED),
-        *(name for name in columns if name in PLATING_FIELDS),
+        *(name for name in columns if name in (*PLATING_FIELDS, *BRIDGE_FIELDS)),
     )
     for table, columns in COLUMNS.items()
 }

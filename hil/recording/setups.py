@@ -6,12 +6,10 @@ import sqlite3
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from drivers.roles import ROLES, RoleSettings
+from drivers.roles import CORRECTION, ROLES, RoleSettings
 from estimator.cells.document import builtin_names, read_document
 from hil.config.bench import ChannelSettings, Config
 from hil.recording.reader import RecordedChannel
-
-_CORRECTION = re.compile(r"(^|_)(scale|sign|offset)(_|$)")
 
 
 class Setup(NamedTuple):
@@ -92,6 +90,6 @@ def _changed_correction(recorded: dict[str, Any], table: RoleSettings) -> str | 
     """Its key, and the value that it had."""
     for key, field in type(table).model_fields.items():
         before = recorded.get(key, field.default)
-        if _CORRECTION.search(key) and before != getattr(table, key):
+        if CORRECTION.search(key) and before != getattr(table, key):
             return f"{key}, {before}"
     return None

@@ -23,7 +23,7 @@ _NEW_RUN = RecordedState()
 
 @dataclass(frozen=True)
 class Rig:
-    """One channel's instruments, the cycler first. Only a simulated cell has a truth."""
+    """One channel's polled instruments, the cycler first. Only a simulated cell has a truth."""
 
     clock: Clock
     sensors: Sequence[Sensor]
@@ -63,7 +63,7 @@ async def measurements(
                 ),
                 events,
                 rig.truth() if rig.truth else None,
-                output_off=rig.sensors[0].output_off,
+                output_off=any(sensor.output_off for sensor in rig.sensors),
                 raw=_in_order({sensor.role: sensor.take_raw() for sensor in rig.sensors}, rig.measurand),
                 resumed=seq == first_seq and earlier.last is not None,
                 clock_s=tick_s,
@@ -75,7 +75,7 @@ async def measurements(
 
 def _in_order(readings: dict[Role, Any], measurand: Measurand) -> tuple[Any, ...]:
     """As a sample has them."""
-    cycler = readings["cycler"]
+    cycler = readings.get("cycler")
     current_a, voltage_v = (cycler.current_a, cycler.voltage_v) if cycler else (None, None)
     gauges = [readings.get("gauge") if kind is measurand else None for kind in MEASURANDS.values()]
     return current_a, voltage_v, readings.get("thermocouple"), *gauges

@@ -1,6 +1,7 @@
 """Builds one channel, and its instruments, from its table in the config."""
 
 import math
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from drivers.control import Source, Stoppable
 from drivers.links.pool import Links
 from drivers.roles import SIMULATED, Role
 from drivers.schedules.runner import Runner, check_within
+from drivers.streams import Stream, Wiring
 from estimator import Cell, Model
 from estimator.measurands import THICKNESS
 from hil.config.bench import ChannelSettings, Config
@@ -28,10 +30,12 @@ from hil.control.supervisor import Supervisor
 from hil.control.swelling import Swelling
 from hil.core.clock import Clock
 from hil.core.errors import InputError
+from hil.core.messages import Backlog, Measurement
 from hil.recording.resume import RecordedState
 from hil.sampling.frozen import FrozenWatch
 from hil.sampling.sampler import Rig, measurements
 from hil.sampling.sensor import Sensor
+from hil.sampling.streamed import Streamed
 from hil.service.channel import Channel, Continuity
 from hil.service.observer_thread import Estimation
 from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
@@ -48,6 +52,8 @@ class Instruments:
     by_role: dict[Role, Instrument[Any]]
     simulated: SimulatedCell | None
     """If the cycler is simulated."""
+    stream: Stream | None = None
+    """In place of a cycler and its inputs."""
 
 
 def build_instruments(name: str, settings: ChannelSettings, links: Links, clock: Clock) -> Instruments:
@@ -67,18 +73,22 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
         except ValueError as error:
             raise InputError(f"channels.{name}.control: {error}") from error
     built: dict[Role, Any] = {}
-    simulated = None
+    simulated, stream, streamed = None, None, settings.streamed
     if any(table.driver == SIMULATED for table in settings.instruments.values()):
         simulated = SimulatedCell(cell, settings.sim, clock.now_s)
         built = simulated_instruments(simulated, settings, clock)
     for role, table in settings.instruments.items():
-        if role in built:
-            continue
         try:
-            built[role] = catalogue.build(role, table, links, built.get("cycler"))
+            if role == "cycler" and role in streamed:
+                gap_s = settings.observer.gap_s if "gap_s" in settings.observer.model_fields_set else None
+                stream = catalogue.build_stream(
+                    table, Wiring(streamed.get("gauge"), streamed.get("thermocouple"), gap_s)
+                )
+            elif role not in built and role not in streamed:
+                built[role] = catalogue.build(role, table, links, built.get("cycler"))
         except ValueError as error:
             raise InputError(f"channels.{name}.{role}: {error}") from error
-    return Instruments(cell, built, simulated if settings.cycler.driver == SIMULATED else None)
+    return Instruments(cell, built, simulated if settings.cycler.driver == SIMULATED else None, stream)
 
 
 def simulated_instruments(
@@ -126,23 +136,24 @@ def build_channel(
     )
     if simulated and "sim" in earlier.progress:
         simulated.go_on_from(earlier.progress["sim"])
-    sensors = [Sensor(role, instruments.by_role[role], tables[role], clock, period_s) for role in tables]
+    polled = instruments.by_role
+    sensors = [Sensor(role, polled[role], tables[role], clock, period_s) for role in tables if role in polled]
     description: dict[str, str | float | None] = {
         "cell": cell.name,
         "observer": settings.observer.name,
         **{role: tables[role].driver if role in tables else None for role in catalogue.DRIVERS},
         "gauge_measures": settings.measurand.name if settings.gauge else None,
-        "period_s": period_s,
+        "period_s": None if instruments.stream else period_s,
         "test": earlier.test,
         "first_seq": earlier.recorded.seqs.start if earlier.recorded else 0,
         "first_event_seq": earlier.recorded.event_seqs.start if earlier.recorded else 0,
         **metadata_fields(earlier.recorded.metadata if earlier.recorded else settings.metadata),
     }
     observer = settings.observer.build(cell, checks_probe=settings.depends_on_temperature)
-    if settings.gauge:
+    if "gauge" in polled:
         observer.expect_gauge()
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
-    cycler, protocol_driver = instruments.by_role["cycler"], None
+    cycler, protocol_driver = polled.get("cycler"), None
     if settings.protocol and owns_cycler:
         protocol_driver = _protocol_driver(settings, instruments, clock, charge_limit, period_s)
         _go_on(protocol_driver, earlier, was_left_on=latch[name].off_owed)
@@ -161,7 +172,17 @@ def build_channel(
     if simulated:
         truth = simulated.truth if measurand is THICKNESS else partial(simulated.clamped_truth, measurand)
     rig = Rig(clock, sensors, truth, measurand)
-    return Channel(
+    source: AsyncGenerator[Measurement | Backlog, None]
+    source = polls = FrozenWatch(cell, measurand).over(
+        measurements(rig, period_s, duration_s, RecordedState() if instruments.stream else earlier)
+    )
+    streamed = None
+    if instruments.stream:
+        # With no limit that rests on it, the rows are left as `replay` reads them.
+        frozen = FrozenWatch(cell, measurand) if settings.limits.max_silence_s else None
+        streamed = Streamed(instruments.stream, settings.streamed, polls, clock, period_s, earlier, frozen)
+        source = streamed.measurements()
+    channel = Channel(
         name,
         description,
         Estimation(
@@ -170,7 +191,7 @@ def build_channel(
             charge_limit if observer.name == "adaptive" else None,
             recorded=bool(earlier.recorded),
         ),
-        FrozenWatch(cell, measurand).over(measurements(rig, period_s, duration_s, earlier)),
+        source,
         supervisor,
         Continuity(
             earlier=earlier,
@@ -179,11 +200,14 @@ def build_channel(
                 earlier.progress
                 | supervisor.progress()
                 | ({"sim": simulated.progress()} if simulated else {})
+                | ({"stream": streamed.place} if streamed else {})
             ),
         ),
         takes_commands=bool(settings.protocol and settings.protocol.mqtt_commands),
         time_is_simulated=clock.waits_for_us,
     )
+    channel.streamed = streamed
+    return channel
 
 
 def _protocol_driver(

@@ -24,15 +24,20 @@ _STAGGER_S = 0.04
 
 @dataclass
 class Parts:
-    """Of one channel. Closing its links gives up all that it holds."""
+    """Of one channel. Its claim outlasts its end, so that no other service drives a cell that was stopped."""
 
     name: str
-    settings: ChannelSettings
+    config: Config
     instruments: Instruments
     clock: Clock
     links: Links
     warning: str | None
     owns_cycler: bool = True
+    claim: str | None = None
+
+    @property
+    def settings(self) -> ChannelSettings:
+        return self.config.channels[self.name]
 
 
 class Bench:
@@ -55,7 +60,12 @@ class Bench:
         clock = SimulatedClock(self.speed, delay_s) if is_simulated else RealClock(self._beat)
         instruments = build_instruments(name, settings, links, clock)
         return Parts(
-            name, settings, instruments, clock, links, voltage_warning(name, config, instruments.cell)
+            name,
+            config.model_copy(update={"channels": {name: settings}}),
+            instruments,
+            clock,
+            links,
+            voltage_warning(name, config, instruments.cell),
         )
 
     def get_ready(self, parts: Parts) -> None:
@@ -68,8 +78,11 @@ class Bench:
             parts.owns_cycler = False
         elif cycler and parts.settings.may_switch_off:
             parts.owns_cycler = self.claims.take(cycler)
-            if parts.owns_cycler:
-                parts.links.at_close.callback(self.claims.give_up, cycler)
+            parts.claim = cycler if parts.owns_cycler else None
+
+    def give_up(self, parts: Parts) -> None:
+        if parts.claim:
+            self.claims.give_up(parts.claim)
 
     def channel(self, parts: Parts, earlier: RecordedState, duration_s: float, *, armed: bool) -> Channel:
         # What a second copy sees must not be held against the channel of the first.
@@ -127,7 +140,8 @@ class Bench:
         tripped = {name for name in names if self.latch[name].trip}
         goes_on = any(
             self.parts[name].settings.protocol
-            and (self.latch[name].unfinished or (states[name].progress.get("protocol") or {}).get("step"))
+            and (self.latch[name].unfinished or states[name].run_goes_on)
+            and states[name].progress.get("protocol", {"step": True})["step"]
             for name in names - tripped
         )
         return names - tripped if goes_on or len(tripped) > 1 else names

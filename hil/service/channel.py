@@ -10,13 +10,15 @@ from dataclasses import dataclass, replace
 
 from estimator import Event
 from hil.control.supervisor import Supervisor
-from hil.core.messages import ControlState, Listener, Measurement, Notice
+from hil.core.messages import NO_SAMPLE, Backlog, ControlState, Listener, Measurement, Notice
 from hil.recording.resume import RecordedState
+from hil.sampling.streamed import Streamed
 from hil.service.observer_thread import Estimation, Result
 
 _MOST_WAITING = 500
 _MOST_WAITING_IN_REAL_TIME = 100_000
 _MOST_WAITING_UNDER_CONTROL = 5  # an estimate can trip, so a simulated cell must not run far ahead of it
+_LONGEST_WAIT_S = 1.0
 # These stay in the retained state, for whoever subscribes later.
 _SERVICES_FAULTS = {"recording_failed", "bench_name_clash"}
 _FAULTS = {*_SERVICES_FAULTS, "observer_failed", "channel_failed", "control_failed"}
@@ -42,7 +44,7 @@ class Channel:
         name: str,
         description: dict[str, str | float | None],
         estimation: Estimation,
-        measurements: AsyncGenerator[Measurement, None],
+        measurements: AsyncGenerator[Measurement | Backlog, None],
         supervisor: Supervisor,
         continuity: Continuity,
         *,
@@ -62,6 +64,9 @@ class Channel:
         self._faults: dict[str, str] = {}
         self.opening_events: list[Event] = []
         self.last_report = earlier.last_report
+        self.streamed: Streamed | None = None
+        # The observer has a thread of its own, so that its slow work never delays a reading.
+        self._thread = ThreadPoolExecutor(1, f"{name} observer")
 
     def follow(self, before: "Channel") -> None:
         """In place of one of the same name that has ended. The service's own faults still stand."""
@@ -107,11 +112,15 @@ class Channel:
             self._state = state
             self._notify(state, self._time_s, time.time())
 
-    def _notify(self, content: Event | ControlState, time_s: float, unix_time_s: float) -> None:
+    def _notify(
+        self, content: Event | ControlState, time_s: float, unix_time_s: float, *, is_history: bool = False
+    ) -> None:
         self._event_seq += isinstance(content, Event)
         for listener in self.listeners:
             try:
-                listener.on_notice(Notice(self.name, time_s, unix_time_s, content, self._event_seq))
+                listener.on_notice(
+                    Notice(self.name, time_s, unix_time_s, content, self._event_seq, is_history)
+                )
             except Exception:  # whoever tells may be in the middle of switching an output off
                 logging.getLogger(__name__).exception("%s: an event was lost: %s", self.name, content)
 
@@ -124,10 +133,17 @@ class Channel:
             if supervisor.ended.is_set():
                 return
             async for measurement in measurements:
-                self._time_s = measurement.time_s
+                if isinstance(measurement, Backlog):
+                    await self._catch_up(measurement)
+                    continue
+                self._time_s = self._time_s if measurement.seq == NO_SAMPLE else measurement.time_s
                 for event in measurement.events:
-                    self._notify(event, measurement.time_s, measurement.unix_time_s)
-                supervisor.watch(measurement)
+                    self._notify(event, self._time_s, measurement.unix_time_s)
+                if not measurement.is_history:
+                    supervisor.watch(measurement)
+                if measurement.seq == NO_SAMPLE:
+                    await self._let_others_keep_up(room_downstream)
+                    continue
                 for listener in self.listeners:
                     listener.on_measurement(self.name, measurement)
                 if self._time_waits:
@@ -141,9 +157,33 @@ class Channel:
                         return
                     await room_downstream()
 
+    async def _catch_up(self, backlog: Backlog) -> None:
+        """It comes before any row that goes one by one, and the observer's thread keeps their order."""
+        loop, had_failed = asyncio.get_running_loop(), self._estimation.failure
+        estimated = await loop.run_in_executor(self._thread, self._estimation.catch_up, backlog)
+        self._time_s = backlog.times_s[-1]
+        for listener in self.listeners:
+            listener.on_backlog(self.name, backlog, estimated)
+        for row, event in estimated.events if estimated else ():
+            self._notify(event, backlog.times_s[row], backlog.unix_time_s, is_history=True)
+        self._tell_of_failure(had_failed)
+
+    async def _let_others_keep_up(self, room_downstream: Callable[[], Awaitable[None]]) -> None:
+        """Rows can wait in their file, but the limits must not wait for long."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LONGEST_WAIT_S):
+                await room_downstream()
+                while self._waiting.qsize() > _MOST_WAITING_IN_REAL_TIME / 5:  # noqa: ASYNC110
+                    await asyncio.sleep(_LONGEST_WAIT_S / 10)
+
+    def _tell_of_failure(self, had_failed: object) -> None:
+        if (error := self._estimation.failure) and not had_failed:
+            self.supervisor.fail(
+                "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
+            )
+
     async def _estimate(self) -> None:
-        # The observer has a thread of its own, so that its slow work never delays a reading.
-        thread, waiting = ThreadPoolExecutor(1, f"{self.name} observer"), self._waiting
+        thread, waiting = self._thread, self._waiting
         try:
             if self.continuity.earlier.last and not self.supervisor.is_stopped:
                 await self._report(
@@ -168,14 +208,12 @@ class Channel:
     ) -> list[Result]:
         had_failed = self._estimation.failure
         results = await asyncio.get_running_loop().run_in_executor(thread, work, *arguments)
-        if (error := self._estimation.failure) and not had_failed:
-            self.supervisor.fail(
-                "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
-            )
+        self._tell_of_failure(had_failed)
         for report, events in results:
             self.last_report = report
             for listener in self.listeners:
                 listener.on_report(report)
             for event in events:
-                self._notify(event, report.measurement.time_s, report.measurement.unix_time_s)
+                of = report.measurement
+                self._notify(event, of.time_s, of.unix_time_s, is_history=of.is_history)
         return results

@@ -11,18 +11,15 @@ from pydantic import Field, ValidationError
 
 from drivers.settings import Settings
 from estimator import Event
+from hil.config.bench import Config
 from hil.core.errors import InputError, RunError
 from hil.service.inbox import Inbox
 from hil.service.lab import Lab, Slot
-from hil.service.starting import start_channel
+from hil.service.starting import begin_next_test, start_channel
 from hil.service.terminal import printable, status_line
 
 _LOOK_EVERY_S, _CHECK_EVERY_S = 0.1, 0.02
 _LONGEST_NOTE = 2000
-_NOT_STARTED = {
-    "ended": "its protocol has ended already; add steps to it, or start with --new-cell",
-    "stopped": "it was stopped again as it started",
-}
 
 
 class _Request(Settings):
@@ -36,10 +33,11 @@ class _Request(Settings):
 class Desk:
     """A channel's commands are done in turn, and hold up no other channel's."""
 
-    def __init__(self, lab: Lab, inbox: Inbox, config_path: Path) -> None:
-        self._lab, self._inbox, self._config_path = lab, inbox, config_path
+    def __init__(self, lab: Lab, inbox: Inbox, reload: Callable[[], Config]) -> None:
+        self._lab, self._inbox, self._reload = lab, inbox, reload
         self._turns = defaultdict[str, asyncio.Lock](asyncio.Lock)
         self._starting = asyncio.Lock()  # two channels must not both find one cycler free
+        lab.after_its_end = self._follow_a_replaced_log
 
     async def serve(self) -> None:
         while True:
@@ -66,8 +64,10 @@ class Desk:
         try:
             if request.action == "note":
                 return self._note(request)
+            if request.action != "start":
+                return await self._steer(request)
             async with self._turns[name or ""]:
-                return await (self._start(request) if request.action == "start" else self._steer(request))
+                return await self._start(request)
         except RunError as error:
             message = f"{request.action} is refused: {error}"
             if name in lab.slots:
@@ -93,28 +93,27 @@ class Desk:
         if name in self._lab.slots:
             await _until(self._lab.slots[name], lambda slot: slot.channel.supervisor.has_started)
         async with self._starting:
-            slot = await start_channel(
-                self._lab, self._config_path, name, arm=request.arm, new_cell=request.new_cell
+            slot, remark = await start_channel(
+                self._lab, self._reload, name, arm=request.arm, new_cell=request.new_cell
             )
         self._lab.awaited.add(name)
         await _until(slot, lambda slot: slot.channel.supervisor.has_started)
         supervisor = slot.channel.supervisor
         await supervisor.memory.saved()
-        if supervisor.state.mode in _NOT_STARTED:
-            raise InputError(f"{name}: {_NOT_STARTED[supervisor.state.mode]}")
-        if supervisor.state.mode == "failed" or not supervisor.has_started:
-            raise RunError(f"{name}: {supervisor.failure or 'the service is ending'}")
+        if supervisor.state.mode in ("failed", "stopped") or not supervisor.has_started:
+            raise RunError(f"{name}: {supervisor.failure or 'it was stopped as it started'}")
         self._lab.awaited.discard(name)
-        is_unarmed = supervisor.protocol_driver and supervisor.state.mode == "monitoring"
-        hint = ". To drive its cycler, look at the cell, then start it again with --arm" if is_unarmed else ""
-        return f"{name} is {supervisor.state.mode}, in test {slot.channel.description['test']}{hint}."
+        if supervisor.protocol_driver and supervisor.state.mode == "monitoring":
+            remark += ". To drive its cycler, look at the cell, then start it again with --arm"
+        return f"{name} is {supervisor.state.mode}, in test {slot.channel.description['test']}{remark}."
 
     async def _steer(self, request: _Request) -> str:
-        slot = self._slot(request.channel)
-        await _until(slot, lambda slot: slot.channel.supervisor.has_started)
-        name, supervisor = slot.channel.name, slot.channel.supervisor
-        if refusal := supervisor.command(request.action):
-            raise InputError(f"{name}: {refusal}")
+        async with self._turns[request.channel or ""]:  # but a stop must not wait for the next set-point
+            slot = self._slot(request.channel)
+            await _until(slot, lambda slot: slot.channel.supervisor.has_started)
+            name, supervisor = slot.channel.name, slot.channel.supervisor
+            if refusal := supervisor.command(request.action):
+                raise InputError(f"{name}: {refusal}")
         if request.action == "stop":
             self._lab.awaited.add(name)
             await _until(slot, lambda slot: slot.channel.supervisor.state.output == "unknown")
@@ -126,6 +125,13 @@ class Desk:
                 f"{name} is {supervisor.state.mode}, but THE OUTPUT MAY STILL BE ON; check it by hand"
             )
         return f"{name} is {supervisor.state.mode}."
+
+    async def _follow_a_replaced_log(self, slot: Slot) -> None:
+        channel = slot.channel
+        if channel.streamed and channel.streamed.has_another_test:
+            async with self._turns[channel.name]:
+                if self._lab.slots[channel.name] is slot and not channel.supervisor.is_stopped:
+                    await begin_next_test(self._lab, slot)
 
     def _slot(self, name: str | None) -> Slot:
         if name not in self._lab.slots:

@@ -6,8 +6,9 @@ A request is renamed from step to step, and the answer is written over it, which
 import json
 import os
 import secrets
+import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from hil.core.lock import is_recording_in
 _FOLDER = "commands"
 _LOOK_EVERY_S = 0.05
 _STALE_S = 10.0  # its sender touches it for as long as it waits
+_TRIES = 100
 _OPENING_S = 30.0
 _LARGEST_BYTES = 100_000
 _SPARES, _SPARE_BYTES = 4, 4096
@@ -69,12 +71,23 @@ def _exchange(run: Path, content: bytes, draft: Path, request: Path, taken: Path
 def _send(content: bytes, draft: Path, request: Path) -> None:
     try:
         draft.write_bytes(content.ljust(_SPARE_BYTES))
+        draft.chmod(draft.parent.stat().st_mode & 0o666)  # the service may be another user
     except OSError:
         if not (spare := next(draft.parent.glob("*.spare"), None)):
             raise
         write_over(spare.replace(draft), content)
     with suppress(FileNotFoundError):
         draft.replace(request)
+
+
+def _insist(work: Callable[[], object]) -> None:
+    """On Windows, a virus scanner holds a new file for a moment."""
+    with suppress(OSError):
+        for _ in range(_TRIES):
+            with suppress(PermissionError):
+                work()
+                return
+            time.sleep(_LOOK_EVERY_S)
 
 
 class Inbox:
@@ -89,15 +102,15 @@ class Inbox:
         with suppress(OSError):
             for path in sorted(self._folder.glob("*.request")):
                 if path.is_file() and path.stat().st_mtime > time.time() - _STALE_S:
-                    with (taken := path.replace(path.with_suffix(".taken"))).open("rb") as file:
-                        requests.append((taken, file.read(_LARGEST_BYTES)))
+                    with path.open("rb") as file:
+                        content = file.read(_LARGEST_BYTES)
+                    requests.append((path.replace(path.with_suffix(".taken")), content))
         return requests
 
     def answer(self, taken: Path, text: str, status: int) -> None:
-        with suppress(OSError):
-            write_over(taken, json.dumps({"status": status, "text": text}).encode())
-        with suppress(OSError):
-            taken.replace(taken.with_suffix(".answer"))
+        content = json.dumps({"status": status, "text": text}).encode()
+        _insist(lambda: write_over(taken, content))
+        _insist(lambda: taken.replace(taken.with_suffix(".answer")))
         self.keep_spares()
 
     def keep_spares(self) -> None:
@@ -120,6 +133,7 @@ def inbox_in(run: Path) -> Iterator[Inbox]:
     inbox = Inbox(run / _FOLDER)
     with suppress(OSError):  # limits must not wait for disk space
         (run / _FOLDER).mkdir(exist_ok=True)
+        (run / _FOLDER).chmod(run.stat().st_mode & ~stat.S_ISVTX)
     inbox.empty()
     inbox.keep_spares()
     try:

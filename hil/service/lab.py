@@ -3,12 +3,13 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from drivers.cyclers.mqtt import MqttCycler
 from estimator import Event
 from hil.config.mqtt import Broker
 from hil.core.errors import RunError
@@ -68,12 +69,13 @@ class Lab:
         self._busy: set[asyncio.Task[None]] = set()
         self._crashes: list[Exception] = []
         self._changed = asyncio.Event()
+        self.after_its_end: Callable[[Slot], Awaitable[None]] = lambda slot: asyncio.sleep(0)
 
     async def run(self, stop: asyncio.Event, serve: Callable[[], Coroutine[Any, Any, None]]) -> None:
         """Until `stop` is set, or there is no more to do or wait for. `serve` runs meanwhile."""
         self._publisher.alarm, self._publisher.hurry = self.tell_all, stop
         for slot in self.slots.values():
-            self._announce(slot.channel)
+            self._announce(slot)
         async with self.recorder, self._publisher:
             async with asyncio.TaskGroup() as self._tasks:
                 self._began_s = time.monotonic()
@@ -105,9 +107,10 @@ class Lab:
         """Any earlier channel of its name has ended."""
         if before := self.slots.get(channel.name):
             channel.follow(before.channel)
+            self.bench.give_up(before.parts)
         slot = self.slots[channel.name] = Slot(channel, parts)
         self._publisher.samples_per_s = self._samples_per_s()
-        self._announce(channel)
+        self._announce(slot)
         self.keep_up_for(self._run(slot))
         return slot
 
@@ -128,13 +131,18 @@ class Lab:
             return False  # which passes in no time
         return bool(self._stays_up or self.awaited) and self.time_left_s() > 0
 
-    def _announce(self, channel: Channel) -> None:
+    def _announce(self, slot: Slot) -> None:
+        channel = slot.channel
         channel.listeners = self._listeners
         self._publisher.retain(
             description_message(channel.name, self._publisher.instance, channel.description)
         )
+        subscribed, until_its_end = self._publisher.subscribed, slot.parts.links.at_close
         if channel.takes_commands:
-            self._publisher.subscribe(f"{channel.name}/command", partial(self._obey, channel.name))
+            topic = f"{self.bench.config.root}/{channel.name}/command"
+            until_its_end.enter_context(subscribed(topic, partial(_obey, channel)))
+        if isinstance(stream := slot.parts.instruments.stream, MqttCycler):
+            until_its_end.enter_context(subscribed(stream.topic, stream.on_message))
 
     async def _run(self, slot: Slot) -> None:
         try:
@@ -146,17 +154,7 @@ class Lab:
         finally:
             await slot.parts.links.aclose()
             slot.ended.set()
-
-    def _obey(self, name: str, payload: bytes, retained: bool) -> None:
-        channel = self.slots[name].channel
-        if not (payload and channel.takes_commands):  # an empty one only clears what was retained
-            return
-        refusal: str | None = "a retained command may be old, so it is ignored"
-        if not retained:
-            word = command_in(payload)
-            refusal = channel.supervisor.command(word) if word else "send stop, pause or resume"
-        if refusal:
-            channel.tell(Event("warning", "command_refused", refusal))
+        await self.after_its_end(slot)
 
     def _progress(self) -> dict[str, dict[str, object]]:
         states = {name: slot.channel.continuity.progress() for name, slot in self.slots.items()}
@@ -187,3 +185,12 @@ class Lab:
             raise RunError(
                 failures[0] + (f" (and {len(failures) - 1} more channels)" if failures[1:] else "")
             )
+
+
+def _obey(channel: Channel, payload: bytes, retained: bool) -> None:
+    refusal: str | None = "a retained command may be old, so it is ignored"
+    if not retained:
+        word = command_in(payload)
+        refusal = channel.supervisor.command(word) if word else "send stop, pause or resume"
+    if refusal and payload:  # an empty one only clears what was retained
+        channel.tell(Event("warning", "command_refused", refusal))

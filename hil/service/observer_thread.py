@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 from estimator import Estimate, Event, Health, Observer
 from estimator.observers.snapshot import snapshot_of
 from hil.control.charge_limit import ChargeLimit, PlatingWatch
-from hil.core.messages import Measurement, Report
+from hil.core.messages import Backlog, Estimated, Measurement, Report
+from hil.service.catching_up import estimated
 
 HEALTH_EVERY_S = 60.0
 _SNAPSHOT_EVERY_SAMPLES = 3000
@@ -58,6 +59,13 @@ class Estimation:
         for measurement in batch[len(results) :]:
             results.append((self._report(measurement, Estimate("degraded"), Health()), []))
         return results
+
+    def catch_up(self, backlog: Backlog) -> Estimated | None:
+        try:
+            return None if self.failure else estimated(backlog, self._observer, self._plating)
+        except Exception as error:
+            self.failure = error
+            return None
 
     def _step(self, measurement: Measurement) -> Estimate:
         if measurement.resumed:

@@ -1,13 +1,15 @@
 """Starts one channel in a running lab. All that could refuse it comes before anything is changed."""
 
 import asyncio
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from typing import NamedTuple
 
 from drivers.links.pool import Links
 from drivers.roles import SIMULATED
+from drivers.schedules.position import Position
 from estimator import Event
-from hil.config.bench import Config, load_config
+from hil.config.bench import Config
 from hil.control.claims import TAKEN
 from hil.control.memory import catch_up
 from hil.core.errors import InputError, RunError
@@ -18,44 +20,68 @@ from hil.service.bench import Parts
 from hil.service.lab import Lab, Slot
 
 
-async def start_channel(lab: Lab, config_path: Path, name: str, *, arm: bool, new_cell: bool) -> Slot:
-    """RunError says why not."""
+class _Plan(NamedTuple):
+    parts: Parts
+    setup: Setup
+    new_test: bool
+    remark: str
+
+
+async def start_channel(
+    lab: Lab, reload: Callable[[], Config], name: str, *, arm: bool, new_cell: bool
+) -> tuple[Slot, str]:
+    """Also gives a remark on what has changed. RunError says why not."""
     before, bench, links = lab.slots.get(name), lab.bench, lab.bench.links.lease()
     if before:
         await _make_way(before, may_replace=arm and not new_cell)
+    await lab.recorder.change(lambda _: None)  # nothing is ended for a start that cannot be recorded
+    plan = None
     try:
-        config = await asyncio.to_thread(load_config, config_path)
-        _check_fit(lab, config, config_path, name)
-        parts, setup, new_model, new_test = await asyncio.to_thread(
-            _prepare, lab, config, name, links, new_cell
-        )
+        config = await asyncio.to_thread(reload)
+        _check_fit(lab, config, name)
+        plan = await asyncio.to_thread(_plan, lab, config, name, links, new_cell)
         cyclers = {other: slot.parts.settings.cycler_address for other, slot in lab.slots.items()}
-        bench.latch.follow(cyclers | {name: parts.settings.cycler_address})
-        if not parts.owns_cycler and parts.settings.may_switch_off:
+        bench.latch.follow(cyclers | {name: plan.parts.settings.cycler_address})
+        if not plan.parts.owns_cycler and plan.parts.settings.may_switch_off:
             raise InputError(f"{name}: {TAKEN}")
         if (trip := bench.latch[name].trip) and not arm:
             raise InputError(f"{name} has tripped ({trip}); look at the cell, then add --arm")
-        if before and not before.ended.is_set():
-            await lab.recorder.change(
-                lambda _: None
-            )  # it must not be ended for a start that cannot be recorded
+        if before:
             before.stop.set()
             await before.ended.wait()
-        await lab.recorder.change(partial(note_setup, name=name, setup=setup, new_test=new_test))
-        earlier = await asyncio.to_thread(_state, lab, name)
-        channel = await asyncio.to_thread(
-            bench.channel, parts, earlier, max(0.0, lab.time_left_s()), armed=arm
-        )
-        if lab.is_closing:
-            raise RunError("the service is ending")
+        done = "started" + " for a new cell" * new_cell + ", armed" * arm + plan.remark
+        return await _launch(lab, plan, Event("info", "command_done", done), armed=arm), plan.remark
     except BaseException:
         await links.aclose()
+        if plan:
+            bench.give_up(plan.parts)
         raise
-    done = f"started test {earlier.test}" + ", for a new cell" * new_test + ", armed" * arm
-    if new_model:
-        done += f". It had another {new_model}, so the observer learns again from the record"
-    channel.opening_events.insert(0, Event("info", "command_done", done))
-    return lab.launch(channel, parts)
+
+
+async def begin_next_test(lab: Lab, before: Slot) -> None:
+    """For a channel that has ended because its file holds another test now."""
+    name, links = before.channel.name, lab.bench.links.lease()
+    message = (
+        "the log no longer begins with the rows that were read, so it is taken as the channel's next test"
+    )
+    try:
+        plan = await asyncio.to_thread(_plan, lab, before.parts.config, name, links, True)
+        await _launch(lab, plan, Event("warning", "log_replaced", message), armed=False)
+    except RunError as error:
+        await links.aclose()
+        if not lab.is_closing:
+            before.channel.supervisor.fail("channel_failed", f"{message}, which cannot begin: {error}")
+
+
+async def _launch(lab: Lab, plan: _Plan, event: Event, *, armed: bool) -> Slot:
+    name, left_s = plan.parts.name, max(0.0, lab.time_left_s())
+    await lab.recorder.change(partial(note_setup, name=name, setup=plan.setup, new_test=plan.new_test))
+    earlier = await asyncio.to_thread(_state, lab, name)
+    channel = await asyncio.to_thread(lab.bench.channel, plan.parts, earlier, left_s, armed=armed)
+    if lab.is_closing:
+        raise RunError("the service is ending")
+    channel.opening_events.insert(0, event)
+    return lab.launch(channel, plan.parts)
 
 
 async def _make_way(slot: Slot, *, may_replace: bool) -> None:
@@ -69,12 +95,12 @@ async def _make_way(slot: Slot, *, may_replace: bool) -> None:
         raise InputError(f"{name} is {supervisor.state.mode}; stop it first")
 
 
-def _check_fit(lab: Lab, config: Config, path: Path, name: str) -> None:
+def _check_fit(lab: Lab, config: Config, name: str) -> None:
     if name not in config.channels:
-        raise InputError(f"{path} has no channel {name!r}; it has {', '.join(config.channels) or 'none'}")
+        raise InputError(f"the config has no channel {name!r}; it has {', '.join(config.channels) or 'none'}")
     for key in ("name", "period_s"):
         if (running := getattr(lab.bench.config.bench, key)) != getattr(config.bench, key):
-            raise InputError(f"{path}: bench.{key} must stay {running!r} while the service runs")
+            raise InputError(f"bench.{key} must stay {running!r} while the service runs")
     settings = config.channels[name]
     if lab.bench.speed != 1 and set(settings.drivers.values()) != {SIMULATED}:
         raise InputError(f"{name} has a real instrument, and this service does not run in real time")
@@ -87,22 +113,33 @@ def _check_fit(lab: Lab, config: Config, path: Path, name: str) -> None:
             raise InputError(f"{name} names the cycler channel that {other} is running on")
 
 
-def _prepare(
-    lab: Lab, config: Config, name: str, links: Links, new_cell: bool
-) -> tuple[Parts, Setup, str | None, bool]:
-    """Also what of the model has changed, and whether a test begins after another."""
-    parts, new_model, new_test = lab.bench.parts_of(name, config, links), None, False
+def _plan(lab: Lab, config: Config, name: str, links: Links, new_cell: bool) -> _Plan:
+    parts, setup, remark = lab.bench.parts_of(name, config, links), setup_of(config, name), ""
+    lab.bench.latch.read()
     with Run(lab.folder) as run:
-        if name in run.channel_names():
-            recorded, new_test = run.channel(name), new_cell
-            if not new_cell and (difference := other_readings(recorded, parts.settings)):
+        recorded = run.channel(name) if name in run.channel_names() else None
+        if recorded and recorded.count() and not new_cell:
+            if difference := other_readings(recorded, parts.settings):
                 raise InputError(
                     f"{name}: this test was run with another {difference}; undo that, or add --new-cell"
                 )
-            new_model = None if new_cell else other_model(recorded, parts.settings)
-    lab.bench.latch.read()
+            if difference := other_model(recorded, parts.settings):
+                remark += f". It had another {difference}, so the observer learns again from the record"
+            remark += _remark_on_the_protocol(parts, recorded.progress().get("protocol"))
+        new_test = bool(new_cell and recorded and recorded.count())  # an empty one is used again
     lab.bench.get_ready(parts)
-    return parts, setup_of(config, name), new_model, new_test
+    return _Plan(parts, setup, new_test, remark)
+
+
+def _remark_on_the_protocol(parts: Parts, progress: dict[str, object] | None) -> str:
+    if not (progress and parts.settings.protocol):
+        return ""
+    position = Position(parts.settings.protocol, lambda share: False)
+    if not position.go_on_from(progress):
+        return ". A step that was done has changed, so the protocol begins anew"
+    if not position.step:
+        raise InputError(f"{parts.name}: its protocol has ended; add steps to it, or start with --new-cell")
+    return ""
 
 
 def _state(lab: Lab, name: str) -> RecordedState:

@@ -3,20 +3,23 @@
 import asyncio
 import time
 from argparse import Namespace
-from contextlib import aclosing, suppress
+from contextlib import AsyncExitStack, aclosing, suppress
 from dataclasses import dataclass
 from typing import Any
 
 import aiomqtt
 
-from drivers import Instrument, InstrumentError
+from drivers import CyclerReading, Instrument, InstrumentError
 from drivers.control import OutputOffError
+from drivers.cyclers.mqtt import MqttCycler
 from drivers.links.pool import Links, NotSetUpError
 from drivers.links.port import Bus, UnreachableError
 from drivers.links.serial_port import visible_serial_ports
 from drivers.links.visa import visible_visa_resources
+from drivers.logs.reader import FullRow
 from drivers.roles import SIMULATED, Role, RoleSettings
 from drivers.schedules.wording import understood
+from drivers.streams import Batch, Stream
 from estimator import Cell
 from estimator.measurands import MEASURANDS
 from hil.alerts.address import addresses_of
@@ -31,6 +34,7 @@ from hil.sampling.sensor import raw_and_corrected
 from hil.service.assembly import build_instruments, voltage_warning
 
 _BROKER_TIMEOUT_S = 5.0
+_STREAM_TIMEOUT_S = 15.0
 _FORMS = {
     "cycler": "{0.voltage_v:.4f} V, {0.current_a:+.4f} A",
     "gauge": "{:.1f} {unit}",
@@ -76,7 +80,13 @@ async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
         warnings = {name: voltage_warning(name, config, built[name].cell) for name in built}
         for name, warning in warnings.items():
             _show_protocol(name, config.channels[name], built[name].cell, warning)
-        return await asyncio.gather(
+        streams = {name: parts.stream for name, parts in built.items() if parts.stream}
+        of_streams = [
+            finding
+            for name, stream in streams.items()
+            for finding in await _try_stream(name, stream, config.channels[name], broker)
+        ]
+        return of_streams + await asyncio.gather(
             *(
                 _try_instrument(
                     f"{name} {role}",
@@ -88,9 +98,54 @@ async def _try_all(config: Config, broker: Broker | None) -> list[_Finding]:
                 )
                 for name, channel in config.channels.items()
                 for role, table in channel.instruments.items()
+                if role in built[name].by_role
             ),
             _try_broker(broker),
         )
+
+
+async def _try_stream(
+    name: str, stream: Stream, settings: ChannelSettings, broker: Broker | None
+) -> list[_Finding]:
+    """By its newest row."""
+    batch, rows, said = Batch([], {}, "thickness"), list[FullRow](), list[str]()
+    with suppress(TimeoutError, aiomqtt.MqttError):
+        async with asyncio.timeout(min(stream.timeout_s, _STREAM_TIMEOUT_S)), AsyncExitStack() as stack:
+            if isinstance(stream, MqttCycler):
+                if not broker:
+                    return [
+                        _Finding(
+                            f"{name} cycler", "mqtt: not tried, as the embedded broker starts with the run"
+                        )
+                    ]
+                client = await stack.enter_async_context(
+                    new_client(broker, new_identifier(), _BROKER_TIMEOUT_S)
+                )
+                await client.subscribe(stream.topic)
+            while not batch.problem and (not rows or batch.place.get("is_history")):
+                if isinstance(stream, MqttCycler):
+                    stream.on_message(bytes((await anext(client.messages)).payload), retained=False)
+                batch = await stream.take()
+                rows, said = batch.rows or rows, said + [remark.message for remark in batch.remarks]
+    if not rows:
+        why = (
+            batch.problem
+            or "".join(said[-1:])
+            or f"no row has come; check that the test runs and {stream.cure}"
+        )
+        return [_Finding(f"{name} cycler", f"{settings.cycler.driver}: {why}", False)]
+    _, amps, volts, celsius, gauge, *_ = rows[-1]
+    cycler = None if amps is None or volts is None else CyclerReading(amps, volts)
+    readings, findings = {"cycler": cycler, "thermocouple": celsius, "gauge": gauge}, []
+    for role, table in settings.streamed.items():
+        try:
+            if readings[role] is None:
+                raise InstrumentError("the newest row has no reading")
+            text = _FORMS[role].format(table.corrected(readings[role]), unit=MEASURANDS[batch.measures].unit)
+            findings.append(_Finding(f"{name} {role}", f"{table.driver}: {text}, in the newest row"))
+        except InstrumentError as error:
+            findings.append(_Finding(f"{name} {role}", f"{table.driver}: {error}", False))
+    return findings
 
 
 def _show_protocol(name: str, settings: ChannelSettings, cell: Cell, warning: str | None) -> None:

@@ -27,6 +27,8 @@ _MARK = "# Written by swellbench emulate, and good only while that runs.\n"
 
 def main(arguments: Namespace) -> None:
     drivers = chosen_drivers(arguments, simulated_too=False)
+    if drivers["cycler"] == "mqtt":
+        raise InputError("--cycler mqtt has no emulator; point its topic at a simulated bench's sample topic")
     try:
         faults = [planned(text, drivers) for text in arguments.fault]
     except ValueError as error:

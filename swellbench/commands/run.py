@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
@@ -36,14 +37,14 @@ def main(arguments: Namespace) -> None:
     config, labs = None, list[Lab]()
     try:
         config = load_config(arguments.config or DEFAULT_BENCH)
-        _run(arguments, config, labs)
+        serve(arguments, config, partial(load_config, arguments.config or DEFAULT_BENCH), labs)
     except BaseException:
         if not any(slot.channel.supervisor.has_started for lab in labs for slot in lab.slots.values()):
             end_what_was_left_on(config, *_latch_paths(arguments.config, arguments.out))
         raise
 
 
-def _run(arguments: Namespace, config: Config, labs: list[Lab]) -> None:
+def serve(arguments: Namespace, config: Config, reload: Callable[[], Config], labs: list[Lab]) -> None:
     """Puts the lab that it builds in `labs`."""
     if arguments.speed is not None and not config.simulated:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
@@ -99,7 +100,7 @@ def _run(arguments: Namespace, config: Config, labs: list[Lab]) -> None:
         async def work(stop: asyncio.Event) -> None:
             if alerts:
                 alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), lab)
-            await lab.run(stop, Desk(lab, inbox, arguments.config or DEFAULT_BENCH).serve)
+            await lab.run(stop, Desk(lab, inbox, reload).serve)
 
         labs.append(lab)
         del channels  # the lab lets go of each that is replaced

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from drivers.logs.choices import LogChoices
 from drivers.logs.half_cells.reader import HalfCell, read_half_cell
 from drivers.logs.reader import Log, LogError
 from drivers.logs.timing.intervals import USUAL_GAP_S
@@ -25,7 +26,7 @@ from estimator.measurands import MEASURANDS, THICKNESS
 from hil.config.observer import cell_named
 from hil.core.errors import InputError
 from hil.service.terminal import say_if_compiling
-from swellbench.offline.logs import LOG_COLUMNS, LogChoices, Table, blocks_of, describe, opened_log, path_of
+from swellbench.offline.logs import LOG_COLUMNS, Table, blocks_of, describe, opened_log, path_of
 from swellbench.offline.progress import progress_bar
 from swellbench.output_files import replacing, save_picture, with_home
 

@@ -2,16 +2,16 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
-from drivers.logs.options import by_quantity, units_by_quantity
+from drivers.logs.choices import GAUGE_PREFIX, LogChoices
 from drivers.logs.reader import GaugeFile, Log, LogError, LogOptions
 from drivers.logs.signs import DISAGREE
 from drivers.logs.text.columns import ANODE, ANODE_HEADER, BDF_HEADERS, NET_CHARGE_HEADER, READINGS
@@ -31,59 +31,27 @@ _Value = TypeVar("_Value")
 BLOCK_ROWS = 10_000
 TABLE_NAME = "the table"
 LOG_COLUMNS = (*READINGS[:4], "gauge", "reference_anode_v", "bridged_s", "mean_current_a", "net_ah")
-_GAUGE_PREFIX, _GAUGE_NAMES = "gauge-", ("expansion", "force", "pressure")
 _NO_BRIDGE = None, None
 
 
-@dataclass(frozen=True)
-class LogChoices:
-    """What a user says about a log that the file leaves open. The manual's page on logs describes each."""
+def _check(choices: LogChoices) -> None:
+    if choices.gauge_scale == 0:
+        raise InputError("--gauge-scale: 0 would erase the readings; give the um per count")
+    if choices.positive not in (None, "charge", "discharge"):
+        raise InputError(f"positive should be 'charge' or 'discharge', not {choices.positive!r}")
+    if choices.gap_s is not None and not choices.gap_s > 0:
+        raise InputError(f"gap_s should be a positive number of seconds, not {choices.gap_s!r}")
+    for_gauge = [name for name in (*choices.columns, *choices.units) if name.startswith(GAUGE_PREFIX)]
+    if not choices.gauge and (choices.gauge_offset_s is not None or for_gauge):
+        raise InputError(f"{for_gauge[0] if for_gauge else '--gauge-offset'} needs --gauge FILE")
 
-    columns: Mapping[str, str] = field(default_factory=dict)
-    units: Mapping[str, str] = field(default_factory=dict)
-    positive: str | None = None
-    gauge: Path | None = None
-    gauge_offset_s: float | None = None
-    gauge_scale: float | None = None
-    gap_s: float | None = None
 
-    @property
-    def given(self) -> list[str]:
-        """As the command line's options. `gap_s` is the observer's too, and does not count."""
-        names = {"column": self.columns, "unit": self.units, "positive": self.positive, "gauge": self.gauge}
-        numbers = {"gauge-offset": self.gauge_offset_s, "gauge-scale": self.gauge_scale}
-        return [f"--{name}" for name in names if names[name]] + [
-            f"--{n}" for n in numbers if numbers[n] is not None
-        ]
-
-    def options(self, *, of_gauge: bool) -> LogOptions:
-        def own(pairs: Mapping[str, str]) -> dict[str, str]:
-            return {
-                name.removeprefix(_GAUGE_PREFIX): str(value)
-                for name, value in pairs.items()
-                if of_gauge == (name.startswith(_GAUGE_PREFIX) or (name in _GAUGE_NAMES and bool(self.gauge)))
-            }
-
-        try:
-            columns, units = by_quantity(own(self.columns)), units_by_quantity(own(self.units))
-        except ValueError as error:
-            raise InputError(f"--column or --unit: {error}") from error
-        if of_gauge:
-            return LogOptions(columns, units, None, self.gauge_scale, name_prefix=_GAUGE_PREFIX)
-        columns |= {"expansion_um": "none"} if self.gauge else {}
-        scale = None if self.gauge else self.gauge_scale
-        return LogOptions(columns, units, self.positive, scale, gap_s=self.gap_s)
-
-    def check(self) -> None:
-        if self.gauge_scale == 0:
-            raise InputError("--gauge-scale: 0 would erase the readings; give the um per count")
-        if self.positive not in (None, "charge", "discharge"):
-            raise InputError(f"positive should be 'charge' or 'discharge', not {self.positive!r}")
-        if self.gap_s is not None and not self.gap_s > 0:
-            raise InputError(f"gap_s should be a positive number of seconds, not {self.gap_s!r}")
-        for_gauge = [name for name in (*self.columns, *self.units) if name.startswith(_GAUGE_PREFIX)]
-        if not self.gauge and (self.gauge_offset_s is not None or for_gauge):
-            raise InputError(f"{for_gauge[0] if for_gauge else '--gauge-offset'} needs --gauge FILE")
+def opening_of(choices: LogChoices, usual_gauge: str) -> tuple[LogOptions, GaugeFile | None]:
+    _check(choices)
+    try:
+        return replace(choices, gauge=choices.gauge and Path(with_home(choices.gauge))).opening(usual_gauge)
+    except ValueError as error:
+        raise InputError(f"--column or --unit: {error}") from error
 
 
 def one_each(values: Sequence[_Value], logs: int, option: str) -> Sequence[_Value | None]:
@@ -106,15 +74,7 @@ def path_of(table: Table) -> Path | None:
 @contextmanager
 def opened_log(table: Table, choices: LogChoices, usual_gauge: str = "expansion_um") -> Iterator[Log]:
     """Whatever the reader refuses while it is open becomes an InputError."""
-    choices.check()
-    options, gauge_options = (
-        replace(choices.options(of_gauge=of), usual_gauge=usual_gauge) for of in (False, True)
-    )
-    gauge = (
-        GaugeFile(Path(with_home(choices.gauge)), gauge_options, choices.gauge_offset_s)
-        if choices.gauge
-        else None
-    )
+    options, gauge = opening_of(choices, usual_gauge)
     with ExitStack() as stack:
         if not (path := path_of(table)):
             path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="swellbench-")), TABLE_NAME)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.logs.choices import LogChoices
 from drivers.logs.reader import Log
 from drivers.logs.text.columns import READINGS
 from estimator import Cell
@@ -18,12 +19,12 @@ from hil.config.bench import checked
 from hil.config.observer import ObserverSettings, cell_named
 from hil.core.errors import InputError
 from hil.recording.reader import RecordedChannel, Run, is_run
+from hil.recording.schema import BRIDGE_FIELDS
 from swellbench.offline.annotations import which_test
 from swellbench.offline.frames import doubts_about_the_sign, plain_columns
 from swellbench.offline.logs import (
     BLOCK_ROWS,
     TABLE_NAME,
-    LogChoices,
     Table,
     blocks_of,
     describe,
@@ -102,7 +103,7 @@ def opened_source(table: Table, request: Request) -> Iterator[Source]:
     for option, given in (("--channel", request.channel), ("--test", request.test)):
         if given is not None:
             raise InputError(f"{option} is for a run's folder, and {path or TABLE_NAME} is not one")
-    observer, cell = _observer({}, request), _cell(request.cell or "umich-5ah")
+    observer, cell = observer_of({}, request), _cell(request.cell or "umich-5ah")
     if not (path or request.log.given) and (plain := plain_columns(table, cell)):
         yield _FrameSource(*plain, cell, observer)
         return
@@ -168,7 +169,7 @@ class _FrameSource(Source):
 class _RunSource(Source):
     def __init__(self, channel: RecordedChannel, request: Request) -> None:
         cell = _cell(request.cell) if request.cell else channel.cell()
-        observer = _observer(channel.settings.get("observer", {}), request)
+        observer = observer_of(channel.settings.get("observer", {}), request)
         roles = {role for table in channel.tables() for role in table}
         gauge = channel.measurand if "gauge" in roles else None
         super().__init__(channel.run.folder.resolve().name, cell, observer, gauge)
@@ -181,7 +182,7 @@ class _RunSource(Source):
         self._made_up, self._which = channel.made_up_readings(), which_test(channel)
 
     def blocks(self) -> Iterator[Block]:
-        names, count = (*READINGS[:4], "resumed", "unix_time_s"), self._channel.count()
+        names, count = (*READINGS[:4], "resumed", "unix_time_s", *BRIDGE_FIELDS), self._channel.count()
         for rows in self._channel.chunks(["samples"], (*names, self._channel.measurand.field)):
             self.fraction_read = (rows[0][0] - self._channel.seqs.start) / count
             yield dict(zip(("seq", *names, "gauge"), np.array(rows, dtype=float).T, strict=True))
@@ -197,7 +198,7 @@ def _cell(cell: Cell | str) -> Cell:
     return cell if isinstance(cell, Cell) else cell_named(cell, "--cell")
 
 
-def _observer(recorded: dict[str, Any], request: Request) -> ObserverSettings:
+def observer_of(recorded: dict[str, Any], request: Request) -> ObserverSettings:
     table = dict(recorded)
     if name := request.observer.get("name"):  # which may not be of the kind that the run's settings are for
         table.pop("gains" if name == "adaptive" else "current_error_a", None)

@@ -5,10 +5,11 @@ from argparse import Namespace
 from drivers.catalogue import DRIVERS
 from drivers.roles import SIMULATED
 from drivers.sensors.auxiliary import CyclerWithInputs
+from drivers.streams import Stream
 from hil.core.errors import InputError
 
 _WITH_INPUTS = sorted(
-    name for name, (_, kind) in DRIVERS["cycler"].items() if issubclass(kind, CyclerWithInputs)
+    name for name, (_, kind) in DRIVERS["cycler"].items() if issubclass(kind, CyclerWithInputs | Stream)
 )
 _LOAD_CELLS = ("aux", "daq", "line", SIMULATED)
 

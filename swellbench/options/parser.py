@@ -11,6 +11,7 @@ from hil.core.errors import InputError
 from swellbench.options.logs import add_log_options
 from swellbench.options.numbers import finite, number, positive
 
+_OUT_HELP = "record here, continuing any run there (default: a new one in runs/)"
 _BROKER_HELP = (
     "mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS; the password comes from SWELLBENCH_MQTT_PASSWORD"
 )
@@ -22,7 +23,7 @@ _TABLE_HELP = "as .csv, .csv.gz or .parquet"
 _Command = Callable[[str, str, str], argparse.ArgumentParser]
 
 _DRIVER_NAMES = {
-    "cycler": "keithley, arbin, neware, maccor, scpi or logfile",
+    "cycler": "keithley, arbin, neware, maccor, scpi, logfile or mqtt",
     "gauge": "keyence, mitutoyo, daq, aux, line or none",
     "thermocouple": "daq, modbus, aux, line or none",
 }
@@ -64,6 +65,10 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
 
 def _add_replay_options(command: argparse.ArgumentParser) -> None:
     _add_run_options(command)
+    _add_observer_options(command)
+
+
+def _add_observer_options(command: argparse.ArgumentParser) -> None:
     command.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
     command.add_argument(
         "--soc", type=finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
@@ -121,7 +126,7 @@ def _add_bench_commands(command: _Command) -> None:
         "--out",
         type=Path,
         metavar="DIR",
-        help="record here, continuing any run there (default: a new one in runs/)",
+        help=_OUT_HELP,
     )
     run.add_argument(
         "--arm",
@@ -138,6 +143,7 @@ def _add_bench_commands(command: _Command) -> None:
     )
     run.add_argument("--no-dashboard", action="store_true", help="serve no page")
 
+    _add_watch(command)
     _add_lab_commands(command)
 
     dashboard = command("dashboard", "show every bench on a broker", "--broker mqtt://127.0.0.1:1883")
@@ -185,6 +191,19 @@ def _add_bench_commands(command: _Command) -> None:
         "--idle", action="store_true", help="start with the cycler's output off, for control"
     )
     emulate.add_argument("--log", type=Path, metavar="FILE", help="append every request that arrives")
+
+
+def _add_watch(command: _Command) -> None:
+    watch = command("watch", "follow the log that a cycler is writing", "export.csv --cell my-cell.json")
+    watch.add_argument("log", type=Path, metavar="LOG", help="a text file that grows as the test runs")
+    watch.add_argument("--cell", metavar="NAME|FILE", help=_CELL_HELP)
+    watch.add_argument("--out", type=Path, metavar="DIR", help=_OUT_HELP)
+    watch.add_argument("--broker", metavar="URL", help=f"{_BROKER_HELP} (default: start one on loopback)")
+    watch.add_argument("--name", default="watch", help="the bench's name in its topics (default: watch)")
+    watch.add_argument("--no-dashboard", action="store_true", help="serve no page")
+    _add_observer_options(watch)
+    watch.set_defaults(channel=None, test=None, config=None, speed=None, duration=math.inf)
+    watch.set_defaults(arm=False, stay_up=False, new_baseline=[])
 
 
 def _add_lab_commands(command: _Command) -> None:

@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 
-from swellbench.offline.logs import LogChoices, one_each
+from drivers.logs.choices import LogChoices
+from swellbench.offline.logs import one_each
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request
 
 

@@ -100,7 +100,7 @@ async def test_no_fault_gives_a_number_and_it_recovers_from_each(case):
             assert it.is_true(await it.reader.first_reading()), fault
 
 
-@pytest.mark.parametrize("case", [case for case in ON_WIRES if "line" not in case and "logfile" not in case])
+@pytest.mark.parametrize("case", [case for case in ON_WIRES if "line" not in case])
 async def test_a_late_reply_is_never_taken_for_the_next(case):
     async with subject(case) as it:
         await it.reader.first_reading()

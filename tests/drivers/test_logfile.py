@@ -1,78 +1,174 @@
-import asyncio
+"""A log that grows, is cut, rewritten or replaced, and is read across restarts."""
+
+import json
+import random
+from itertools import count, pairwise
+from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from pytest import approx
 
-from drivers import CyclerReading
-from tests.support.instruments import connected
+from drivers.catalogue import build_stream
+from drivers.logs import follower, gauge
+from drivers.logs.files import tail
+from drivers.logs.follower import Follower, Place
+from drivers.logs.options import GaugeFile, LogError, LogOptions
+from drivers.logs.reader import Log
+from drivers.streams import AnotherTestError, Wiring
+from hil.config.bench import ChannelSettings
+from tests.support.exports import TEXT_EXPORTS
 
 HEADER = "Test Time / s,Current / A,Voltage / V\r\n"
+GROWING = LogOptions(is_growing=True)
+LOG = Path("log.csv")
 
 
-def table(path):
-    return {"cycler": {"driver": "logfile", "path": str(path), "timeout_s": 0.15}}
+def rows_text(seconds, volts=3.5):
+    return "".join(f"{n},1.5,{volts + n / 1e4:.4f}\r\n" for n in seconds)
 
 
-def append(path, data):
+def append(data, path=LOG):
     with path.open("ab") as file:
-        file.write(data)
+        file.write(data if isinstance(data, bytes) else data.encode())
+
+
+def following(before=None, path=LOG, gauge=None):
+    """As after a kill, which leaves only what was stored."""
+    new = Follower(path, GROWING, gauge)
+    new.place = Place(json.loads(json.dumps(before.place.stored())) if before else {})
+    return new
+
+
+def times(source):
+    """A file that was written anew takes a second look."""
+    return [row[0] for _ in range(2) for row in source.read(10**6)]
+
+
+@pytest.fixture
+def settle(monkeypatch):
+    """As if the writer had been quiet for long."""
+    return lambda: monkeypatch.setattr(tail.Tail, "quiet_s", 1000)
+
+
+@pytest.mark.parametrize("name", TEXT_EXPORTS)
+def test_an_export_that_grows_in_bursts_through_restarts_gives_replays_rows(data, settle, name):
+    content, path, rng = (data / "exports" / name).read_bytes(), Path(name), random.Random(name)
+    cuts = [0, *sorted(rng.sample(range(len(content)), 5)), len(content)]
+    source, rows = following(path=path), []
+    for start, end in pairwise(cuts):
+        append(content[start:end], path)
+        try:
+            rows += source.read(10**6)
+        except LogError:
+            assert not rows
+        source = following(source, path) if rng.random() < 0.4 else source
+    source.read(0)
+    settle()
+    rows += source.read(10**6)
+    wanted = list(Log(path).full_rows())
+    assert [row[:5] for row in rows] == [row[:5] for row in wanted]
+    # The largest current so far bears on a guess between two rows, so that may differ by a little.
+    charges_as = [[row[6][0] * (row[6][1] or 0) if row[6] else 0 for row in each] for each in (rows, wanted)]
+    assert charges_as[0] == approx(charges_as[1], abs=0.2)
 
 
 @pytest.mark.parametrize(
     ("mark", "encoding"), [("", "utf-8"), ("\ufeff", "utf-16-le"), ("\ufeff", "utf-16-be")]
 )
-async def test_only_a_new_whole_row_is_a_reading(tmp_path, mark, encoding):
-    path = tmp_path / "log.csv"
-    path.write_bytes((mark + HEADER + "0,9,3.0\r\n" * 9000).encode(encoding))
-    async with connected(table(path)) as instruments:
-        cycler = instruments["cycler"]
-        assert "no new row" in str(await cycler.outcome())
-        append(path, "1,1,3.1\r\n2,2,3.2\r\n3,3,3".encode(encoding))
-        assert await cycler.outcome() == CyclerReading(2, 3.2)
-        assert "no new row" in str(await cycler.outcome())
-        append(path, ".3\r\n".encode(encoding))
-        assert await cycler.outcome() == CyclerReading(3, 3.3)
+def test_each_whole_row_comes_at_once_and_a_cut_one_never(settle, mark, encoding):
+    settle()
+    append((mark + HEADER + rows_text(range(600))).encode(encoding))
+    source, rest = following(), "600,1,3.1000\r\n601,2,3.2\r\n602,3,3.3000\r\n".encode(encoding)
+    assert len(times(source)) == 600
+    got = []
+    for byte in rest:
+        append(bytes([byte]))
+        got += [row[:3] for row in source.read(9)]
+    assert got == [(600, 1, 3.1), (601, 2, 3.2), (602, 3, 3.3)]
 
 
-async def test_a_file_that_appears_or_is_replaced_is_followed(tmp_path):
-    path = tmp_path / "log.csv"
-    async with connected(table(path)) as instruments:
-        cycler = instruments["cycler"]
-        assert "check the path" in str(await cycler.outcome())
-        for header, row in (
-            (HEADER, b"1,2,3.5\n"),
-            ("Test Time / s;Voltage / V;Current / A\n", b"1;3,5;2\n"),
-        ):
-            path.write_text(header)
-            asyncio.get_running_loop().call_later(0.06, append, path, row)
-            assert await cycler.first_reading() == CyclerReading(2, 3.5)
+def test_a_repeated_preamble_and_a_stray_time_cost_no_row():
+    preamble = "[Summary]\r\nNovonix HPC data file\r\nMass (g): 1,2,3,4\r\n[Data]\r\n" + HEADER
+    append(preamble + rows_text(range(600)))
+    source = following()
+    assert len(times(source)) == 600
+    append(preamble + rows_text([600, 9999]))
+    assert times(source) == [600]
+    append(rows_text([601]))
+    assert times(source) == [601]
 
 
-async def test_a_real_biologic_export_is_followed(data, tmp_path):
-    *old, last = (data / "exports" / "biologic.txt").read_bytes().splitlines(keepends=True)
-    path = tmp_path / "export.txt"
-    path.write_bytes(b"".join(old))
-    async with connected(table(path) | {"thermocouple": {"driver": "aux"}}) as instruments:
-        await instruments["cycler"].identify()
-        append(path, last)
-        reading, cells = await instruments["cycler"].read(), last.split()
-        assert (reading.voltage_v, 1000 * reading.current_a) == approx((float(cells[3]), float(cells[4])))
-        assert await instruments["thermocouple"].read() == float(cells[-1])
+def test_a_file_that_is_written_anew_with_more_lines_above_repeats_no_row():
+    append(HEADER + rows_text(range(599)))
+    source = following()
+    assert len(times(source)) == 599
+    whole = ("Changed on: Monday\r\n" + HEADER + rows_text(range(902))).encode()
+    LOG.write_bytes(b"")
+    with pytest.raises(LogError, match="empty"):
+        times(source)
+    LOG.write_bytes(whole[:5000])
+    assert times(source) == []
+    LOG.unlink()
+    with pytest.raises(LogError, match="check the path"):
+        times(source)
+    LOG.write_bytes(whole + b"\0" * 100)
+    assert times(source) == list(range(599, 902))
 
 
-async def test_named_columns_units_and_a_state_are_followed(tmp_path):
-    path = tmp_path / "log.csv"
-    path.write_text("Time;Strom;Voltage;State\n")
-    config = table(path)
-    config["cycler"] |= {"columns": {"current": "Strom"}, "units": {"current": "mA"}}
-    async with connected(config) as instruments:
-        await instruments["cycler"].identify()
-        append(path, b"0:00:01;500;3,5;D\n")
-        assert await instruments["cycler"].read() == CyclerReading(-0.5, 3.5)
+@pytest.mark.parametrize(
+    ("text", "new"),
+    [
+        (rows_text(range(50, 60)), list(range(50, 60))),
+        (rows_text(range(40, 52)), [50, 51]),
+        (rows_text(range(49)) + "49,1.4,3.6\r\n" + rows_text([50]), [50]),
+        (rows_text(range(9), volts=3.9), None),
+        (rows_text(range(90), volts=3.9), None),
+        (rows_text(range(3)) + rows_text(range(3, 9), volts=3.9), None),
+    ],
+)
+def test_a_replaced_file_goes_on_with_the_test_or_is_another(settle, text, new):
+    append(HEADER + rows_text(range(50)))
+    source = following()
+    times(source)
+    settle()
+    LOG.write_text(HEADER + text, newline="")
+    if new:
+        assert times(source) == new
+    else:
+        with pytest.raises(AnotherTestError):
+            times(source)
 
 
-async def test_a_current_with_no_unit_names_the_key(tmp_path):
-    path = tmp_path / "log.csv"
-    path.write_text("Time / s,Current,Voltage\n0,500,3.5\n")
-    async with connected(table(path)) as instruments:
-        assert "units.current" in str(await instruments["cycler"].outcome())
+def test_rows_wait_for_a_gauges_file_that_is_behind_but_not_for_ever(monkeypatch):
+    monkeypatch.setattr(follower, "_FEW_ROWS", 5)
+    path = Path("gauge.csv")
+    append(HEADER + rows_text(range(100)))
+    append("Time / s,Thickness / um\n" + "".join(f"{n},{n / 10}\n" for n in range(98)), path)
+    source = following(gauge=GaugeFile(path, GROWING, 0.0))
+    assert [row[4] for row in source.read(999)] == [n / 10 for n in range(98)]
+    append("98,9.8\n", path)
+    assert [row[4] for row in source.read(999)] == [9.8]
+    monkeypatch.setattr(gauge, "time", Mock(monotonic=count(1e9, 20).__next__))
+    append(rows_text([100, 101]))
+    assert [row[4] for row in source.read(999)] == [9.8, 9.8, None]
+
+
+async def test_a_released_config_names_columns_units_and_an_analogue_input():
+    append("Time;Strom;Voltage;State;Analog IN 1/mV\n0:00:01;500;3,5;D;250\n")
+    cycler = {
+        "driver": "logfile",
+        "path": str(LOG),
+        "columns": {"current": "Strom"},
+        "units": {"current": "mA"},
+    }
+    aux = {"driver": "aux", "input": "Analog IN 1/mV", "um_per_v": 100}
+    settings = ChannelSettings.model_validate({"cycler": cycler, "gauge": aux})
+    (row,) = (await build_stream(settings.cycler, Wiring(settings.gauge)).take()).rows
+    assert row[:5] == (1, -0.5, 3.5, None, 25)
+
+
+async def test_a_current_with_no_unit_names_the_key():
+    append("Time / s,Current,Voltage\n0,500,3.5\n")
+    settings = ChannelSettings.model_validate({"cycler": {"driver": "logfile", "path": str(LOG)}})
+    assert "units.current" in (await build_stream(settings.cycler, Wiring()).take()).problem

@@ -14,7 +14,7 @@ from sim_backends.emulators.bench import DEVICES
 from tests.support.instruments import WIRED, SteadyProbes, address, readers
 
 CASES = [
-    *((role, driver, False) for role, driver in WIRED if driver != "logfile"),
+    *((role, driver, False) for role, driver in WIRED),
     *(("cycler", driver, True) for driver in ("arbin", "neware", "maccor")),
 ]
 

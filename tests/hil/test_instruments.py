@@ -75,7 +75,7 @@ def test_emulate_check_and_run_give_the_cells_readings(mosquitto, tmp_path, caps
         assert main(["check", str(config), "--broker", mosquitto.url]) == 0
         lines = capsys.readouterr().out.splitlines()
         assert len(lines) == 4 - ("none" in names)
-        assert all(re.fullmatch(r"ok .* in \d+ ms", line) for line in lines)
+        assert all(re.fullmatch(r"ok .* in (\d+ ms|the newest row)", line) for line in lines)
         assert not re.search(r"CONF:|ROUT:SCAN |\*CLS", (tmp_path / "log").read_text())
         with mosquitto.subscriber() as subscriber:
             assert (
@@ -86,7 +86,8 @@ def test_emulate_check_and_run_give_the_cells_readings(mosquitto, tmp_path, caps
     told, gauge = defaultdict(list), MEASURANDS[names.partition("--measures=")[2] or "thickness"]
     for name, value in map(str.split, (tmp_path / "told").read_text().splitlines()):
         told[name].append(float(value))
-    assert (len(subscriber.on("/sample")), subscriber.on("/truth")) == (3, [])
+    assert not subscriber.on("/truth")
+    assert len(subscriber.on("/sample")) > 10 if "logfile" in names else len(subscriber.on("/sample")) == 3
     for sample in subscriber.on("/sample"):
         assert [kind for kind in MEASURANDS.values() if sample[kind.field] is not None] in ([gauge], [])
         for field, role in (ROLES | {gauge.field: "gauge"}).items():
@@ -160,7 +161,9 @@ def test_a_new_config_passes_its_check_and_is_never_overwritten(tmp_path, capsys
     assert "did not write it" in refusal(capsys, "emulate", "--config", "bench.toml")
 
 
-@pytest.mark.parametrize(("role", "driver"), [*WIRED, ("thermocouple", "aux")])
+@pytest.mark.parametrize(
+    ("role", "driver"), [*WIRED, ("cycler", "logfile"), ("cycler", "mqtt"), ("thermocouple", "aux")]
+)
 def test_init_has_a_valid_block_and_the_manual_has_every_key(tmp_path, role, driver):
     assert main(["init", str(tmp_path / "bench.toml"), "--cycler=maccor", f"--{role}={driver}"]) == 0
     (channel,) = Bench(load_config(tmp_path / "bench.toml"), 1, Claims()).first_channels(Latch([]), {}, 1)

@@ -14,8 +14,13 @@ from hil.sampling.sensor import raw_and_corrected
 from hil.service.assembly import build_instruments
 from sim_backends.emulators.bench import emulated
 
-WIRED = [(role, driver) for role, drivers in DRIVERS.items() for driver in drivers if driver != "aux"]
-WITH_AUX = ("arbin", "neware", "maccor", "logfile")
+WIRED = [
+    (role, driver)
+    for role, drivers in DRIVERS.items()
+    for driver in drivers
+    if driver not in ("aux", "logfile", "mqtt")
+]
+WITH_AUX = ("arbin", "neware", "maccor")
 # One last digit of each, as a cycler's amps and volts, a gauge's µm or a thermocouple's K.
 RESOLUTION = {
     "cycler": {

@@ -12,6 +12,8 @@ from drivers.logs.files.binary import FORMATS, from_binary
 from drivers.logs.files.unpacking import check_archive, copied
 from drivers.logs.files.workbook import from_workbook
 from drivers.logs.options import MOST_UNPACKED_BYTES, LogError, cannot_open
+from drivers.logs.text.numbers import number_in
+from drivers.text_files import encoding_of, is_binary
 
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -19,6 +21,38 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _TO_EXPORT = (".res", ".cex", ".ccs", ".xls", ".ods", ".zip", ".mat")
+
+
+def refuse_unless_text(path: Path) -> None:
+    """What is packed can be read only when it is whole."""
+    try:
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise LogError(f"{path}: only a file can be followed, and this is a pipe or a device")
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except OSError as error:
+        raise cannot_open(path, error) from error
+    is_packed = head.startswith((b"PK\3\4", *_COMPRESSED)) or path.suffix.lower() in FORMATS
+    if is_packed or (head.strip(b"\0") and is_binary(head)):
+        text = "as an .mpt text file" if path.suffix.lower() == ".mpr" else "as CSV or other plain text"
+        raise LogError(
+            f"{path}: only a text file can be followed; let the cycler export the test {text} while it runs. "
+            "`swellbench replay` may read this file once it is finished"
+        )
+
+
+def is_still_empty(path: Path) -> bool:
+    """Whether its writer has not got to its rows of numbers yet."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(1 << 20)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    lines = [line for line in head.decode(encoding_of(head), "replace").splitlines()[:-1] if line.strip()]
+    cells = [re.split(r"[;\t|]" if re.search(r"[;\t|]", line) else r"[,\s]+", line) for line in lines[-3:]]
+    return not (
+        len(cells) == 3 and all(sum(number_in(c.strip('" ')) is not None for c in row) > 1 for row in cells)
+    )
 
 
 def as_text(

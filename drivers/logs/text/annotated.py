@@ -27,6 +27,9 @@ def without_annotations(lines: Iterator[str]) -> Iterator[str]:
 def _emptied(lines: Iterator[str], separator: str) -> Iterator[str]:
     places = None
     for line in lines:
+        if not line:  # a pause in a file that is followed
+            yield line
+            continue
         cells = next(csv.reader(chain([line], lines), delimiter=separator))  # a note may take more lines
         if places is None:
             places = {place for place, header in enumerate(cells) if is_annotation(header)}

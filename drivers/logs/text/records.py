@@ -14,6 +14,8 @@ from drivers.sentinels import COLDEST_C, HOTTEST_C, OVERLOAD
 
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
+PAUSE: Record = (math.nan, None, None, None, None, [])
+"""In a file that is followed: there is no more for now."""
 _QUANTITIES = (*READINGS, ANODE)
 # What people and spreadsheets write in the first cell of a row of sums or means. Its time is a number too.
 _SUMMARY_LABELS = frozenset(
@@ -75,7 +77,7 @@ class Records:
                                 cells,
                             )
                             continue
-                if record := self.of_line(line):
+                if record := self.of_line(line) if line else PAUSE:
                     yield record
 
     def of_line(self, line: str) -> Record | None:

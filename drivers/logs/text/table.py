@@ -3,13 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from drivers.logs.files.containers import as_text
+from drivers.logs.files.tail import Tail
 from drivers.logs.files.unpacking import LONGEST_LINE
 from drivers.logs.options import LogError, LogOptions, cannot_open
 from drivers.logs.text.annotated import without_annotations
@@ -35,6 +36,7 @@ class Table:
     ) -> None:
         self.path, self.options, self._required = path, options, required
         self.doubts: list[str] = []
+        self.tail: Tail | None = None
         self._text_path = as_text(path, scratch, self.is_header, options.most_unpacked_bytes, self.doubts)
         self.is_text = self._text_path == path
         self.line_number = self._read_bytes = 0
@@ -73,17 +75,16 @@ class Table:
         return min(1.0, self._read_bytes / self._size)
 
     def lines(self, skip: int | None = None) -> Generator[str, None, None]:
-        """Those under the header, with their line ends."""
+        """Those under the header, with their line ends. Once it is followed, an empty one is a pause."""
         skip = self._data_from if skip is None else skip
         try:
-            with self._text_path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
-                lines = enumerate(without_annotations(iter(partial(file.readline, LONGEST_LINE), "")), 1)
-                for number, line in islice(lines, skip, None):
+            with closing(
+                self.tail.lines(self._looks_whole) if self.tail else self._written_lines()
+            ) as written:
+                for number, line in islice(enumerate(without_annotations(written), 1), skip, None):
                     self.line_number = number
                     if len(line) == LONGEST_LINE:
                         raise self.error_at_line(f"over {LONGEST_LINE} characters; is it a table?")
-                    if not number % 256:
-                        self._read_bytes = raw.tell()
                     yield line
         except OSError as error:
             raise cannot_open(self.path, error) from error
@@ -92,6 +93,30 @@ class Table:
         except UnicodeError as error:
             raise LogError(f"{self.path}: not {self.encoding} text; save it as UTF-8") from error
         self._read_bytes = self._size
+
+    def follow(self) -> Tail:
+        """Its lines then have no end."""
+        self.tail = Tail(self.path, self.encoding)
+        return self.tail
+
+    def _written_lines(self) -> Generator[str, None, None]:
+        is_growing = self.options.is_growing
+        with self._text_path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, "replace") as file:
+            for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), "")):
+                if is_growing and not line.endswith("\n") and len(line) < LONGEST_LINE:
+                    return
+                if not number % 256:
+                    self._read_bytes = raw.tell()
+                yield line
+
+    def _looks_whole(self, line: str, before: Sequence[str]) -> bool:
+        """It has as many values as the rows before it, and its last is as long as each of theirs."""
+        cells = self.split(line)
+        rows = [
+            row for row in map(self.split, before) if any(number_in(cell) is not None for cell in row[:9])
+        ]
+        shapes = {(len(row), len("".join(row[-1:]).lstrip("+- "))) for row in (*rows, cells)}
+        return bool(rows) and len(shapes) == 1
 
     def split(self, line: str) -> list[str]:
         return _split(line, self.separator)

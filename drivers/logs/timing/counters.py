@@ -4,6 +4,7 @@ from decimal import Decimal, InvalidOperation
 
 from drivers.logs.text.columns import CHARGE_COUNTERS, DISCHARGE_COUNTERS, NET_COUNTERS, Column
 from drivers.logs.text.layout import Layout
+from drivers.logs.text.numbers import number_in
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.units import factor_of
 
@@ -11,19 +12,25 @@ from drivers.logs.text.units import factor_of
 class ChargeCounter:
     """One signed column, a column for each direction, or one that counts either direction upwards."""
 
-    def __init__(self, layout: Layout, ah_per_ah: float | None) -> None:
+    def __init__(self, layout: Layout | None, ah_per_ah: float | None) -> None:
         """`ah_per_ah` is what it usually counts, over the current's integral."""
 
         def first(names: tuple[str, ...]) -> Column | None:
             return next((column for column in usable if column.name in names), None)
 
         is_sound = 0.7 < (ah_per_ah or 1) < 1.4
-        usable = [
-            column for column in layout.counters if column.unit and layout.table.values(column) and is_sound
-        ]
+        usable = (
+            [column for column in layout.counters if column.unit and layout.table.values(column) and is_sound]
+            if layout
+            else []
+        )
         net, charged, discharged = first(NET_COUNTERS), first(CHARGE_COUNTERS), first(DISCHARGE_COUNTERS)
         either = [c for c in usable if c.name not in (*CHARGE_COUNTERS, *DISCHARGE_COUNTERS)]
-        self._layout, self._is_net, self._has_been_reset = layout, bool(net), False
+        self._number, self._is_net, self._has_been_reset = (
+            layout.number if layout else number_in,
+            bool(net),
+            False,
+        )
         self._agreements = 0
         self.is_signed = bool(net or (charged and discharged))
         # Each with the direction that it counts, or 0 for both.
@@ -43,7 +50,7 @@ class ChargeCounter:
         charge_as = resolution_as = 0.0
         for column, way in self._columns:
             texts = cell_at(before, column.index), cell_at(after, column.index)
-            start, end = map(self._layout.number, texts)
+            start, end = map(self._number, texts)
             if start is None or end is None:
                 return None
             if way:  # some cyclers count discharge downwards
@@ -67,9 +74,7 @@ class ChargeCounter:
         if self.is_signed or not self._columns or self._columns[0][1]:
             return None
         column = self._columns[0][0]
-        start, end = (
-            abs(self._layout.number(cell_at(cells, column.index)) or 0) for cells in (before, after)
-        )
+        start, end = (abs(self._number(cell_at(cells, column.index)) or 0) for cells in (before, after))
         self._has_been_reset |= end < start / 2
         return 3600 * factor_of("charge_ah", column.unit) * end if self._has_been_reset or not start else None
 

@@ -24,7 +24,12 @@ Point = tuple[float, float, float | None, list[str]]
 
 class Evidence:
     def __init__(
-        self, before: Sequence[Point], point: Point, layout: Layout, counter: ChargeCounter, rhythm: Rhythm
+        self,
+        before: Sequence[Point],
+        point: Point,
+        layout: Layout | None,
+        counter: ChargeCounter,
+        rhythm: Rhythm,
     ) -> None:
         """`before` ends with the row that begins the interval."""
         self._last, self._point, self._counter, self._rhythm = before[-1], point, counter, rhythm
@@ -37,9 +42,12 @@ class Evidence:
         self._steady = self._resting or not current_steps(self.start_a, self.end_a)
         self._was_steady = not (self._earlier and current_steps(self._earlier[1], self.start_a))
         self._opens_a_step = not self._earlier or (self._previous_s <= SHORT_S and not self._was_steady)
-        self._step_indexes = [c.index for name in ("step", "state") if (c := layout.columns.get(name))]
+        columns = layout.columns if layout else {}
+        self._step_indexes = [columns[name].index for name in ("step", "state") if name in columns]
         # NaN where the log has no step time.
-        self._began_s, self._ended_s = layout.step_time_s(last[3]), layout.step_time_s(point[3])
+        self._began_s, self._ended_s = (
+            layout.step_time_s(p[3]) if layout else math.nan for p in (last, point)
+        )
         self.doubt_as = 0.0
         """After `mean_a`: one deviation of the charge that it stands for."""
 

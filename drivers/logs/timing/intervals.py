@@ -9,6 +9,7 @@ from drivers.logs.survey import Survey
 from drivers.logs.text.layout import DATE, Layout
 from drivers.logs.timing.counters import ChargeCounter
 from drivers.logs.timing.evidence import SHORT_S, Evidence, Point
+from drivers.logs.timing.rhythm import Rhythm
 from drivers.logs.timing.stamps import INSTANT_S, current_steps
 
 USUAL_GAP_S = 180.0
@@ -26,19 +27,21 @@ class Bridge(NamedTuple):
 class Intervals:
     """For one pass over a log."""
 
-    def __init__(self, layout: Layout, survey: Survey, repairs: Counter[str]) -> None:
-        self._layout, self._repairs, self._rhythm = layout, repairs, copy(survey.rhythm)
-        self._gap_s, self._counter = (
-            layout.table.options.gap_s,
-            ChargeCounter(layout, survey.typical("counted_ah_per_ah")),
-        )
-        self._surveyed_rows = survey.rows
+    def __init__(
+        self, layout: Layout | None, survey: Survey | None, repairs: Counter[str], gap_s: float | None
+    ) -> None:
+        """With no layout and no survey, the rows have only their time, current and voltage."""
+        self._layout, self._repairs, self._gap_s = layout, repairs, gap_s
+        self._rhythm, self._surveyed_rows = (copy(survey.rhythm), survey.rows) if survey else (Rhythm(), 0)
+        self._counter = ChargeCounter(layout, survey.typical("counted_ah_per_ah") if survey else None)
+        columns, self._vague_s = layout.columns if layout else {}, 0.0
         # Where only the rows themselves tell of a change, nothing can be learned about a short interval.
-        tells_more = self._counter or layout.is_step_time or "step_time_s" in layout.columns
-        self._has_other_columns = bool(tells_more or layout.columns.keys() & {"step", "state"})
+        tells_more = self._counter or (layout and layout.is_step_time) or "step_time_s" in columns
+        self._has_other_columns = bool(tells_more or columns.keys() & {"step", "state"})
         self._shortest_s = 2 * INSTANT_S if tells_more else SHORT_S
-        resolution_s = survey.stamps.resolution_s(layout.columns["time_s"].unit == DATE)
-        self._vague_s = resolution_s if resolution_s > SHORT_S and survey.stamps.are_shared else 0.0
+        if survey and survey.stamps.are_shared:
+            resolution_s = survey.stamps.resolution_s(columns["time_s"].unit == DATE)
+            self._vague_s = resolution_s * (resolution_s > SHORT_S)
         self._points: tuple[Point, ...] = ()
         """The last three since the latest gap."""
         self.gaps, self._gaps_s, self._longest_gap_s = 0, 0.0, 0.0
@@ -78,6 +81,10 @@ class Intervals:
         if self._surveyed_rows <= 0:
             self._rhythm.add(duration_s, start_a, end_a)
         return bridge
+
+    @property
+    def longest_usual_s(self) -> float:
+        return self._rhythm.longest_s
 
     @property
     def rows_say_it_all(self) -> bool:

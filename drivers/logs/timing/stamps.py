@@ -6,8 +6,9 @@ from collections.abc import Generator, Iterable
 from itertools import chain, groupby
 from operator import itemgetter
 
+from drivers.logs.files.tail import SETTLED_S
 from drivers.logs.options import LogError
-from drivers.logs.text.records import Record
+from drivers.logs.text.records import PAUSE, Record
 from drivers.logs.text.table import Table
 
 INSTANT_S = 0.001
@@ -73,40 +74,54 @@ def told_apart(
     spread = f"rows spread over the {resolution_s:.3g} s of the time stamp that they share"
     if are_dates and resolution_s == 60:
         spread += ", since the dates have no seconds (a spreadsheet drops them when it saves)"
-    group: list[Record] = []
-    held: Timed | None = None
-    first = True
-    for row in chain(rows, [None]):
-        if held and row and row[0] == held[0]:
-            group = group or [held[1]]
-            group.append(row[1])
-            if len(group) > _MOST_SHARING:
-                raise _stands_still(table)
-            continue
+
+    def timed(stamp_s: float, group: list[Record], next_s: float, repairs: Counter[str]) -> list[Timed]:
         # In a burst of fast rows, one may well read the same as the last.
-        if group and not coarse and (len(group) < _LEAST_BURST or resolution_s == INSTANT_S):
+        if not coarse and (len(group) < _LEAST_BURST or resolution_s == INSTANT_S):
             distinct = [next(alike) for _, alike in groupby(group, itemgetter(5))]
             repairs.update(
                 {"rows dropped: duplicates": len(group) - len(distinct)} if distinct != group else {}
             )
             group = distinct
-        if held and len(group) > 1:
-            stamp_s, count = held[0], len(group)
-            room_s = min(resolution_s, row[0] - stamp_s) if row else resolution_s
-            at_a_step = count == 2 and (resolution_s < 60 or current_steps(group[0][1], group[1][1]))
-            if resolution_s > INSTANT_S and (coarse or not at_a_step):
-                # The log may begin or end part of the way through a stamp.
-                full = max(count, stamps.rows_per_stamp) if coarse and (first or not row) else count
-                step_s = room_s / full
-                stamp_s += (full - count) * step_s if first and row else 0.0
-                repairs[spread] += count
-            else:
-                step_s = min(INSTANT_S, (row[0] - stamp_s) / count) if row else INSTANT_S
-                repairs["rows moved an instant after the row whose time stamp they share"] += count - 1
-            yield from ((round(stamp_s + place * step_s, 9), record) for place, record in enumerate(group))
-        elif held:
-            yield held
-        first, held, group = first and not held, row, [] if group else group
+        if (count := len(group)) == 1:
+            return [(stamp_s, group[0])]
+        at_a_step = count == 2 and (resolution_s < 60 or current_steps(group[0][1], group[1][1]))
+        if resolution_s > INSTANT_S and (coarse or not at_a_step):
+            # The log may begin or end part of the way through a stamp.
+            is_last = next_s == math.inf
+            full = max(count, stamps.rows_per_stamp) if coarse and (first or is_last) else count
+            step_s = min(resolution_s, next_s - stamp_s) / full
+            stamp_s += (full - count) * step_s if first and not is_last else 0.0
+            repairs[spread] += count
+        else:
+            step_s = min(INSTANT_S, (next_s - stamp_s) / count)
+            repairs["rows moved an instant after the row whose time stamp they share"] += count - 1
+        return [(round(stamp_s + place * step_s, 9), record) for place, record in enumerate(group)]
+
+    group: list[Record] = []
+    held: Timed | None = None
+    first, given = True, 0  # of the rows that share the held stamp
+    for row in chain(rows, [None]):
+        if row and row[1] is PAUSE:
+            # The first row of a stamp keeps it. The times of the others rest on how many there will be.
+            is_settled = table.tail and table.tail.quiet_s >= max(SETTLED_S, 2 * resolution_s * coarse)
+            if held and (is_settled or not (first and coarse)):
+                ready = timed(held[0], group, math.inf, Counter()) if group and is_settled else [held]
+                yield from ready[given:]
+                given = max(given, len(ready))
+            yield row
+        elif held and row and row[0] == held[0]:
+            group = group or [held[1]]
+            group.append(row[1])
+            if len(group) > _MOST_SHARING:
+                raise _stands_still(table)
+        else:
+            if held and group:
+                yield from timed(held[0], group, row[0] if row else math.inf, repairs)[given:]
+                group = []
+            elif held and not given:
+                yield held
+            first, held, given = first and not held, row, 0
 
 
 def _stands_still(table: Table) -> LogError:

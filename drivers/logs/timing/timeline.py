@@ -3,10 +3,11 @@
 import math
 from collections import Counter, deque
 from collections.abc import Generator, Iterable
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
+from drivers.logs.files.tail import SETTLED_S
 from drivers.logs.text.layout import CLOCK, DATE, Layout
-from drivers.logs.text.records import Record
+from drivers.logs.text.records import PAUSE, Record
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.times import DAY_S
 from drivers.logs.timing.daylight_saving import HOUR_S, clock_change_s
@@ -39,7 +40,8 @@ class Timeline:
         if not self._has_dates:
             yield from rows
         for time_s, record in rows:
-            self._follow_date(time_s, record)
+            if record is not PAUSE:
+                self._follow_date(time_s, record)
             yield time_s, record
 
     def _never_falling(self, records: Iterable[Record]) -> Generator[Timed, None, None]:
@@ -48,9 +50,11 @@ class Timeline:
         step = layout.columns.get("step") if layout.is_step_time else None
         last: Record | None = None
         interval_s, shift_s, latest_s = math.inf, 0.0, -math.inf
-        for record, following in pairwise(chain(records, [None])):
-            assert record
-            own_s, next_s = record[0], following[0] if following else math.inf
+        for record, next_s in self._with_the_next_time(records):
+            if record is PAUSE:
+                yield math.nan, record
+                continue
+            own_s = record[0]
             if last is None:
                 self._first_s = own_s
                 shift_s = self._shift_s = -own_s if layout.columns["time_s"].unit == DATE else 0.0
@@ -73,6 +77,30 @@ class Timeline:
             latest_s = time_s
             recent.append(record[:3])
             yield time_s, record
+
+    def _with_the_next_time(self, records: Iterable[Record]) -> Generator[tuple[Record, float], None, None]:
+        """The newest row of a file that is followed goes without, unless its time is in doubt."""
+        held: Record | None = None
+        for record in records:
+            if record is not PAUSE:
+                if held:
+                    yield held, record[0]
+                held = record
+                continue
+            if held and self._needs_no_next(held[0]):
+                yield held, math.inf
+                held = None
+            yield PAUSE, math.nan
+        if held:
+            yield held, math.inf
+
+    def _needs_no_next(self, own_s: float) -> bool:
+        stamps_s = [row[0] for row in islice(reversed(self._recent), 2)]
+        if not stamps_s or self._layout.is_step_time:
+            return True
+        interval_s, tail = own_s - stamps_s[0], self._layout.table.tail
+        is_near = interval_s <= _NEAR_INTERVALS * (stamps_s[0] - stamps_s[-1])
+        return interval_s >= 0 and (is_near or bool(tail and tail.quiet_s >= SETTLED_S))
 
     def _mend(self, last: Record, record: Record, next_s: float, interval_s: float, new_step: bool) -> str:
         """Shifts the time from this row on, or gives the reason to drop the row."""
