@@ -7,7 +7,6 @@ from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
-from pytest import approx
 
 from drivers.catalogue import build_stream
 from drivers.logs import follower, gauge
@@ -67,10 +66,7 @@ def test_an_export_that_grows_in_bursts_through_restarts_gives_replays_rows(data
     settle()
     rows += source.read(10**6)
     wanted = list(Log(path).full_rows())
-    assert [row[:5] for row in rows] == [row[:5] for row in wanted]
-    # The largest current so far bears on a guess between two rows, so that may differ by a little.
-    charges_as = [[row[6][0] * (row[6][1] or 0) if row[6] else 0 for row in each] for each in (rows, wanted)]
-    assert charges_as[0] == approx(charges_as[1], abs=0.2)
+    assert rows == wanted
 
 
 @pytest.mark.parametrize(
@@ -151,7 +147,7 @@ def test_rows_wait_for_a_gauges_file_that_is_behind_but_not_for_ever(monkeypatch
     assert [row[4] for row in source.read(999)] == [9.8]
     monkeypatch.setattr(gauge, "time", Mock(monotonic=count(1e9, 20).__next__))
     append(rows_text([100, 101]))
-    assert [row[4] for row in source.read(999)] == [9.8, 9.8, None]
+    assert [row[4] for _ in range(2) for row in source.read(999)] == [9.8, 9.8, None]
 
 
 async def test_a_released_config_names_columns_units_and_an_analogue_input():

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from tests.support.brokers import wait_until
 from tests.support.commands import ROOT, started, swellbench
 from tests.support.needs import require
 
@@ -63,6 +64,10 @@ def test_the_readme_runs_with_our_own_broker_and_emulated_instruments(mosquitto)
                 assert "SOC" in subscriber.stdout.readline()
         elif program == "python":
             assert python(*words)
+        elif words[0] == "watch":
+            Path(words[1]).write_bytes(Path("new-cell.csv").read_bytes())
+            with mosquitto.subscriber() as subscriber, started(*words, *broker, quiet=True):
+                wait_until(lambda subscriber=subscriber: subscriber.on("watch/cell1/estimate"))
         elif words[0] == "check":
             Path(words[1]).unlink()
             with started("emulate", "--config", words[1], "--cycler=arbin", "--gauge=keyence") as emulator:

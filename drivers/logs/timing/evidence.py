@@ -94,7 +94,7 @@ class Evidence:
         straight_a, (counted_a, agrees) = (self.start_a + self.end_a) / 2, self._counted
         if self._stepped:
             return counted_a if agrees and self._counter.is_signed else self._across_a_step_a()
-        is_possible = counted_a is not None and abs(counted_a) <= 1.1 * self._rhythm.largest_a
+        is_possible = counted_a is not None and abs(counted_a) <= 1.1 * self._rhythm.largest_yet_a
         if is_possible and (agrees != self._steady or not (agrees or self._resting)):
             return counted_a
         if self._steady:
@@ -103,7 +103,7 @@ class Evidence:
 
     def _across_a_step_a(self) -> float | None:
         start_a, end_a, duration_s, in_step_s = self.start_a, self.end_a, self._duration_s, self._ended_s
-        largest_a = self._rhythm.largest_a
+        largest_a = self._rhythm.largest_yet_a
         counted_as = self._counter.since_its_reset(self._last[3], self._point[3])
         if counted_as and end_a and not in_step_s <= duration_s + 1:
             in_step_s = min(counted_as / abs(end_a), duration_s)

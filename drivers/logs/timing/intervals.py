@@ -53,6 +53,7 @@ class Intervals:
         """None for a gap, and for a short interval in which the current is a straight line."""
         points = self._points
         self._points = (*points[-2:], point)
+        self._rhythm.largest_yet_a = max(self._rhythm.largest_yet_a, abs(point[1]))
         if not points:
             return None
         duration_s, start_a, end_a = point[0] - points[-1][0], points[-1][1], point[1]

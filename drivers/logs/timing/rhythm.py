@@ -12,6 +12,8 @@ class Rhythm:
 
     def __init__(self) -> None:
         self.largest_a = self._previous_s = 0.0
+        self.largest_yet_a = 0.0
+        """Up to the row that is being read, so that a log that grows is read as a finished one is."""
         self._was_loaded, self._count = False, 0
         # The two longest pairs of any kind, and under load.
         self._pairs_s = self._loaded_pairs_s = (0.0, 0.0)
