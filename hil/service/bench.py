@@ -140,7 +140,9 @@ class Bench:
         tripped = {name for name in names if self.latch[name].trip}
         goes_on = any(
             self.parts[name].settings.protocol
-            and (self.latch[name].unfinished or states[name].run_goes_on)
+            and (
+                self.latch[name].unfinished or states[name].run_goes_on or "protocol" in states[name].progress
+            )
             and states[name].progress.get("protocol", {"step": True})["step"]
             for name in names - tripped
         )

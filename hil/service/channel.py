@@ -72,7 +72,6 @@ class Channel:
         """In place of one of the same name that has ended. The service's own faults still stand."""
         self._event_seq = before._event_seq
         self._faults = {code: text for code, text in before._faults.items() if code in _SERVICES_FAULTS}
-        before.supervisor.report_to(lambda event: None)  # so that no cycle keeps its observer in memory
 
     async def run(
         self,

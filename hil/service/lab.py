@@ -1,6 +1,7 @@
 """Runs a bench's channels, which come and go, with the recorder and the publisher that they share."""
 
 import asyncio
+import gc
 import math
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
@@ -25,6 +26,7 @@ from hil.service.bench import Bench, Parts
 from hil.service.channel import Channel
 
 _LOOK_EVERY_S = 1.0
+_REPLACED_PER_COLLECTION = 8
 _RENEW_EVERY_S = 3600.0
 
 
@@ -67,6 +69,7 @@ class Lab:
         self._publisher = Publisher(broker, config.root, outbox, samples_per_s=self._samples_per_s())
         self._listeners = [self.recorder, *listeners, *filter(None, [pace]), self._publisher]
         self._busy: set[asyncio.Task[None]] = set()
+        self._replaced = 0
         self._crashes: list[Exception] = []
         self._changed = asyncio.Event()
         self.after_its_end: Callable[[Slot], Awaitable[None]] = lambda slot: asyncio.sleep(0)
@@ -108,6 +111,10 @@ class Lab:
         if before := self.slots.get(channel.name):
             channel.follow(before.channel)
             self.bench.give_up(before.parts)
+            # An ended channel leaves few objects but large arrays, so Python would not collect them for long.
+            self._replaced += 1
+            if not self._replaced % _REPLACED_PER_COLLECTION:
+                gc.collect()
         slot = self.slots[channel.name] = Slot(channel, parts)
         self._publisher.samples_per_s = self._samples_per_s()
         self._announce(slot)

@@ -23,7 +23,6 @@ def until_stopped(
     While `in_control` says that an output is ours to switch off, Ctrl-Z sets it too, and does not suspend us.
     """
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    gc.freeze()  # a full collection would walk all that has been loaded, and stall sampling meanwhile
     # Windows' default loop cannot watch the MQTT client's socket.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         stop, loop = asyncio.Event(), runner.get_loop()
@@ -32,11 +31,18 @@ def until_stopped(
             loop.call_soon_threadsafe(stop.set)
 
         with _stopped_by_signals(loop, stop, in_control), stopped_with_the_session(stop_from_afar):
-            try:
-                runner.run(work(stop))
-            finally:
-                gc.unfreeze()
+            runner.run(work(stop))
         return stop.is_set()
+
+
+@contextmanager
+def all_so_far_frozen() -> Iterator[None]:
+    """A full collection would walk all that has been loaded, and stall sampling meanwhile."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 @contextmanager

@@ -29,7 +29,7 @@ from hil.service.desk import Desk
 from hil.service.failed_start import end_what_was_left_on
 from hil.service.inbox import inbox_in
 from hil.service.lab import Lab
-from hil.service.running import until_stopped
+from hil.service.running import all_so_far_frozen, until_stopped
 from hil.service.windows import kept_awake
 
 
@@ -64,6 +64,7 @@ def serve(arguments: Namespace, config: Config, reload: Callable[[], Config], la
                 if arguments.no_dashboard
                 else stack.enter_context(dashboard_beside_run(config.dashboard, pace))
             )
+            stack.enter_context(all_so_far_frozen())  # but no channel, as each may be replaced
             bench = Bench(config, speed, stack.enter_context(closing(Claims())))
             folder = arguments.out or new_folder(config.bench.name)
             recording = stack.enter_context(recording_in(folder, config))

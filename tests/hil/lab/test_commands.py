@@ -102,7 +102,7 @@ def test_a_service_with_no_channel_stays_up_and_a_new_cell_file_relearns_from_th
         document["Parameterisation"]["Cell"]["Nominal cell capacity [A.h]"] = 4.9
         written(Path("better.json"), json.dumps(document))
         configure(bench, a=AGED | cycled | {"cell": "better.json"})
-        assert command("start", "a") == "a is running, in test 1."
+        assert "learns again from the record" in command("start", "a")
         wait_until(lambda: len(of_channel("a", "seq", "estimates")) > count + 5)
         process.terminate()
         assert process.wait() == 0
@@ -145,6 +145,7 @@ def test_the_ageing_study_runs_as_its_page_says(capsys):
         assert [main(words) for words in commands[:2]] == [0, 0]
         wait_until(lambda: modes() == {"cell1": "ended"}, 300, 1)
         written(config, config.read_text("utf-8").replace("A-001", "A-002"))
+        assert "--new-cell" in command("start", "cell1")
         assert [main(words) for words in commands[2:]] == [0, 0, 0]
         assert "test 2  |  cell_id=A-002" in command("status")
     report = Path("first-cell.html").read_text("utf-8")

@@ -14,7 +14,7 @@ from swellbench.cli import main
 from tests.support.brokers import free_port, wait_until
 from tests.support.commands import written
 from tests.support.control import LONG_CHARGE, SIMULATED, config_text, controlled, wired_cell
-from tests.support.lab import command, configure, events, modes, service
+from tests.support.lab import command, configure, events, modes, of_channel, service
 from tests.support.needs import posix_only
 from tests.support.recordings import messages, recorded, run
 
@@ -176,3 +176,25 @@ def test_a_latch_of_an_earlier_release_is_read_whole():
         marks["cell1"] | {"cycler": None, "place": None},
         ["cell1"],
     )
+
+
+def test_arm_clears_no_trip_while_it_may_be_meant_for_a_channel_that_is_new():
+    run("--duration", 20, status=1, **SLOW, a=slowly(LONG_CHARGE, limits={"max_temperature_c": 20}))
+    run("--duration", 20, "--arm", status=1, **SLOW, a=slowly(LONG_CHARGE), b=slowly(LONG_CHARGE))
+    assert (len(events("a", "control_started")), len(events("b", "control_started"))) == (1, 1)
+
+
+@pytest.mark.parametrize("change", [{"metadata": {"cell_id": "A-2"}}, {"cell": "graphite-lfp"}])
+def test_an_ended_channel_that_is_set_up_for_the_next_cell_waits_and_holds_up_no_other(change):
+    first = slowly("Rest for 5 s") | {"metadata": {"cell_id": "A-1"}}
+    run("--duration", 20, **SLOW, a=first, b=SIMULATED)
+    changed = first | slowly(LONG_CHARGE, enabled="cell" not in change) | change
+    run("--duration", 20, "--arm", **SLOW, a=changed, b=SIMULATED)
+    assert (len(events("a", "still_stopped")), len(of_channel("b", "seq"))) == (1, 10)
+    assert recorded("SELECT count(*) FROM setups") == [(2,)]
+
+
+def test_a_step_whose_end_alone_has_changed_keeps_its_time():
+    run("--duration", 100, **SLOW, cell1=slowly("Charge at 2 A for 150 s"))
+    run(**SLOW, cell1=slowly("Charge at 2 A for 160 s"))
+    assert recorded("SELECT count(*) FROM samples WHERE current_a > 1") == [(160 / 5,)]

@@ -16,6 +16,7 @@ from tests.support.lab import (
     command,
     configure,
     events,
+    modes,
     of_channel,
     service,
     shared_instruments,
@@ -104,3 +105,24 @@ def test_a_cycler_has_one_owner_however_its_host_is_spelt_until_that_gives_it_up
         assert second.take(f"127.0.0.1:{port} channel 2")
         first.give_up(f"127.0.0.1:{port} channel 1")
         assert second.take(f"localhost:{port} channel 1")
+
+
+@posix_only
+@pytest.mark.slow
+async def test_a_stop_leaves_a_cyclers_own_test_alone_and_keeps_the_cycler_from_others():
+    def work():
+        configure(BENCH, other={"cycler": {"driver": "sim"}})
+        with service(), closing(Claims()) as others:
+            command("status")
+            configure(BENCH, cell1=bench.tables | controlled(LONG_CHARGE))
+            assert "again with --arm" in command("start", "cell1")
+            assert (command("stop", "cell1"), cell.is_on) == ("cell1 is stopped.", True)
+            assert not others.take("{host}:{port} channel {channel}".format(**bench.tables["cycler"]))
+            assert command("start", "cell1", arm=True) == "cell1 is running, in test 1."
+            command("stop", "cell1")
+        configure(BENCH, renamed=bench.tables | controlled(LONG_CHARGE), other={"cycler": {"driver": "sim"}})
+        with service("--arm"):
+            wait_until(lambda: modes()["renamed"] == "stopped")
+
+    async with wired_cell("maccor", idle=False) as (cell, bench):
+        await asyncio.to_thread(work)
