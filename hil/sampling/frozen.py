@@ -147,7 +147,7 @@ class FrozenWatch:
             # Until it has been seen to warm, the cell may be larger or better cooled than its file says.
             enough_k = max(_KELVIN, 2 * digits) if sensor.highest - sensor.lowest >= _KELVIN / 2 else math.inf
             steady_k = self._warming.steady_k(min(abs(self._c_rate), _MOST_C_RATE) * self._capacity_ah)
-            return (self._warming.rise_k, self._warming.rise_with_trend_k, steady_k), enough_k
+            return (self._warming.rise_k, self._warming.sure_rise_k, steady_k), enough_k
         if role == "gauge":
             is_fine_enough = sensor.highest - sensor.lowest >= _DIGITS_OF_A_SWELLING_CELL * sensor.digit
             return (self._capacities,), _FOR_THICKNESS if is_fine_enough else math.inf

@@ -19,8 +19,8 @@ class Warming:
         self._time_constant_s = cell.heat_capacity_j_per_k / cooling_w_per_k
         self._k_per_a2 = [_resistance_ohm(cell, celsius) / cooling_w_per_k for celsius in _TEMPERATURES_C]
         self.rise_k = 0.0
-        self.rise_with_trend_k = 0.0
-        """The same, less all that the surroundings could hide, going by the reading's last changes."""
+        self.sure_rise_k = 0.0
+        """Without the cooling, which a fixture may lack, or what a chamber that was cooling could hide."""
         self._trend_k_per_s, self._unwarmed_c, self._unchanged_s, self._factor = 0.0, math.nan, 0.0, 0.0
 
     def step(self, step_s: float, current_a: float) -> None:
@@ -28,8 +28,7 @@ class Warming:
         change_k = (1 - kept) * (self.steady_k(current_a) - self.rise_k)
         self.rise_k += change_k
         trend_k = (1 - kept) * self._time_constant_s * self._trend_now()
-        hidden_k = min(_HEAVIEST * abs(trend_k), abs(change_k)) if trend_k * change_k < 0 else 0.0
-        self.rise_with_trend_k += change_k - math.copysign(hidden_k, change_k)
+        self.sure_rise_k += max(change_k + _HEAVIEST * min(trend_k, 0.0), 0.0)
         self._unchanged_s += step_s
 
     def steady_k(self, current_a: float) -> float:

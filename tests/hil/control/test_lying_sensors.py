@@ -83,6 +83,12 @@ def test_a_light_cell_that_has_settled_has_no_frozen_thermocouple():
     assert not set(faults.ALARMS) & set(transcript.codes)
 
 
+def test_a_thermocouple_with_no_noise_is_frozen_once_it_sleeps_through_a_hard_charge():
+    steps = ["Discharge at 3C for 3 minutes", "Rest for 30 minutes", "Charge at 3C for 8 minutes"]
+    transcript = ran(steps, roughness=Roughness(True), faults=["thermocouple:frozen:1900"], **NO_NOISE)
+    assert "the current must have changed the cell" in message(transcript, "sensor_frozen")
+
+
 def test_a_cooling_chamber_can_hide_a_heavy_cells_heat_from_a_good_thermocouple():
     tables = controlled(["Rest for 50 minutes", "Charge at 3C for 8 minutes"], 10, ambient_c=35, **NO_NOISE)
     roughness = Roughness(True, chamber=[(0, -20)])
@@ -92,7 +98,7 @@ def test_a_cooling_chamber_can_hide_a_heavy_cells_heat_from_a_good_thermocouple(
 
 @pytest.mark.slow
 @pytest.mark.timeout(300)
-@pytest.mark.parametrize("seed", [25, 37, 80, 94])
+@pytest.mark.parametrize("seed", [25, 37, 80, 94, 123])
 def test_a_changing_chamber_or_a_slow_thermocouple_raises_no_alarm_in_an_unknown_fixture(seed):
     assert faults.healthy_run(seed)[0] == []
 
