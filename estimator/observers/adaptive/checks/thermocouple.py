@@ -80,7 +80,8 @@ class Probe:
         by_heat_k = self._fixtures.by_heat_k(since)
         by_cell_k, sd_k = self.thermometers.by_the_cell_k(since)
         sds = 2 * math.sqrt(1 - self._fixtures.looseness)  # the two kinds of evidence add up
-        is_large = abs(by_heat_k) > _LEAST_DEPARTURE_K and abs(by_cell_k) > sds * sd_k
+        seen_k = min(abs(by_cell_k), 2 * abs(by_heat_k))  # a wild sign does not confirm a small departure
+        is_large = abs(by_heat_k) > _LEAST_DEPARTURE_K and seen_k > sds * sd_k
         return is_large and by_cell_k / by_heat_k > _AGREEING
 
     def _cell_denies(self, sds: float) -> bool:
