@@ -9,6 +9,7 @@ from estimator.observers.screening import MOST_C_RATE
 from hil.charts.blocks import Block, bridged_s, is_mismatch
 
 BIN_S = 30.0  # a gauge's noise averages out over this long
+_MEANS = "voltage_v", "temperature_c", "soc", "anode_potential_v", "true_soc", "true_anode_potential_v"
 
 
 class Bins:
@@ -55,7 +56,7 @@ class Bins:
             ("excess_um", block[self._gauge_field.replace("_", "_excess_")][known]),
             ("charge_ah", charge_ah),
             ("current_a", currents_a),
-            ("voltage_v", block["voltage_v"][known]),
+            *((name, block[name][known]) for name in _MEANS),
         ):
             counts = np.add.reduceat(~np.isnan(values), starts, dtype=float)
             part[name] = np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)

@@ -35,4 +35,6 @@ def cycle_table(analysis: Analysis) -> dict[str, Any]:
             )
             for field in fields(Plating)
         },
+        "whole": np.array([cycle.is_whole for cycle in cycles], bool),
+        "check_up": np.array([cycle.check_up for cycle in cycles], bool),
     }

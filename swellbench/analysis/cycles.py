@@ -9,6 +9,7 @@ import numpy as np
 
 from estimator import Event
 from estimator.compiled import Array
+from hil.charts.blocks import Block
 from swellbench.analysis.bins import BIN_S, Bins
 from swellbench.analysis.plating import Plating, plating_in
 
@@ -16,6 +17,7 @@ from swellbench.analysis.plating import Plating, plating_in
 _LEAST_TURN = 0.05
 _SAME_VOLTAGE = 0.03  # of the cycle's range
 _SAME_SOC = 0.02
+_WHOLE_SOC, _CHECK_UP_RATE = 0.85, 0.6
 _CYCLED_V = 0.5  # a log whose voltage moves less shows no capacity
 
 
@@ -39,6 +41,9 @@ class Cycle:
     efficiency: float = math.nan
     reversible_um: float = math.nan
     irreversible_um: float = math.nan
+    is_whole: bool = False
+    """Its discharge runs from full to empty, and so shows a capacity."""
+    check_up: bool = False
 
 
 def shown_capacity_ah(binned: Bins) -> float:
@@ -64,7 +69,7 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
         for code in ("gauge_moved", "reading_set_aside", "plating_unconfirmed")
     )
     tops, gauged = [*turns[1::2], len(times_s) - 1], not np.isnan(thickness_um).all()
-    cycles, reference_um, thinnest_um, end_v = [], math.nan, math.nan, math.nan
+    cycles, end_v = [], math.nan
     for start, (top, next_top), end in zip(turns[::2], pairwise(tops), turns[2::2], strict=False):
         span, after = slice(start, end + 1), slice(top, next_top + 1)
         start_v, end_v = end_v, np.fmin.reduce(bins["least_v"][top : end + 1])
@@ -104,16 +109,47 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
             plating_in(own, top - start, capacity_ah, is_unconfirmed=bool(is_unconfirmed)),
         )
         cycles.append(cycle)
+        if mismatched:
+            cycle.lowest_anode_v = cycle.lowest_anode_v_sd = math.nan
         if closed and not has_gap:
             cycle.efficiency = cycle.discharge_ah / cycle.charge_ah
-        if moved or (closed and math.isnan(reference_um)):
-            reference_um = math.nan if moved else thinnest_um
         # The cell is thinnest somewhere before its next top, but not across a move of the gauge.
         thinnest_um = math.nan if unread else np.fmin.reduce(thickness_um[after][moves[after] == moves[end]])
         if top < end and not moved:
             cycle.reversible_um = np.fmax.reduce(thickness_um[span]) - thinnest_um
-            cycle.irreversible_um = thinnest_um - reference_um if closed else math.nan
     return cycles
+
+
+def mark_kinds(cycles: Sequence[Cycle], bins: Block, window_v: tuple[float, float]) -> None:
+    """Which are whole, and which are check-ups. `window_v` is the cell file's."""
+    discharged = [cycle for cycle in cycles if cycle.bins[1] < cycle.bins[2]]
+    if not discharged:
+        return
+    figures = []
+    for cycle in discharged:
+        start, top, end = cycle.bins
+        amps = np.nan_to_num(-bins["current_a"][top : end + 1]).clip(0)
+        top_v, end_v = (
+            np.fmax.reduce(bins["most_v"][start : end + 1]),
+            np.fmin.reduce(bins["least_v"][top : end + 1]),
+        )
+        figures.append((top_v, end_v, np.square(amps).sum() / (amps.sum() or 1)))  # weighted by charge
+    usual_top_v, usual_end_v, _ = np.nanmedian(figures, axis=0)
+    usual_a, near_v = (
+        np.quantile([amps for _, _, amps in figures], 0.5, method="higher"),
+        _SAME_VOLTAGE * (window_v[1] - window_v[0]),
+    )
+    for cycle, (top_v, end_v, amps) in zip(discharged, figures, strict=True):
+        at_the_ends = top_v >= window_v[1] - 3 * near_v and end_v <= window_v[0] + near_v
+        as_usual = top_v >= usual_top_v - near_v and end_v <= usual_end_v + near_v
+        socs = bins["soc"][cycle.bins[1] : cycle.bins[2] + 1]
+        is_deep = (
+            "model did not fit" in cycle.notes or not np.fmax.reduce(socs) - np.fmin.reduce(socs) < _WHOLE_SOC
+        )
+        cycle.is_whole = bool(
+            not cycle.has_gap and ((at_the_ends and cycle.bins[0] < cycle.bins[1]) or (as_usual and is_deep))
+        )
+        cycle.check_up = bool(amps < _CHECK_UP_RATE * usual_a and (at_the_ends or is_deep))
 
 
 def _turns(least_ah: Array, most_ah: Array, least_turn_ah: float) -> list[int]:

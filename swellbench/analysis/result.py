@@ -1,5 +1,6 @@
 """What one test shows, and how far to trust it."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,9 +8,10 @@ from estimator import Cell, Event
 from estimator.model.balance import new_window_ah
 from hil.config.metadata import Plain
 from hil.core import caveats
-from swellbench.analysis.cycles import Cycle, cycles_in, shown_capacity_ah
+from swellbench.analysis.cycles import Cycle, cycles_in, mark_kinds, shown_capacity_ah
 from swellbench.analysis.findings import Findings
 from swellbench.analysis.plating import notices
+from swellbench.analysis.swelling import add_irreversible
 from swellbench.keywords import with_keywords
 
 
@@ -75,7 +77,21 @@ class Analysis:
 
     @cached_property
     def cycles(self) -> list[Cycle]:
-        return cycles_in(self.findings.bins, self.events, self.capacity_ah)
+        cell, bins = self.cell, self.findings.bins.columns()
+        cycles = cycles_in(self.findings.bins, self.events, self.capacity_ah)
+        mark_kinds(cycles, bins, (cell.min_voltage_v, cell.max_voltage_v))
+        per_k = (
+            1e6
+            * cell.thermal_expansion_m_per_k
+            * cell.reading_per_um
+            * (cell.measurand is self.findings.measurand)
+        )
+        add_irreversible(cycles, bins, per_k, knows_soc=not self.is_mostly_mismatch)
+        for cycle in cycles if self.why_no_health else ():
+            cycle.lowest_anode_v = cycle.lowest_anode_v_sd = math.nan
+        for cycle in cycles if self.is_mostly_mismatch else ():
+            cycle.least_soc = cycle.most_soc = math.nan
+        return cycles
 
     @property
     def trips(self) -> list[str]:
