@@ -13,7 +13,17 @@ refuse_shadowed_packages()
 if TYPE_CHECKING:
     from hil.core.errors import InputError
     from swellbench.analysis.result import Analysis
-    from swellbench.api import DataWarning, analyse, calibrate, cycles, estimate, plot, read_log, read_run
+    from swellbench.api import (
+        DataWarning,
+        analyse,
+        calibrate,
+        cycles,
+        estimate,
+        life,
+        plot,
+        read_log,
+        read_run,
+    )
     from swellbench.offline.calibration import Calibration
     from swellbench.samples import copy_samples
 
@@ -27,6 +37,7 @@ __all__ = [
     "copy_samples",
     "cycles",
     "estimate",
+    "life",
     "plot",
     "read_log",
     "read_run",

@@ -15,9 +15,11 @@ from drivers.logs.text.columns import NET_CHARGE_HEADER
 from estimator import Cell
 from hil.core.errors import InputError
 from hil.recording.reader import Run
+from swellbench.analysis import answers
 from swellbench.analysis.cycle_table import cycle_table
 from swellbench.analysis.result import Analysis
-from swellbench.analysis.subjects import analyses_of, with_distinct_titles
+from swellbench.analysis.subjects import by_each_observer
+from swellbench.analysis.titles import told_apart
 from swellbench.keywords import naming_keywords, with_keywords
 from swellbench.offline.calibration import Calibration, Start, calibrated
 from swellbench.offline.exporting import exported_blocks
@@ -183,13 +185,18 @@ def calibrate(
 
 @naming_keywords
 def analyse(
-    table: Table, cell: AnyCell = None, *, title: str | None = None, **options: Unpack[ReplayKeywords]
+    table: Table,
+    cell: AnyCell = None,
+    *,
+    title: str | None = None,
+    observer: Any = None,
+    **options: Unpack[ReplayKeywords],
 ) -> Analysis:
     """Replay a table once, so that `cycles` and `plot` need not each do so. `title` names it in a legend.
 
     A run's folder keeps the estimates that it recorded, unless a cell or an option is given.
     """
-    (analysis,) = analyses_of(table, _request(cell, None, options), only_one=True)
+    (analysis,) = by_each_observer(table, _request(cell, observer, options), (), only_one=True)
     _warn(analysis.log_repairs + analysis.doubts())
     return analysis.titled(analysis.title if title is None else str(title))
 
@@ -199,41 +206,71 @@ def cycles(table: Table | Analysis, cell: AnyCell = None, **options: Unpack[Repl
     return pd.DataFrame(cycle_table(*_analysed([table], cell, options)))
 
 
+def life(table: Table | Analysis, cell: AnyCell = None, **options: Unpack[ReplayKeywords]) -> dict[str, Any]:
+    """When the cell reached 80 % of its first capacity, its knees, and how fast it is fading now.
+
+    `fade_per_cycle` is a share of the first capacity, and `cycles_left_at_this_rate` is an extrapolation.
+    What has not happened, or cannot be told, is None.
+    """
+    found = answers.life(*_analysed([table], cell, options))
+    names = (
+        "end_of_life_cycle",
+        "knee_cycle",
+        "swelling_knee_cycle",
+        "fade_per_cycle",
+        "cycles_left_at_this_rate",
+    )
+    return {name: getattr(found, name) for name in names}
+
+
 def plot(
     kind: str,
     tables: Table | Analysis | Sequence[Table | Analysis],
     cell: AnyCell | Sequence[AnyCell] = None,
     *,
     path: FilePath | None = None,
+    observer: Any = None,
     **options: Unpack[ReplayKeywords],
 ) -> "Figure":
     """One of the report's plots, of one table or of several on the same axes. A `path` also saves it.
 
     `kind` is "voltage" or "expansion" against charge; "differential_voltage", "incremental_capacity" or
     "differential_expansion"; "electrodes"; or "capacity", "losses" or "swelling" against the cycle number.
-    `cell` is one for all the tables, or a list with one for each.
+    `cell` is one for all the tables, or a list with one for each. `observer` may be a list too, and the
+    kind "observers" then shows their estimates against time, beside any truth.
     """
     from swellbench.plots.catalogue import PLOTS  # matplotlib is slow to import
 
     if kind not in PLOTS:
         raise InputError(f"no plot is called {kind!r}; there are {', '.join(PLOTS)}")
-    analyses = _analysed(_listed(tables), cell, options)
-    if not (figure := PLOTS[kind].draw(with_distinct_titles(analyses))):
+    analyses = _analysed(_listed(tables), cell, options, _listed(observer))
+    if not (figure := PLOTS[kind].draw(told_apart(analyses))):
         raise InputError(f"there is no {kind} plot, as it needs {PLOTS[kind].needs}")
     if path is not None:
         save_picture(figure, path, dpi=200)
     return figure
 
 
-def _analysed(tables: list[Any], cells: Any, options: Mapping[str, Any]) -> list[Analysis]:
+def _analysed(
+    tables: list[Any], cells: Any, options: Mapping[str, Any], observers: Sequence[Any] = ()
+) -> list[Analysis]:
     if not tables:
         raise InputError("give at least one table")
-    if all(isinstance(table, Analysis) for table in tables) and (cells is not None or options):
+    if all(isinstance(table, Analysis) for table in tables) and (cells is not None or options or observers):
         raise InputError("an Analysis has been estimated already; give the cell and the options to analyse")
-    return [
-        table if isinstance(table, Analysis) else analyse(table, cell, **options)
-        for table, cell in zip(tables, one_each(_listed(cells), len(tables), "cell"), strict=True)
-    ]
+    analyses = []
+    for table, cell in zip(tables, one_each(_listed(cells), len(tables), "cell"), strict=True):
+        analyses += [table] if isinstance(table, Analysis) else _replayed(table, cell, observers, options)
+    return analyses
+
+
+@naming_keywords
+def _replayed(
+    table: Table, cell: AnyCell, observers: Sequence[Any], options: Mapping[str, Any]
+) -> list[Analysis]:
+    analyses = by_each_observer(table, _request(cell, None, options), observers, only_one=True)
+    _warn(dict.fromkeys(text for analysis in analyses for text in analysis.log_repairs + analysis.doubts()))
+    return analyses
 
 
 def _listed(items: Any) -> list[Any]:

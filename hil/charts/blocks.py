@@ -86,6 +86,15 @@ def recorded_blocks(channel: RecordedChannel) -> Iterator[Block]:
             yield block
 
 
+def truth_in(channel: RecordedChannel, seqs: Array) -> Block:
+    """For a replay's block, once its observer has been through it."""
+    sql = f"SELECT seq, {', '.join((*STATES, *AGEING))} FROM truths WHERE channel = ? AND seq BETWEEN ? AND ?"
+    found = _columns(
+        channel.run.query(f"{sql} ORDER BY seq", channel.id, *seqs[[0, -1]].tolist()), len(_TRUE) + 1
+    )
+    return dict(zip(_TRUE, _at(seqs, found, 1), strict=True))
+
+
 def _read(channel: RecordedChannel, end: int, skipped: list[str], first: int) -> tuple[int, list[Array]]:
     """SQLite hands values over slowly, so a long run's smooth ones are read in strides, but for its end."""
     stride = min(math.ceil((end - channel.seqs.start) / _MOST_SMOOTH_ROWS), _LONGEST_STRIDE)

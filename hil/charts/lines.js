@@ -60,7 +60,7 @@ const CHART_GROUPS = {
     },
     { title: "Reversible swelling", axis: "Gain over the cell file", lines: [line("expansion_gain", "estimate", "blue")] },
     ...forEachGauge((_, name, unit, symbol) => ({
-      title: name === "expansion" ? "Irreversible swelling" : `Irreversible rise of the ${name}`,
+      title: name === "expansion" ? "Estimated zero of the gauge" : `Estimated preload, as ${name}`,
       axis: `${name === "expansion" ? "Gauge's zero" : "Preload"} / ${symbol}`,
       lines: [line(`${name}_zero_${unit}`, "estimate", "blue")],
     })),

@@ -44,6 +44,7 @@ class Cycle:
     is_whole: bool = False
     """Its discharge runs from full to empty, and so shows a capacity."""
     check_up: bool = False
+    moves_in_discharge: bool = False
 
 
 def shown_capacity_ah(binned: Bins) -> float:
@@ -109,6 +110,7 @@ def cycles_in(binned: Bins, events: Sequence[tuple[float, Event]], capacity_ah: 
             plating_in(own, top - start, capacity_ah, is_unconfirmed=bool(is_unconfirmed)),
         )
         cycles.append(cycle)
+        cycle.moves_in_discharge = moves[top] != moves[end]
         if mismatched:
             cycle.lowest_anode_v = cycle.lowest_anode_v_sd = math.nan
         if closed and not has_gap:

@@ -86,6 +86,11 @@ class Findings:
         places = known[0].searchsorted(times_s).clip(max=known.shape[1] - 1)
         return dict(zip(HEALTH_COLUMNS, known[1:, places], strict=True))
 
+    @property
+    def full_cycles(self) -> int:
+        """The charge that has passed, over twice the capacity."""
+        return int(self._throughput_ah / (2 * self._capacity_ah))
+
     def last_quality(self) -> str:
         """That of the latest health."""
         return QUALITIES[int(self.latest["quality"])] if self.latest else ""
@@ -119,7 +124,7 @@ class Findings:
             health = np.array([block[name][kept] for name in ("time_s", *HEALTH_COLUMNS)])
             health[1:, is_mismatch(block)[kept]] = np.nan
             self._healths.append(health)
-        anode_v = np.nan_to_num(block["anode_potential_v"], nan=np.inf)
+        anode_v = np.nan_to_num(np.where(is_mismatch(block), np.nan, block["anode_potential_v"]), nan=np.inf)
         if anode_v.min() < self.lowest_anode.get("anode_potential_v", np.inf):
             self.lowest_anode = row(anode_v.argmin())
 

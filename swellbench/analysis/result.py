@@ -3,11 +3,15 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
+
+import numpy as np
 
 from estimator import Cell, Event
 from estimator.model.balance import new_window_ah
 from hil.config.metadata import Plain
 from hil.core import caveats
+from hil.core.clock import bench_time
 from swellbench.analysis.cycles import Cycle, cycles_in, mark_kinds, shown_capacity_ah
 from swellbench.analysis.findings import Findings
 from swellbench.analysis.plating import notices
@@ -38,6 +42,9 @@ class Analysis:
     test: int | None = None
     is_one_of_several: bool = False
     metadata: dict[str, Plain] = field(default_factory=dict)
+    folder: Path | None = None
+    observer: str | None = None
+    """Only where it is one of several that are compared."""
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.title}: {self.findings.count} samples, {len(self.cycles)} cycles>"
@@ -103,13 +110,38 @@ class Analysis:
         return notices([cycle.metal for cycle in self.cycles], self.events, self.capacity_ah)
 
     @property
+    def risks(self) -> list[str]:
+        """Of an anode that is estimated below 0 V."""
+        lowest = self.findings.lowest_anode
+        if self.why_no_health or not lowest.get("anode_potential_v", 0) < 0:
+            return []
+        sd_v, below_s = (
+            lowest["anode_potential_v_sd"],
+            np.nansum([cycle.metal.below_0v_s for cycle in self.cycles]),
+        )
+        depth = f"−{-1000 * lowest['anode_potential_v']:.0f}" + f" ± {1000 * sd_v:.0f}" * (sd_v == sd_v)
+        return [
+            f"The anode's estimated potential fell to {depth} mV at {bench_time(lowest['time_s'])}"
+            + f", and was below 0 V for {below_s / 60:.0f} minutes in all" * bool(below_s >= 90)
+            + ". Lithium can plate below 0 V."
+        ]
+
+    @property
+    def warnings(self) -> list[tuple[str, str]]:
+        """All that a report's reader must not miss, with its level."""
+        errors = self.trips[:1] + self.notices + self.grave_doubts
+        return [("error", text) for text in errors] + [
+            ("warning", text) for text in self.risks + self.cautions
+        ]
+
+    @property
     def signs_of_misfit(self) -> list[str]:
         findings, signs = self.findings, []
         if self.why_no_health:
             share = findings.qualities["mismatch"] / findings.count
             signs.append(f"the model did not fit in {100 * share:.3g} % of the samples")
         lost_states = sum(event.code == "state_lost" for _, event in self.events)
-        return signs + caveats.signs_of_misfit(findings.voltage_rms_v(), lost_states, len(self.cycles))
+        return signs + caveats.signs_of_misfit(findings.voltage_rms_v(), lost_states, findings.full_cycles)
 
     @property
     def grave_doubts(self) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 from drivers.roles import ROLES, SIMULATED
 from estimator import Cell, Event
 from estimator.cells.document import builtin_names
-from hil.charts.blocks import recorded_blocks
+from hil.charts.blocks import recorded_blocks, truth_in
 from hil.config.observer import ObserverSettings
 from hil.core.events import OBSERVER_CODES
 from hil.recording.reader import RecordedChannel, Run, is_run
@@ -46,14 +46,34 @@ def analyses_of(
     return analyses
 
 
-def with_distinct_titles(analyses: Sequence[Analysis]) -> list[Analysis]:
-    counts = Counter(analysis.title for analysis in analyses)
-    return [
-        analysis.titled(f"{analysis.title} ({analysis.run or number})")
-        if counts[analysis.title] > 1
-        else analysis
-        for number, analysis in enumerate(analyses, 1)
-    ]
+def by_each_observer(
+    table: Table,
+    request: Request,
+    observers: Sequence[Any],
+    buckets: int = MOST_BUCKETS,
+    *,
+    only_one: bool = False,
+) -> list[Analysis]:
+    """With several, each is titled by its observer too."""
+    if len(observers) < 2:
+        named = {"name": observers[0]} if observers else {}
+        return analyses_of(
+            table, replace(request, observer={**named, **request.observer}), buckets, only_one=only_one
+        )
+    analyses, seen = [], Counter[str]()
+    for observer in observers:
+        keys = {k: v for k, v in request.observer.items() if k != "current_error_a" or observer == "adaptive"}
+        name = observer if isinstance(observer, str) else type(observer).__name__
+        seen[name] += 1
+        name += f" {seen[name]}" * (seen[name] > 1)
+        own = analyses_of(
+            table,
+            replace(request, observer=keys | {"name": observer}),
+            buckets // len(observers),
+            only_one=only_one,
+        )
+        analyses += [replace(analysis, title=f"{analysis.title}, {name}", observer=name) for analysis in own]
+    return analyses
 
 
 def _recorded(channel: RecordedChannel, buckets: int) -> Analysis:
@@ -71,7 +91,7 @@ def _replayed(source: Source, buckets: int) -> Analysis:
     findings = Findings(source.cell.nominal_capacity_ah, source.observer.gap_s, buckets, source.measurand)
     anode, events = AnodeComparison(source.cell.nominal_capacity_ah), []
     for part in replay(source):
-        findings.add(part.block)
+        findings.add(part.block | (truth_in(source.recorded, part.block["seq"]) if source.recorded else {}))
         anode.add(part.block)
         events += part.timed_events()
     files = ", ".join(path.name for path in source.files) or source.title
@@ -87,6 +107,7 @@ def _replayed(source: Source, buckets: int) -> Analysis:
         log_doubts,
         anode.lines(),
         log_repairs=source.repairs(),
+        folder=source.files[0].absolute().parent if source.files else None,
     )
     return _with_the_bench(analysis, source.recorded, OBSERVER_CODES) if source.recorded else analysis
 

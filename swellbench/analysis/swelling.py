@@ -44,9 +44,11 @@ def add_irreversible(cycles: Sequence[Cycle], bins: Block, per_k: float, *, know
             reading = math.nan
         else:
             reading = _mean_over(socs, bins["soc"][span], readings[span])
-        first = math.nan if "gauge moved" in cycle.notes else first
-        cycle.irreversible_um = reading - first
-        first = reading if math.isnan(first) and "gauge moved" not in cycle.notes else first
+        # After a move, it counts anew from this discharge, unless that has the move in it.
+        is_moved = "gauge moved" in cycle.notes
+        cycle.irreversible_um = math.nan if is_moved else reading - first
+        if is_moved or math.isnan(first):
+            first = math.nan if cycle.moves_in_discharge else reading
 
 
 def _mean_over(wanted: Array, socs: Array, readings: Array) -> float:

@@ -9,11 +9,14 @@ import numpy as np
 from hil.core.errors import InputError
 from hil.recording.reader import Run, is_run
 from swellbench.analysis.cycle_table import cycle_table
-from swellbench.analysis.subjects import MOST_BUCKETS, analyses_of, with_distinct_titles
+from swellbench.analysis.subjects import MOST_BUCKETS, by_each_observer
+from swellbench.analysis.titles import told_apart
 from swellbench.offline.tables import table_writer, warn_of_the_suffix
 from swellbench.options.requests import requests_of
 from swellbench.output_files import check_writable, replacing
 from swellbench.report.page import rendered
+
+_NOT_PAGES = (".pdf", ".png", ".svg", ".jpg", ".csv", ".xlsx", ".docx", ".parquet", ".txt", ".md", ".json")
 
 
 def main(arguments: Namespace) -> None:
@@ -30,11 +33,15 @@ def main(arguments: Namespace) -> None:
         raise InputError("--out and --cycles name the same file")
     for out in filter(None, (arguments.out, arguments.cycles)):
         check_writable(out, *inputs)
-    analyses = with_distinct_titles(
+    if arguments.out.suffix.lower() in _NOT_PAGES:
+        raise InputError(
+            f"--out {arguments.out}: a report is HTML; name it .html, and for a PDF print it from a browser"
+        )
+    analyses = told_apart(
         [
             analysis
             for path, request in zip(paths, requests_of(arguments, len(paths)), strict=True)
-            for analysis in analyses_of(path, request, MOST_BUCKETS // len(paths))
+            for analysis in by_each_observer(path, request, arguments.observers, MOST_BUCKETS // len(paths))
         ]
     )
     with ExitStack() as stack:

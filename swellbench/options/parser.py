@@ -40,6 +40,15 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Once(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, found: argparse.Namespace, value: object, *_: object
+    ) -> None:
+        if getattr(found, self.dest) not in (None, value):
+            parser.error(f"--{self.dest} is given twice; only `swellbench report` compares several")
+        setattr(found, self.dest, value)
+
+
 def _speed(text: str) -> float:
     return math.inf if text == "max" else number("a positive number or 'max'", lambda value: value > 0)(text)
 
@@ -63,13 +72,21 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_replay_options(command: argparse.ArgumentParser) -> None:
+def _add_replay_options(command: argparse.ArgumentParser, *, compares: bool = False) -> None:
     _add_run_options(command)
-    _add_observer_options(command)
+    _add_observer_options(command, compares=compares)
 
 
-def _add_observer_options(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--observer", metavar="NAME", help="adaptive (default), expansion or voltage")
+def _add_observer_options(command: argparse.ArgumentParser, *, compares: bool = False) -> None:
+    observers = "adaptive (default), expansion, voltage, or your own as module:Class"
+    if compares:
+        command.set_defaults(observer=None)
+        help_text = f"{observers}; give several to compare them"
+        command.add_argument(
+            "--observer", dest="observers", action="append", default=[], metavar="NAME", help=help_text
+        )
+    else:
+        command.add_argument("--observer", action=_Once, metavar="NAME", help=observers)
     command.add_argument(
         "--soc", type=finite, metavar="X", help="starting SOC, 0 to 1 (default: from voltage)"
     )
@@ -253,7 +270,7 @@ def _add_file_commands(command: _Command) -> None:
     report.add_argument(
         "--cell", action="append", default=[], help=f"{_CELL_HELP}; give it once, or once for each log"
     )
-    _add_replay_options(report)
+    _add_replay_options(report, compares=True)
 
     export = command(
         "export", "write a recorded channel as a BDF table, with its estimates", "runs/rig3 --out cell1.csv"

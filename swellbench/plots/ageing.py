@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hil.charts.blocks import Block
+from swellbench.analysis.answers import are_check_ups, life
 from swellbench.analysis.cycle_table import cycle_table
 from swellbench.analysis.findings import HEALTH_COLUMNS
 from swellbench.analysis.result import Analysis
 from swellbench.plots.curves import same_gauge
-from swellbench.plots.style import colours, label_of, new_figure, with_legend
+from swellbench.plots.style import colours, labels_of, new_figure, with_legend
 
-_MOST_CYCLES_OF_A_CHECK_UP = 2
+_WHOLE_CHARGE = 0.85
 _LOSSES = {"lli": "Lithium", "lam_neg": "Negative material", "lam_pos": "Positive material"}
 
 
@@ -24,13 +25,15 @@ class _Histories:
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.tables = [cycle_table(analysis) for analysis in analyses]
-        self.labels = [label_of(analysis.title) for analysis in analyses]
+        self.labels = labels_of([analysis.title for analysis in analyses]) if analyses else []
         self.check_ups: list[str] = []
         for analysis, table in zip(analyses, self.tables, strict=True):
             has_gap = np.array([cycle.has_gap for cycle in analysis.cycles], bool)
-            for name in ("charge_ah", "discharge_ah"):
-                table[name][has_gap] = np.nan
-        if len(analyses) > 1 and all(len(a.cycles) <= _MOST_CYCLES_OF_A_CHECK_UP for a in analyses):
+            table["charge_ah"][has_gap] = np.nan
+            table["discharge_ah"][~table["whole"]] = np.nan  # a part of a discharge is no capacity
+            # Nor is a part of a charge, which counts only in a log that does nothing else.
+            table["charge_ah"][table["most_soc"] - table["least_soc"] < _WHOLE_CHARGE] = np.nan
+        if are_check_ups(analyses):
             names = [name for name, values in self.tables[0].items() if values.dtype == float]
             merged = {n: np.array([np.fmax.reduce(t[n], initial=np.nan) for t in self.tables]) for n in names}
             merged |= {
@@ -59,7 +62,12 @@ class _Histories:
         for axes in figure.axes:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         if self.check_ups:
-            figure.axes[-1].set_xticks(range(len(self.check_ups)), self.check_ups, rotation=25, ha="right")
+            figure.axes[-1].set_xticks(
+                range(len(self.check_ups)),
+                self.check_ups,
+                rotation=25 if len(self.check_ups) < 10 else 70,
+                ha="right",
+            )
         else:
             figure.axes[-1].set_xlabel("Cycle")
         return with_legend(figure)
@@ -77,6 +85,10 @@ def capacity(analyses: Sequence[Analysis]) -> Figure | None:
             histories.estimated(axes, table, "capacity_ah", 1, own, colour)
         own = f"measured {way}" if histories.is_one else f"{label}, measured {way}"
         _measured(axes, table, f"{way}_ah", own, "black" if histories.is_one else colour)
+    if len(analyses) == 1:
+        found = life(analyses[0])
+        _mark(axes, found.knee_cycle, "knee", ":")
+        _mark(axes, found.end_of_life_cycle, "80 % of the first", "--")
     axes.set_ylabel("Capacity / Ah")
     return histories.finished(figure)
 
@@ -108,9 +120,26 @@ def swelling(analyses: Sequence[Analysis]) -> Figure | None:
             _measured(
                 axes, table, f"{kind}_{unit}", *((kind, f"C{place}") if histories.is_one else (label, colour))
             )
+    if len(gauged) == 1:
+        _mark(panels[0], life(gauged[0]).swelling_knee_cycle, "knee", ":")
     return histories.finished(figure)
+
+
+def _mark(axes: Axes, cycle: int | None, label: str, style: str) -> None:
+    if cycle:
+        axes.axvline(cycle, color="tab:red", linestyle=style, linewidth=1, label=label)
 
 
 def _measured(axes: Axes, table: Block, name: str, label: str, colour: Any) -> None:
     size = 4 if len(table[name]) < 100 else 2
     axes.plot(table["cycle"], table[name], "o", markersize=size, color=colour, zorder=1.5, label=label)
+    if len(rows := np.flatnonzero(table.get("check_up", []))):
+        axes.plot(
+            table["cycle"][rows],
+            table[name][rows],
+            "s",
+            ms=8,
+            fillstyle="none",
+            color="0.4",
+            label="check-up",
+        )

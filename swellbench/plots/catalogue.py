@@ -9,6 +9,7 @@ from swellbench.analysis import differential
 from swellbench.analysis.result import Analysis
 from swellbench.plots import ageing, curves
 from swellbench.plots.electrodes import electrodes
+from swellbench.plots.observers import observers
 
 
 class Plot(NamedTuple):
@@ -39,7 +40,8 @@ AGEING = {
     "swelling": Plot(
         ageing.swelling,
         f"a gauge, and {_HISTORY}",
-        "The reversible part comes and goes with each cycle. The irreversible part stays.",
+        "The reversible part comes and goes with each cycle. "
+        "The irreversible part stays, and is taken at the same state and temperature in each.",
     ),
     "electrodes": Plot(
         electrodes,
@@ -77,4 +79,7 @@ CURVES = {
         f"{100 * differential.GAUGE_SMOOTHING:.0f} % of the capacity.",
     ),
 }
-PLOTS = AGEING | CURVES
+OBSERVERS = {
+    "observers": Plot(observers, "a current", "Each point is the mean over half a minute."),
+}
+PLOTS = AGEING | CURVES | OBSERVERS

@@ -11,7 +11,7 @@ from estimator.measurands import Measurand
 from swellbench.analysis.cycles import Cycle
 from swellbench.analysis.differential import SlowStep, slow_step
 from swellbench.analysis.result import Analysis
-from swellbench.plots.style import colours, label_of, new_figure, spread, with_legend
+from swellbench.plots.style import colours, labels_of, new_figure, spread, with_legend
 
 _Shown = TypeVar("_Shown")
 _Curve = tuple[str, Array, Array]
@@ -98,9 +98,10 @@ def _differentials(
 def _chosen(analyses: Sequence[Analysis], by_cycle: list[dict[int, _Shown]]) -> list[tuple[str, _Shown]]:
     """A few cycles of each, with their labels."""
     chosen = []
-    for analysis, items in zip(analyses, by_cycle, strict=True):
+    labels = labels_of([analysis.title for analysis in analyses]) if analyses else []
+    for analysis, items, label in zip(analyses, by_cycle, labels, strict=True):
         for number in spread(list(items), max(1, _MOST_CURVES // len(analyses))):
-            names = [label_of(analysis.title)] * (len(analyses) > 1)
+            names = [label] * (len(analyses) > 1)
             names += [f"cycle {number}"] * (len(analysis.cycles) > 1 or not names)
             chosen.append((", ".join(names), items[number]))
     return chosen

@@ -14,26 +14,27 @@ from estimator.cells.parameters import STOICHIOMETRY_GRID
 from estimator.model.balance import held_at
 from estimator.model.terms import CAPACITY_AH, LITHIUM_AH, NEG, POS
 from swellbench.analysis.result import Analysis
-from swellbench.plots.style import colours, label_of, new_figure, with_legend
+from swellbench.plots.style import colours, labels_of, new_figure, with_legend
 
 _BAR_SPACING = 0.06  # of a panel's height
 
 
 def electrodes(analyses: Sequence[Analysis]) -> Figure | None:
-    if not (known := [analysis for analysis in analyses if analysis.health]):
+    if not (known := [analysis for analysis in analyses if not np.isnan(analysis.health.get("lli", np.nan))]):
         return None
     # A name does not tell cells apart: every calibration that has not been saved has the same one.
     firsts: dict[tuple[float, float], Analysis] = {}
     for analysis in known:
         firsts.setdefault((analysis.cell.lithium_ah, analysis.new_capacity_ah), analysis)
+    labels = dict(zip(map(id, known), labels_of([analysis.title for analysis in known]), strict=True))
     greys = np.linspace(0.66, 0.3, len(firsts))
     states: list[tuple[str, Cell, Sequence[float], Any]] = [
-        (f"{label_of(a.title)}, new" if len(firsts) > 1 else "new", a.cell, (), str(grey))
+        (f"{labels[id(a)]}, new" if len(firsts) > 1 else "new", a.cell, (), str(grey))
         for a, grey in zip(firsts.values(), greys, strict=True)
     ]
     for analysis, colour in zip(known, colours(len(known)), strict=True):
         lost = [analysis.health[name] for name in ("lli", "lam_neg", "lam_pos")]
-        states.append((label_of(analysis.title) if len(analyses) > 1 else "now", analysis.cell, lost, colour))
+        states.append((labels[id(analysis)] if len(analyses) > 1 else "now", analysis.cell, lost, colour))
     figure, panels = new_figure("Estimated electrode windows", 2)
     room = min(0.4, _BAR_SPACING * (len(states) + 0.5))
     for axes, side, name in zip(panels, (NEG, POS), ("negative", "positive"), strict=True):

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,11 +34,24 @@ def new_figure(title: str, panels: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
-def label_of(title: str) -> str:
-    """A user's title stays text: Matplotlib reads dollars as mathematics, and hides a leading underscore."""
-    title = "".join(filter(str.isprintable, title))
-    short = title if len(title) <= _LONGEST_LABEL else f"…{title[1 - _LONGEST_LABEL :]}"
-    return " " * short.startswith("_") + short.replace("$", r"\$")
+def labels_of(titles: Sequence[str]) -> list[str]:
+    """A user's title stays text: Matplotlib reads dollars as mathematics, and hides a leading underscore.
+
+    Long titles keep the part in which they differ.
+    """
+    titles = ["".join(filter(str.isprintable, title)) for title in titles]
+    shared = sum(1 for _ in takewhile(lambda chars: len(set(chars)) == 1, zip(*titles, strict=False)))
+    start = max(0, shared - _LONGEST_LABEL // 3) if len(set(titles)) > 1 else len(titles[0])
+    labels = []
+    for title in titles:
+        first = max(0, min(start, len(title) - _LONGEST_LABEL))
+        short = (
+            "…" * (first > 0)
+            + title[first : first + _LONGEST_LABEL]
+            + "…" * (first + _LONGEST_LABEL < len(title))
+        )
+        labels.append(" " * short.startswith("_") + short.replace("$", r"\$"))
+    return [f"{label} ({n})" if labels.count(label) > 1 else label for n, label in enumerate(labels, 1)]
 
 
 def colours(count: int) -> list[Any]:

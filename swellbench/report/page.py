@@ -7,19 +7,31 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pydantic_core import to_json
 
 from hil.charts.assets import shared_assets
 from hil.core.clock import bench_time
+from swellbench.analysis.answers import are_check_ups, comparison_of, findings_of
+from swellbench.analysis.cycle_table import cycle_table
+from swellbench.analysis.observers import by_test, distances
 from swellbench.analysis.result import Analysis
-from swellbench.plots.catalogue import AGEING, CURVES, Plot
+from swellbench.plots.catalogue import AGEING, CURVES, OBSERVERS, Plot
+from swellbench.plots.style import spread
 
 _MOST_ROWS = 6000  # of a table, in all channels together, which keeps the page under 15 MB
 _MOST_COMPARED = 12
 _MARKED = "plating_seen", "unexplained_swelling"
+
+
+class _Channel(NamedTuple):
+    analysis: Analysis
+    series: str
+    answers: list[str]
+    cycles_csv: str
 
 
 def rendered(title: str, analyses: Sequence[Analysis]) -> str:
@@ -31,16 +43,25 @@ def rendered(title: str, analyses: Sequence[Analysis]) -> str:
         lstrip_blocks=True,
     )
     templates.filters.update(number=_number, clock=bench_time, duration=_duration)
+    most_rows = _MOST_ROWS // len(analyses)
+    compared = analyses if are_check_ups(analyses) else analyses[:_MOST_COMPARED]
+    few, trends = (
+        spread(compared, _MOST_COMPARED),
+        {n: plot for n, plot in AGEING.items() if n != "electrodes"},
+    )
     return templates.get_template("report.html").render(
         title=title,
         version=version("swellbench"),
         assets=shared_assets(),
-        most_rows=_MOST_ROWS // len(analyses),
-        most_compared=_MOST_COMPARED,
-        channels=[(analysis, _series(analysis)) for analysis in analyses],
+        most_rows=most_rows,
+        most_compared=_MOST_COMPARED if len(compared) < len(analyses) else None,
+        channels=[_Channel(a, _series(a), findings_of(a), _cycles_csv(a, most_rows)) for a in analyses],
+        answers=comparison_of(analyses) if len(analyses) > 1 else [],
+        observed=[(distances(group), _pictures(OBSERVERS, group)) for group in by_test(analyses)],
         doubts=_shared_doubts(analyses),
-        ageing=_pictures(AGEING, analyses[:_MOST_COMPARED]),
-        curves=_pictures(CURVES, analyses[:_MOST_COMPARED]),
+        ageing=_pictures(trends, compared) + _pictures({"electrodes": AGEING["electrodes"]}, few),
+        curves=_pictures(CURVES, few),
+        script=Path(__file__).with_name("report.js").read_text("utf-8"),
     )
 
 
@@ -48,12 +69,8 @@ def _shared_doubts(analyses: Sequence[Analysis]) -> dict[tuple[str, str], list[s
     """The titles that each applies to, by its level and its text."""
     doubts: dict[tuple[str, str], list[str]] = {}
     for analysis in analyses:
-        for level, texts in (
-            ("error", analysis.trips[:1] + analysis.notices + analysis.grave_doubts),
-            ("warning", analysis.cautions),
-        ):
-            for text in texts:
-                doubts.setdefault((level, text), []).append(analysis.title)
+        for warning in analysis.warnings:
+            doubts.setdefault(warning, []).append(analysis.title)
     return doubts
 
 
@@ -64,15 +81,26 @@ def _series(analysis: Analysis) -> str:
     return to_json({"series": series, "events": events}, inf_nan_mode="null").decode()
 
 
+def _cycles_csv(analysis: Analysis, most_rows: int) -> str:
+    """With every column of `--cycles`, which the page's table has no room for."""
+    table = pd.DataFrame(cycle_table(analysis))[:most_rows]
+    return base64.b64encode(table.to_csv(index=False, float_format="%.6g").encode()).decode()
+
+
 def _pictures(plots: Mapping[str, Plot], analyses: Sequence[Analysis]) -> list[dict[str, Any]]:
     pictures = []
     for name, plot in plots.items():
-        png = io.BytesIO()
+        picture: dict[str, Any] = {"name": name, "plot": plot, "png": ""}
         if figure := plot.draw(analyses):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing")  # of a title, which the page shows too
-                figure.savefig(png, format="png", dpi=160)
-        pictures.append({"name": name, "plot": plot, "png": base64.b64encode(png.getvalue()).decode()})
+            for kind in ("png", "svg"):
+                with warnings.catch_warnings():
+                    warnings.filterwarnings(
+                        "ignore", "Glyph .* missing"
+                    )  # of a title, which the page shows too
+                    figure.savefig(file := io.BytesIO(), format=kind, dpi=160)
+                picture[kind] = base64.b64encode(file.getvalue()).decode()
+                figure.set_layout_engine("none")  # the second takes the first's layout, in half the time
+        pictures.append(picture)
     return pictures
 
 

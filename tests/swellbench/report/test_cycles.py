@@ -6,6 +6,7 @@ from estimator import Event
 from hil.charts.blocks import block_of
 from swellbench.analysis.cycles import cycles_in
 from swellbench.analysis.findings import Findings
+from swellbench.analysis.swelling import add_irreversible
 
 HOUR_S = 3600
 
@@ -36,7 +37,13 @@ CYCLE = (4, HOUR_S), (0, 120), (-3.96, HOUR_S), (0, 120)
 
 
 def cycles_of(block, rows=1000):
-    return cycles_in(findings_of(block, rows).bins, [], 5)
+    return cycles_with(findings_of(block, rows), [])
+
+
+def cycles_with(findings, events):
+    cycles = cycles_in(findings.bins, events, 5)
+    add_irreversible(cycles, findings.bins.columns(), 0, knows_soc=True)
+    return cycles
 
 
 @pytest.mark.parametrize("rows", [997, 10**6])
@@ -50,7 +57,7 @@ def test_each_cycle_gets_its_charge_efficiency_and_expansions_whatever_a_wild_re
         assert (cycle.charge_ah, cycle.discharge_ah, cycle.efficiency) == approx((4, 3.96, 0.99))
         assert cycle.lowest_anode_v == approx(0.06)
         assert cycle.reversible_um == approx(79.2 - 1, abs=1.2)
-        assert cycle.irreversible_um == approx(number * (0.8 + 2.07), abs=1.2)
+        assert cycle.irreversible_um == approx(number * 2.07, abs=0.3)
     assert last.charge_ah == approx(2, abs=0.002)
     assert np.isnan([first.efficiency, last.discharge_ah, last.efficiency, last.reversible_um]).all()
 
@@ -59,7 +66,7 @@ def test_each_cycle_gets_its_charge_efficiency_and_expansions_whatever_a_wild_re
 def test_a_cycle_that_is_cut_short_or_drifts_has_no_efficiency(stretches):
     cycles = cycles_of(history(*stretches))
     assert len(cycles) > 1
-    assert np.isnan([(cycle.efficiency, cycle.irreversible_um) for cycle in cycles]).all()
+    assert np.isnan([cycle.efficiency for cycle in cycles]).all()
 
 
 def test_a_drive_with_braking_pulses_is_one_discharge_and_a_rest_is_no_cycle():
@@ -75,9 +82,7 @@ def test_a_gap_or_a_faulty_gauge_gives_no_figure_and_spoils_no_other_cycle():
     block["expansion_um"][16_000:] -= 500
     block["expansion_um"][-4000:] = np.nan
     findings = findings_of(block)
-    _, gapped, moved, sound, unread = cycles_in(
-        findings.bins, [(16_000, Event("warning", "gauge_moved", ""))], 5
-    )
+    _, gapped, moved, sound, unread = cycles_with(findings, [(16_000, Event("warning", "gauge_moved", ""))])
     assert (gapped.notes[0], moved.notes, sound.notes, unread.notes) == (
         "gap: charge uncounted",
         ["gauge moved"],
@@ -87,5 +92,5 @@ def test_a_gap_or_a_faulty_gauge_gives_no_figure_and_spoils_no_other_cycle():
     assert np.isnan(
         [gapped.efficiency, moved.reversible_um, moved.irreversible_um, unread.reversible_um]
     ).all()
-    assert (sound.reversible_um, sound.irreversible_um) == approx((78.2, 2.9), abs=1.2)
+    assert (sound.reversible_um, sound.irreversible_um) == approx((78.2, 2.1), abs=1.2)
     assert findings.gaps() == [(7999, 8300, ["current_a"]), (33_199, 37_199, ["expansion_um"])]

@@ -56,13 +56,13 @@ async def test_a_run_gives_one_page_with_its_cycles_ageing_gaps_and_events(tmp_p
         async with page.expect_download() as saving:
             await (
                 page.locator("figure", has=page.get_by_alt_text("capacity", exact=True))
-                .get_by_text("Save")
+                .get_by_text("Save as PNG")
                 .click()
             )
         assert (await (await saving.value).path()).read_bytes().startswith(b"\x89PNG")
         assert (await drawn(page, "Reversible swelling", "estimate"))[1][-1] == approx(1, abs=0.1)
         assert (await drawn(page, "Anode kinetics", "true"))[1][-1] == 1
-        assert (await drawn(page, "Irreversible swelling", "true"))[1][-1] == 0
+        assert (await drawn(page, "Estimated zero of the gauge", "true"))[1][-1] == 0
         await page.locator("summary", has_text="other").click()
         await expect(page.locator(".channel").last.locator(".main-svg").first).to_be_visible()
         assert await page.evaluate("document.documentElement.scrollWidth") == 360
