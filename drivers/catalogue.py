@@ -1,14 +1,12 @@
 """The drivers by name: their settings, and how each is made."""
 
-import importlib
-import re
-import sys
 from functools import cache
 from typing import Any
 
 from drivers.cyclers import arbin, keithley, logfile, maccor, mqtt, neware, scpi
 from drivers.interfaces import Cycler, Gauge, Thermocouple
 from drivers.links.pool import Links
+from drivers.own_code import IMPORT_PATH, own_class
 from drivers.roles import SIMULATED, CyclerSettings, GaugeSettings, Role, RoleSettings, ThermocoupleSettings
 from drivers.sensors import auxiliary, daq, keyence, line, mitutoyo, modbus
 from drivers.settings import Settings, nearest
@@ -43,7 +41,6 @@ _ROLES: dict[Role, tuple[type[RoleSettings], type]] = {
     "gauge": (GaugeSettings, Gauge),
     "thermocouple": (ThermocoupleSettings, Thermocouple),
 }
-_IMPORT_PATH = re.compile(r"((?:[A-Za-z]\w*\.)*[A-Za-z]\w*)[:.]([A-Za-z]\w*)", re.ASCII)
 
 
 class _OwnSettings(Settings):
@@ -56,7 +53,7 @@ def settings_class(role: Role, driver: str) -> type[RoleSettings]:
     common = _ROLES[role][0]
     if driver == SIMULATED:
         return common
-    if driver not in DRIVERS[role] and not _IMPORT_PATH.fullmatch(driver):
+    if driver not in DRIVERS[role] and not IMPORT_PATH.fullmatch(driver):
         known = [*DRIVERS[role], SIMULATED]
         hint = f"; the nearest is {near!r}" if (near := nearest(driver, known)) else ""
         raise ValueError(
@@ -84,18 +81,8 @@ def build_stream(cycler: RoleSettings, wiring: Wiring) -> Stream:
 
 
 def _build_own(role: Role, path: str, options: dict[str, Any]) -> Any:
-    """A config can name an installed driver class and nothing else, so it cannot be made to run code."""
-    module, name = re.split(r"[:.](?=\w+$)", path)
-    base = _ROLES[role][1]
-    if module.partition(".")[0] in sys.stdlib_module_names:
-        raise ValueError(f"{module} is part of Python, and holds no driver")
-    try:
-        kind = getattr(importlib.import_module(module), name)
-    except Exception as error:
-        raise ValueError(
-            f"cannot load {path} ({error}); install its module, or add its folder to PYTHONPATH"
-        ) from error
-    if not (isinstance(kind, type) and issubclass(kind, base)):
+    kind, base = own_class(path, "driver"), _ROLES[role][1]
+    if not issubclass(kind, base):
         raise ValueError(f"{path} must be a subclass of drivers.{base.__name__}")
     try:
         return kind(**options)

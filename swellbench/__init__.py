@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         plot,
         read_log,
         read_run,
+        simulate,
     )
     from swellbench.offline.calibration import Calibration
     from swellbench.samples import copy_samples
@@ -41,6 +42,7 @@ __all__ = [
     "plot",
     "read_log",
     "read_run",
+    "simulate",
 ]
 
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from drivers.logs.choices import LogChoices
 from drivers.logs.text.columns import NET_CHARGE_HEADER
 from estimator import Cell
 from hil.core.errors import InputError
+from hil.core.fields import TRUTH_FIELDS, table_fields
 from hil.recording.reader import Run
 from swellbench.analysis import answers
 from swellbench.analysis.cycle_table import cycle_table
@@ -26,6 +28,7 @@ from swellbench.offline.exporting import exported_blocks
 from swellbench.offline.logs import as_bdf, blocks_of, one_each, opened_log, repairs_of
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.replay import replay
+from swellbench.offline.simulation import AnyConfig, simulate_into, simulated_config
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source
 from swellbench.offline.summary import Summary
 from swellbench.output_files import save_picture, with_home
@@ -110,13 +113,37 @@ def read_run(folder: FilePath, channel: str | None = None, test: int | None = No
 
 
 @naming_keywords
+def simulate(
+    config: AnyConfig, duration_s: float | None = None, *, channel: str | None = None
+) -> pd.DataFrame:
+    """Run a simulated bench at full speed, with no broker, and leave no file.
+
+    `config` is a config's path, or a dict of its shape. Without `duration_s`, it runs to the end of its
+    protocol. It gives `read_run`'s table, and the truth as `true_soc` and so on. The events are in
+    `attrs["events"]`, and a trip also gives a `DataWarning`.
+    """
+    with TemporaryDirectory(prefix="swellbench-") as folder:
+        failure = simulate_into(Path(folder), simulated_config(config), channel, duration_s)
+        with Run(Path(folder)) as run:
+            recorded = run.channel(None)
+            table, names = _frame(exported_blocks(recorded)), table_fields(TRUTH_FIELDS, recorded.measurand)
+            truths = [row[1:] for rows in recorded.chunks(["samples", "truths"], names) for row in rows]
+            events = [{"time_s": notice.time_s, **asdict(notice.content)} for notice in recorded.events()]
+    table = table.join(pd.DataFrame(truths, columns=[f"true_{name}" for name in names], dtype=float))
+    table.attrs = {"test": recorded.test, "metadata": recorded.metadata, "events": events}
+    _warn([failure.partition("; look at the cell")[0]] if failure else [])
+    return table
+
+
+@naming_keywords
 def estimate(
-    table: Table, cell: AnyCell = None, observer: str | None = None, **options: Unpack[ReplayKeywords]
+    table: Table, cell: AnyCell = None, observer: Any = None, **options: Unpack[ReplayKeywords]
 ) -> pd.DataFrame:
     """Estimate the cell's state and health at each row, as `swellbench replay` does.
 
     `cell` is a `Calibration`, a cell file or a built-in name, by default "umich-5ah". `observer` is
-    "adaptive" by default, or else "expansion" or "voltage". A run's folder has its own defaults for both.
+    "adaptive" by default, "expansion", "voltage", or your own as "module:Class" or an instance. A run's
+    folder has its own defaults for both.
 
     Each `_sd` column is one standard deviation. Do not use a row whose `quality` is "mismatch": a
     `DataWarning` says if the final health is affected. The events are in `attrs["events"]`.
@@ -292,7 +319,7 @@ def _choices(options: Mapping[str, Any], keywords: type) -> LogChoices:
     return LogChoices(**{k: v for k, v in options.items() if k in LogKeywords.__annotations__})
 
 
-def _request(cell: AnyCell, observer: str | None, options: Mapping[str, Any]) -> Request:
+def _request(cell: AnyCell, observer: Any, options: Mapping[str, Any]) -> Request:
     choices, given = _choices(options, ReplayKeywords), {"name": observer, **options}
     keys = {
         key: value if key == "name" else float(value)

@@ -76,6 +76,10 @@ class Steps(Settings):
     def ends_on_capacity(self) -> bool:
         return bool(self.until) or any(group.ends_on_capacity for group in self._groups)
 
+    @property
+    def can_end(self) -> bool:
+        return (self.repeat != "forever" or bool(self.until)) and all(group.can_end for group in self._groups)
+
     @cached_property
     def count(self) -> float:
         """Of all steps to be run. It is infinite where that is not known."""

@@ -231,13 +231,16 @@ class Config(Settings):
 
 
 def load_config(path: Path) -> Config:
-    table = read_toml(path)
+    return config_from(read_toml(path), path, path.parent)
+
+
+def config_from(table: dict[str, Any], path: Path | str, folder: Path) -> Config:
     if isinstance(version := table.get("version", 1), str):
         number = version.strip() if version.strip() in ("1", "2") else f"1 or {FORMAT_VERSION}"
         raise InputError(f"{path}: version must be the number {number}, without quotes")
     if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{path}: this swellbench reads only version = 1 or {FORMAT_VERSION}; upgrade it")
-    config = checked(Config, table, f"{path}: ", folder=path.parent)
+    config = checked(Config, table, f"{path}: ", folder=folder)
     config.as_written.update(table)
     return config
 

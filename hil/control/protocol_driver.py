@@ -41,7 +41,7 @@ class ProtocolDriver:
         self.paused = self.starts_over = False
         self._report: Report | None = None
         self._reported = asyncio.Event()
-        self._limit_a = 0.0
+        self._limit_a = self._knew_soc_s = 0.0
         self._steered_s = 0.0  # the sample behind the set-point that the cycler holds
         self._in_step: int | None = None  # which the cycler is known to be running
         self._in_step_since_s = math.inf
@@ -191,6 +191,10 @@ class ProtocolDriver:
                     self._reported.clear()
                     await self._reported.wait()
         report, step = self._report, self.runner.step
+        if (report and report.estimate.soc is not None) or not (step and step.until_soc is not None):
+            self._knew_soc_s = measurement.clock_s
+        if measurement.clock_s - self._knew_soc_s > self._max_silence_s and self.runner.has_begun_step:
+            raise TimeoutError  # as with a user's own observer that has failed
         if report is None:
             return inputs
         age_s = measurement.time_s - report.measurement.time_s

@@ -172,10 +172,10 @@ class Supervisor:
         self._note_place()
         return None
 
-    def fail(self, code: str, cause: str) -> None:
+    def fail(self, code: str, cause: str, *, ends_control: bool = True) -> None:
         """Something of ours has broken. A channel that only monitors can go on."""
         self.failure = self.failure or cause
-        if self.is_driving:
+        if self.is_driving and ends_control:
             self._switch_off()
             self.ended.set()
             self.state = replace(self.state, mode="failed")

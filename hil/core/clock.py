@@ -28,7 +28,7 @@ class SimulatedClock:
     waits_for_us = True
 
     def __init__(self, speed: float, delay_s: float = 0.0) -> None:
-        self._speed, self._delay_s = speed, delay_s if speed < math.inf else 0.0
+        self.speed, self._delay_s = speed, delay_s if speed < math.inf else 0.0
         self._now_s = 0.0
         self._began_s: float | None = None
 
@@ -38,8 +38,8 @@ class SimulatedClock:
     async def sleep_until(self, time_s: float) -> None:
         if self._began_s is None:
             self._began_s = time.monotonic() + self._delay_s
-        wait_s = self._began_s + time_s / self._speed - time.monotonic()
-        if self._speed > 1:  # time that was lost by waiting for others is not made up for
+        wait_s = self._began_s + time_s / self.speed - time.monotonic()
+        if self.speed > 1:  # time that was lost by waiting for others is not made up for
             self._began_s -= min(0.0, wait_s + _MOST_CATCH_UP_S)
         await asyncio.sleep(wait_s)
         self._now_s = time_s

@@ -24,5 +24,5 @@ CODES = (
     *("recording_failed", "recording_back", "messages_dropped", "bench_name_clash", "latch_not_saved"),
     *("observer_failed", "channel_failed", "alert_failed", "note"),
     *("still_stopped", "cycler_taken", "ran_unwatched", "capacity_reached", "capacity_doubted"),
-    *("log_repaired", "log_doubted", "log_replaced", "messages_left_out"),
+    *("log_repaired", "log_doubted", "log_replaced", "messages_left_out", "observer_behind"),
 )

@@ -65,7 +65,7 @@ async def _serve(preferred_port: int) -> None:
     from amqtt.errors import BrokerError
 
     try:
-        broker = await _start(preferred_port)
+        broker = await _start(preferred_port or _free_port())
     except BrokerError:
         broker = await _start(_free_port())
     await asyncio.to_thread(sys.stdin.read)

@@ -53,7 +53,7 @@ class RecordedState:
         events = [Event("warning", "clock_jumped", outage.warning)] if outage.warning else []
         return round(self.last.time_s + periods * period_s, 9), events
 
-    def samples_to_relearn(self, observer: Observer, gap_s: float) -> Iterator[Measurement]:
+    def samples_to_relearn(self, observer: object, gap_s: float) -> Iterator[Measurement]:
         """Restores what it can into a new observer, and gives the samples that bring it up to date."""
         if not (self.last and self.recorded):
             return
@@ -61,7 +61,9 @@ class RecordedState:
             recorded = run.channel(self.recorded.name, self.test)
             first, usable = recorded.seqs.start, range(recorded.first_seq_of_model(), self.next_seq)
             stored = run.query("SELECT seq, observer FROM snapshots WHERE channel = ?", recorded.id)
-            if stored and stored[0][0] in usable and restore(observer, stored[0][1]):
+            if not isinstance(observer, Observer):
+                pass  # a user's own has only the record
+            elif stored and stored[0][0] in usable and restore(observer, stored[0][1]):
                 first = stored[0][0] + 1
             elif (
                 health := recorded.trusted_health(self.last_estimate_seq - _RELEARNING_SAMPLES)

@@ -11,6 +11,9 @@ from estimator.cells.document import builtin_names, read_document
 from hil.config.bench import ChannelSettings, Config
 from hil.recording.reader import RecordedChannel
 
+NOT_RECORDED = "(not recorded)"
+_SECRET = re.compile("(?i)passw|secret|token|credential|api_?key")
+
 
 class Setup(NamedTuple):
     """As the recording stores it."""
@@ -49,9 +52,13 @@ def without_secrets(table: Any, key: str = "") -> Any:
     """A config only names its passwords' variables. But a URL, or an own driver's options, might hold one."""
     if key == "metadata" and not any(isinstance(value, dict) for value in table.values()):
         return table
+    if key == "observer" and isinstance(table, str):
+        return {"name": table}
     if isinstance(table, dict):
-        hidden = {"options": "(not recorded)"} if "options" in table and key in ROLES else {}
+        hidden = {"options": NOT_RECORDED} if "options" in table and key in ROLES else {}
         return {name: without_secrets(value, name) for name, value in table.items()} | hidden
+    if isinstance(table, str) and key != "password_env" and _SECRET.search(key):
+        return NOT_RECORDED
     return re.sub(r"(?s)(//|^)[^/].*@", r"\1", table) if key == "broker" and isinstance(table, str) else table
 
 
@@ -63,7 +70,9 @@ def other_model(recorded: RecordedChannel, settings: ChannelSettings) -> str | N
         same_cell = read_document(settings.cell)["Parameterisation"] == recorded.cell_file["Parameterisation"]
     if not same_cell:
         return f"cell file, {recorded.cell_name}"
-    if settings.observer != settings.observer.model_validate(recorded.settings.get("observer", {})):
+    if settings.observer.name != (before := recorded.settings.get("observer", {})).get(
+        "name", "adaptive"
+    ) or (not settings.observer.is_own and settings.observer != settings.observer.model_validate(before)):
         return "observer table"
     return None
 

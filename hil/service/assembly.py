@@ -12,7 +12,7 @@ from drivers.links.pool import Links
 from drivers.roles import SIMULATED, Role
 from drivers.schedules.runner import Runner, check_within
 from drivers.streams import Stream, Wiring
-from estimator import Cell, Model
+from estimator import Cell, Model, Observer
 from estimator.measurands import THICKNESS
 from hil.config.bench import ChannelSettings, Config
 from hil.config.metadata import metadata_fields
@@ -28,9 +28,10 @@ from hil.control.setpoint_check import SetpointCheck
 from hil.control.step_checks import StepChecks
 from hil.control.supervisor import Supervisor
 from hil.control.swelling import Swelling
-from hil.core.clock import Clock
+from hil.core.clock import Clock, SimulatedClock
 from hil.core.errors import InputError
 from hil.core.messages import Backlog, Measurement
+from hil.core.own_observer import OwnObserver
 from hil.recording.resume import RecordedState
 from hil.sampling.frozen import FrozenWatch
 from hil.sampling.sampler import Rig, measurements
@@ -42,6 +43,7 @@ from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, Simulat
 from sim_backends.emulators.device import Probes
 from sim_backends.faults import FaultyProbes, planned
 
+_OWN_MAY_LAG_S, _OWN_LONGEST_STEP_S = 5.0, 15.0
 # The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.
 _OFFSET_C_RATE, _OFFSET_OF_LIMIT = 0.02, 0.1
 
@@ -54,6 +56,8 @@ class Instruments:
     """If the cycler is simulated."""
     stream: Stream | None = None
     """In place of a cycler and its inputs."""
+    own_observer: Observer | OwnObserver | None = None
+    """It is made with them, so that a fault in it shows before anything starts."""
 
 
 def build_instruments(name: str, settings: ChannelSettings, links: Links, clock: Clock) -> Instruments:
@@ -88,7 +92,13 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
                 built[role] = catalogue.build(role, table, links, built.get("cycler"))
         except ValueError as error:
             raise InputError(f"channels.{name}.{role}: {error}") from error
-    return Instruments(cell, built, simulated if settings.cycler.driver == SIMULATED else None, stream)
+    return Instruments(
+        cell,
+        built,
+        simulated if settings.cycler.driver == SIMULATED else None,
+        stream,
+        settings.observer.build(cell) if settings.observer.is_own else None,
+    )
 
 
 def simulated_instruments(
@@ -149,7 +159,15 @@ def build_channel(
         "first_event_seq": earlier.recorded.event_seqs.start if earlier.recorded else 0,
         **metadata_fields(earlier.recorded.metadata if earlier.recorded else settings.metadata),
     }
-    observer = settings.observer.build(cell, checks_probe=settings.depends_on_temperature)
+    observer = instruments.own_observer or settings.observer.build(
+        cell, checks_probe=settings.depends_on_temperature
+    )
+    may_lag_s = math.inf
+    if isinstance(observer, OwnObserver):  # it is waited for only where time has no pace of its own
+        may_lag_s = (
+            math.inf if isinstance(clock, SimulatedClock) and clock.speed == math.inf else _OWN_MAY_LAG_S
+        )
+        observer.patience_s = min(may_lag_s, _OWN_LONGEST_STEP_S)
     if "gauge" in polled:
         observer.expect_gauge()
     charge_limit = ChargeLimit(cell, settings.fast_charge, settings.limits, period_s)
@@ -190,6 +208,7 @@ def build_channel(
             observer,
             charge_limit if observer.name == "adaptive" else None,
             recorded=bool(earlier.recorded),
+            may_lag_s=may_lag_s,
         ),
         source,
         supervisor,

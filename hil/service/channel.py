@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -55,8 +56,9 @@ class Channel:
         self.supervisor, self.continuity, earlier = supervisor, continuity, continuity.earlier
         self._estimation, self._measurements, self._time_waits = estimation, measurements, time_is_simulated
         most_waiting = _MOST_WAITING_UNDER_CONTROL if supervisor.may_act else _MOST_WAITING
+        self._waits_for_observer = time_is_simulated and estimation.may_lag_s == math.inf
         self._waiting = asyncio.Queue[Measurement | None](
-            most_waiting if time_is_simulated else _MOST_WAITING_IN_REAL_TIME
+            most_waiting if self._waits_for_observer else _MOST_WAITING_IN_REAL_TIME
         )
         self.listeners: Sequence[Listener] = ()
         self._time_s, self._event_seq = earlier.last.time_s if earlier.last else 0.0, earlier.last_event_seq
@@ -95,6 +97,8 @@ class Channel:
                 await supervisor.finish()
             for task in (sampling, *ends):
                 task.cancel()
+            if (own := self._estimation.own) and (stop.is_set() or supervisor.is_stopped):
+                asyncio.get_running_loop().call_later(_LONGEST_WAIT_S, setattr, own, "is_hurried", True)
             await self._waiting.put(None)
 
     def tell(self, event: Event | None) -> None:
@@ -145,7 +149,7 @@ class Channel:
                     continue
                 for listener in self.listeners:
                     listener.on_measurement(self.name, measurement)
-                if self._time_waits:
+                if self._waits_for_observer:
                     await self._waiting.put(measurement)
                 else:
                     with suppress(asyncio.QueueFull):
@@ -177,9 +181,12 @@ class Channel:
 
     def _tell_of_failure(self, had_failed: object) -> None:
         if (error := self._estimation.failure) and not had_failed:
-            self.supervisor.fail(
-                "observer_failed", f"the observer failed with {type(error).__name__}: {error}"
+            cause = (
+                str(error)
+                if self._estimation.own
+                else f"the observer failed with {type(error).__name__}: {error}"
             )
+            self.supervisor.fail("observer_failed", cause, ends_control=not self._estimation.own)
 
     async def _estimate(self) -> None:
         thread, waiting = self._thread, self._waiting
@@ -201,6 +208,8 @@ class Channel:
                     return
         finally:
             thread.shutdown(wait=False)
+            if self._estimation.own:
+                self._estimation.own.close()
 
     async def _report(
         self, thread: ThreadPoolExecutor, work: Callable[..., list[Result]], *arguments: object

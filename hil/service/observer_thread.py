@@ -1,6 +1,7 @@
 """The work of a channel's observer thread."""
 
 import math
+import time
 import zlib
 from collections.abc import Iterable, Sequence
 
@@ -8,10 +9,12 @@ from estimator import Estimate, Event, Health, Observer
 from estimator.observers.snapshot import snapshot_of
 from hil.control.charge_limit import ChargeLimit, PlatingWatch
 from hil.core.messages import Backlog, Estimated, Measurement, Report
+from hil.core.own_observer import OwnObserver
 from hil.service.catching_up import estimated
 
 HEALTH_EVERY_S = 60.0
 _SNAPSHOT_EVERY_SAMPLES = 3000
+_LONGEST_OWN_LEARNING_S = 60.0
 
 Result = tuple[Report, list[Event]]
 
@@ -22,24 +25,31 @@ class Estimation:
     def __init__(
         self,
         channel: str,
-        observer: Observer,
+        observer: Observer | OwnObserver,
         charge_limit: ChargeLimit | None = None,
         *,
         recorded: bool = False,
+        may_lag_s: float = math.inf,
     ) -> None:
         self._channel, self._observer, self._charge_limit = channel, observer, charge_limit
+        self.own, self.may_lag_s = observer if isinstance(observer, OwnObserver) else None, may_lag_s
         self._plating = PlatingWatch()
         self._health, self._health_due_s = Health(), -math.inf
         self._mismatched = False
         # Channels take their snapshots at different samples.
-        self._snapshot_phase = zlib.crc32(channel.encode()) % _SNAPSHOT_EVERY_SAMPLES if recorded else None
+        self._snapshot_phase = (
+            zlib.crc32(channel.encode()) % _SNAPSHOT_EVERY_SAMPLES if recorded and not self.own else None
+        )
         self.failure: Exception | None = None
 
     def learn(self, samples_to_relearn: Iterable[Measurement], reported_seq: int) -> list[Result]:
         """From a recording. Gives the results of the samples that an earlier start had not got to."""
-        results = []
+        results, give_up_s = [], time.monotonic() + _LONGEST_OWN_LEARNING_S
         try:
             for measurement in samples_to_relearn:
+                if self.own and (self.own.is_hurried or time.monotonic() > give_up_s):
+                    self.own.pass_over()
+                    break
                 if measurement.seq > reported_seq:
                     results.append(self._result(measurement))
                 else:
@@ -53,7 +63,11 @@ class Estimation:
         results: list[Result] = []
         try:
             for measurement in () if self.failure else batch:
-                results.append(self._result(measurement))
+                if self.own and time.time() - measurement.unix_time_s > self.may_lag_s:
+                    report = self._report(measurement, self.own.pass_over(), self.own.health)
+                    results.append((report, self.own.take_events()))
+                else:
+                    results.append(self._result(measurement))
         except Exception as error:
             self.failure = error
         for measurement in batch[len(results) :]:
@@ -83,7 +97,7 @@ class Estimation:
         report = self._report(measurement, estimate, observer.health)
         if estimate.quality != "mismatch":
             report.doubted_probe_c, report.feared_c = observer.doubted_probe_c, observer.feared_c
-        if self._charge_limit:
+        if self._charge_limit and isinstance(observer, Observer):
             report.charge_limit_a = self._charge_limit(observer, measurement.sample, estimate)
         if measurement.seq % _SNAPSHOT_EVERY_SAMPLES == self._snapshot_phase:
             report.snapshot = snapshot_of(observer)

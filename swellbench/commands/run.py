@@ -44,7 +44,13 @@ def main(arguments: Namespace) -> None:
         raise
 
 
-def serve(arguments: Namespace, config: Config, reload: Callable[[], Config], labs: list[Lab]) -> None:
+def serve(
+    arguments: Namespace,
+    config: Config,
+    reload: Callable[[], Config],
+    labs: list[Lab],
+    on_ready: Callable[[], None] = lambda: None,
+) -> None:
     """Puts the lab that it builds in `labs`."""
     if arguments.speed is not None and not config.simulated:
         raise InputError("--speed is only for a bench whose instruments are all simulated")
@@ -101,6 +107,7 @@ def serve(arguments: Namespace, config: Config, reload: Callable[[], Config], la
         async def work(stop: asyncio.Event) -> None:
             if alerts:
                 alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), lab)
+            on_ready()
             await lab.run(stop, Desk(lab, inbox, reload).serve)
 
         labs.append(lab)

@@ -11,10 +11,10 @@ from drivers.logs.text.columns import READINGS
 from estimator import Estimate, Event, Health
 from estimator.measurands import Measurand
 from estimator.observers.messages import NUMBERS, QUALITIES
-from estimator.observers.tables import observe
 from hil.charts.blocks import BLOCK_COLUMNS, Block
-from hil.control.charge_limit import PLATING_CLEAR_V, PLATING_RISK_V, PlatingWatch
+from hil.control.charge_limit import PlatingWatch
 from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, in_released_order, table_fields
+from hil.core.own_observer import observe_with
 from hil.service.terminal import say_if_compiling
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.sources import Source
@@ -58,7 +58,7 @@ def replay(source: Source) -> Iterator[Replayed]:
             block = dict.fromkeys(BLOCK_COLUMNS, np.full(len(times_s), np.nan)) | read
             readings = np.column_stack([block[name] for name in (*READINGS[:4], "gauge")])
             intervals = np.column_stack([block[name] for name in ("resumed", "bridged_s", "mean_current_a")])
-            observed = observe(observer, readings, intervals, source.measurand)
+            observed = observe_with(observer, readings, intervals, source.measurand)
             healths = [(0, health), *observed.healths]
             health, began_s = healths[-1][1], times_s[0] if began_s is None else began_s
             rows = np.diff([row for row, _ in healths], append=len(times_s))
@@ -68,17 +68,8 @@ def replay(source: Source) -> Iterator[Replayed]:
             block |= zip((*NUMBERS, "quality", *HEALTH_FIELDS), (*observed.numbers.T, *values), strict=True)
             block |= {"time_s": times_s - began_s, "log_time_s": times_s}
             block[source.measurand.field] = block["gauge"]
-            replayed = Replayed(block, observed.events, healths, observer.readings_set_aside)
-            _watch_plating(replayed, plating)
+            events = sorted(observed.events + plating.events_in(observed.numbers), key=lambda pair: pair[0])
+            replayed = Replayed(block, events, healths, observer.readings_set_aside)
             source.has_misfit |= any(event.code in ("mismatch", "state_lost") for _, event in observed.events)
             show(source.fraction_read)
             yield replayed
-
-
-def _watch_plating(replayed: Replayed, watch: PlatingWatch) -> None:
-    """Only a row at which the anode enters a band can raise an event."""
-    anode_v = replayed.block["anode_potential_v"]
-    bands = np.where(np.isnan(anode_v), -1, np.digitize(anode_v, [PLATING_RISK_V, PLATING_CLEAR_V]))
-    for row in np.flatnonzero(np.diff(bands, prepend=-1)).tolist():
-        replayed.events.extend((row, event) for event in watch.events(replayed.estimate(row)))
-    replayed.events.sort(key=lambda pair: pair[0])

@@ -16,10 +16,11 @@ from estimator import Cell
 from estimator.measurands import MEASURANDS, Measurand
 from hil.charts.blocks import Block
 from hil.config.bench import checked
-from hil.config.observer import ObserverSettings, cell_named
+from hil.config.observer import ObserverSettings, cell_named, is_own
 from hil.core.errors import InputError
 from hil.recording.reader import RecordedChannel, Run, is_run
 from hil.recording.schema import BRIDGE_FIELDS
+from hil.recording.setups import NOT_RECORDED
 from swellbench.offline.annotations import which_test
 from swellbench.offline.frames import doubts_about_the_sign, plain_columns
 from swellbench.offline.logs import (
@@ -199,8 +200,14 @@ def _cell(cell: Cell | str) -> Cell:
 
 
 def observer_of(recorded: dict[str, Any], request: Request) -> ObserverSettings:
-    table = dict(recorded)
-    if name := request.observer.get("name"):  # which may not be of the kind that the run's settings are for
+    table, name = dict(recorded), request.observer.get("name")
+    if is_own(before := table.get("name")) and name is None:
+        raise InputError(
+            f"the run had the observer {before!r}, which is run only if you name it; give --observer"
+        )
+    if is_own(name) or is_own(before):
+        table = {key: value for key, value in table.items() if name == before and value != NOT_RECORDED}
+    elif name:  # which may not be of the kind that the run's settings are for
         table.pop("gains" if name == "adaptive" else "current_error_a", None)
     for key, value in request.observer.items():
         table[key] = value

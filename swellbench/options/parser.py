@@ -171,6 +171,11 @@ def _add_bench_commands(command: _Command) -> None:
     )
     dashboard.add_argument("--port", type=int, help="default: 8050, or a free one if that is taken")
 
+    schemas = command("schemas", "write a JSON Schema for each MQTT topic", "schemas")
+    schemas.add_argument(
+        "folder", nargs="?", type=Path, default=Path("schemas"), metavar="DIR", help="default: schemas"
+    )
+
     init = command("init", "write a commented config", "--cycler arbin --gauge keyence")
     init.add_argument("config", nargs="?", type=Path, metavar="BENCH.toml", help="default: bench.toml")
     _add_roles(init, "sim", None, None)

@@ -1,8 +1,11 @@
 """Turns the options of a command that reads logs into what the offline code takes."""
 
+import sys
 from argparse import Namespace
+from pathlib import Path
 
 from drivers.logs.choices import LogChoices
+from hil.config.observer import is_own
 from swellbench.offline.logs import one_each
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request
 
@@ -25,6 +28,8 @@ def requests_of(arguments: Namespace, logs: int) -> list[Request]:
         key: getattr(arguments, option[2:].replace("-", "_")) for key, option in OBSERVER_OPTIONS.items()
     }
     observer = {key: value for key, value in given.items() if value is not None}
+    if any(map(is_own, getattr(arguments, "observers", [arguments.observer]))):
+        sys.path.append(str(Path.cwd()))  # only here, where the user has typed its name
     cells = one_each(arguments.cell, logs, "--cell") if isinstance(arguments.cell, list) else [arguments.cell]
     return [
         Request(cell, observer, arguments.channel, choices, arguments.test)
