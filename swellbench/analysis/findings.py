@@ -15,6 +15,7 @@ from hil.core.fields import SAMPLE_FIELDS
 from swellbench.analysis.bins import Bins
 
 _LEARNING_CAPACITIES = 2  # of throughput, which is one full cycle
+_MOST_ANODE_SD_V = 0.2  # an estimate that is less sure says nothing of plating
 _HEALTH_EVERY_S = 600.0
 HEALTH_COLUMNS = tuple(
     name + suffix
@@ -124,7 +125,8 @@ class Findings:
             health = np.array([block[name][kept] for name in ("time_s", *HEALTH_COLUMNS)])
             health[1:, is_mismatch(block)[kept]] = np.nan
             self._healths.append(health)
-        anode_v = np.nan_to_num(np.where(is_mismatch(block), np.nan, block["anode_potential_v"]), nan=np.inf)
+        is_vague = is_mismatch(block) | (block["anode_potential_v_sd"] > _MOST_ANODE_SD_V)
+        anode_v = np.nan_to_num(np.where(is_vague, np.nan, block["anode_potential_v"]), nan=np.inf)
         if anode_v.min() < self.lowest_anode.get("anode_potential_v", np.inf):
             self.lowest_anode = row(anode_v.argmin())
 

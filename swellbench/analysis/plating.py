@@ -84,7 +84,7 @@ def notices(
             f"Lithium plating was seen in {where}. {peak}, the metal was about {size} of the capacity."
         )
     if swollen := [(time_s, event) for time_s, event in events if event.code == "unexplained_swelling"]:
-        again = f" There are {len(swollen) - 1} more such events." * (len(swollen) > 1)
+        again = f" That happened {len(swollen)} times in all." * (len(swollen) > 1)
         found.append(
             f"Unexplained swelling was seen at {bench_time(swollen[0][0])}: {swollen[0][1].message}.{again}"
         )

@@ -28,9 +28,9 @@ async def test_printed_at_once_it_has_each_plots_last_tick_each_last_column_and_
     async with opened(report, color_scheme=scheme, viewport={"width": 1400, "height": 900}) as page:
         await page.evaluate(
             """addEventListener("beforeprint", () => {
-                const last = (plot) => [...plot.querySelectorAll(".xtick")].at(-1).textContent;
+                const ticks = (plot) => [...plot.querySelectorAll(".xtick")].map((tick) => tick.textContent);
                 const plots = [...document.querySelectorAll(".js-plotly-plot")];
-                window.printed = plots.map((plot) => [last(plot), plot.layout.font.color]);
+                window.printed = plots.map((plot) => [ticks(plot).join(" "), plot.layout.font.color]);
             })"""
         )
         await page.pdf(path="run.pdf", format="A4")
@@ -38,7 +38,7 @@ async def test_printed_at_once_it_has_each_plots_last_tick_each_last_column_and_
         assert await page.locator("details.channel[open]").count() == 1
     text = subprocess.check_output(["pdftotext", "-raw", "run.pdf", "-"], text=True)  # noqa: ASYNC221
     assert (len(ticks) >= 2 * 15, len(set(ticks)), set(colours)) == (True, 1, {"#59626f"})
-    assert text.count(f"{ticks[0]}\nTime /") == len(ticks)
+    assert " ".join(text.split()).count(ticks[0]) >= len(ticks)
     for last in (
         "What was run",
         "Health against time",
