@@ -17,11 +17,11 @@ from estimator.cells.bpx_file import load_cell
 from estimator.model.balance import NEG_AH, held_at
 
 
-def both_voltages(path, time_s, current_a, contact="false"):
+def both_voltages(path, time_s, current_a, options=None):
     """From full, held at 25 °C. Returns the scored times, our voltages and PyBaMM's."""
     cell = load_cell(path)
     unknown = np.full_like(time_s, np.nan)
-    run = Run("", time_s, current_a, np.full_like(time_s, 4), np.full_like(time_s, 25), unknown, unknown)
+    run = Run("", time_s, current_a, np.full_like(time_s, 4), np.full_like(time_s, 25), *[unknown] * 3)
     points, full_ah = Points([run], 25, len(time_s)), held_at(cell, 1)[NEG_AH]
     ours_v = simulate(cell, points, np.array([full_ah]), np.zeros(1), 0.0).readings[VOLTAGE]
     with warnings.catch_warnings(action="ignore"):
@@ -29,7 +29,7 @@ def both_voltages(path, time_s, current_a, contact="false"):
     values.set_initial_state(1)
     values["Current function [A]"] = pybamm.Interpolant(time_s, -current_a, pybamm.t)
     values["Lower voltage cut-off [V]"], values["Upper voltage cut-off [V]"] = 2.0, 4.5
-    model = pybamm.lithium_ion.SPMe({"contact resistance": contact})
+    model = pybamm.lithium_ion.SPMe(options)
     solution = pybamm.Simulation(model, parameter_values=values).solve()
     reached = points.elapsed_s <= solution.t[-1]
     return points.elapsed_s[reached], ours_v[reached], solution["Voltage [V]"](points.elapsed_s[reached])
@@ -54,8 +54,11 @@ if __name__ == "__main__":
     with TemporaryDirectory() as folder:
         path = Path(folder, "nmc1.json")
         path.write_text(json.dumps(calibrated("nmc1").document))
-        scored_s, ours_v, theirs_v = both_voltages(path, time_s, current_a * 0.55, contact="true")
-    rows.append(["From `calibrate`", scored_s[-1], 1000 * rms(ours_v - theirs_v), np.nan, np.nan])
+        for potential in ("single", "one-state hysteresis"):
+            options = {"contact resistance": "true", "open-circuit potential": potential}
+            scored_s, ours_v, theirs_v = both_voltages(path, time_s, current_a * 0.55, options)
+            error_mv = 1000 * rms(ours_v - theirs_v)
+            rows.append([f"From `calibrate`, {potential}", scored_s[-1], error_mv, np.nan, np.nan])
     print_table(
         "A drive cycle, open loop, mV RMS",
         ["File", "Seconds", "Ours to PyBaMM", "Ours to measured", "PyBaMM to measured"],

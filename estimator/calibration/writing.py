@@ -34,6 +34,7 @@ def document_of(cell: Cell, start: Section, window_ah: tuple[float, float]) -> S
     general = parameters["Cell"]
     general |= {key: size * general[key] for key in _SCALED_KEYS if key in general}
     _write_heat(document, cell)
+    _write_initial_hysteresis(document["State"])
     general["Nominal cell capacity [A.h]"] = float(f"{window_ah[1] - window_ah[0]:.4g}")
     general["Lower voltage cut-off [V]"] = cell.min_voltage_v
     general["Upper voltage cut-off [V]"] = cell.max_voltage_v
@@ -84,6 +85,12 @@ def _write_heat(document: Section, cell: Cell) -> None:
     state = document["State"] = document.get("State") or {}
     coefficient = {"Heat transfer coefficient [W.m-2.K-1]": cell.cooling_w_per_k / surface_m2}
     state["Thermal environment"] = (state.get("Thermal environment") or {}) | coefficient
+
+
+def _write_initial_hysteresis(state: Section) -> None:
+    """Midway between the branches, where our model starts. PyBaMM's hysteresis has no default for it."""
+    midway = {f"Initial hysteresis state: {side} electrode": 0.0 for side in ("Negative", "Positive")}
+    state["Initial conditions"] = (state.get("Initial conditions") or {}) | midway
 
 
 def _write_electrode(section: Section, electrode: Electrode, window: Array) -> None:
