@@ -1,21 +1,17 @@
 """`umich-5ah` in PyBaMM's full-order model, which shares none of our code. Needs the `benchmark` extra."""
 
-import os
 from functools import cache
 
-os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
-
 import numpy as np
-import pybamm
 from scipy.interpolate import CubicSpline
 
 from benchmarks.data import Run
 from benchmarks.published_cell import PLATING
 from estimator import Model, Sample, load_cell
+from sim_backends.full_order.equations import ANODE, pybamm
 
 _GRAPHITE_STRAIN = ([0, 0.12, 0.18, 0.24, 0.5, 1], [0, 0.02406, 0.033568, 0.043668, 0.05583, 0.130635])
 _SHELLS = 24
-ANODE = "Negative electrode surface potential difference at separator interface [V]"
 
 
 def simulation(soc, ambient_c, ageing, operating_mode="current", metal=None, **options):

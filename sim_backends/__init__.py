@@ -2,6 +2,14 @@
 
 from sim_backends.cell import SimulatedCell
 from sim_backends.instruments import SimulatedCycler, SimulatedGauge, SimulatedThermocouple
+from sim_backends.plant import SimulationError
 from sim_backends.settings import SimSettings
 
-__all__ = ["SimSettings", "SimulatedCell", "SimulatedCycler", "SimulatedGauge", "SimulatedThermocouple"]
+__all__ = [
+    "SimSettings",
+    "SimulatedCell",
+    "SimulatedCycler",
+    "SimulatedGauge",
+    "SimulatedThermocouple",
+    "SimulationError",
+]

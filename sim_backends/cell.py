@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from estimator import Ageing, Cell, Model, ModelState
 from estimator.measurands import PRESSURE, Measurand
 from sim_backends.fixture import Fixture
+from sim_backends.plant import SimulationError, plant_maker
 from sim_backends.settings import LEAST_FACTOR, MOST_FACTOR, MOST_LOSS, SimSettings
 from sim_backends.source import Drive, OwnTest, usual_cycling
 
@@ -20,9 +21,12 @@ _AGEING_STEP_CYCLES = 0.01
 class SimulatedCell:
     """Catches up with `now_s()` whenever it is looked at. It follows its own protocol until it is driven."""
 
-    def __init__(self, cell: Cell, settings: SimSettings, now_s: Callable[[], float]) -> None:
-        if settings.plating is not None:
-            cell = replace(cell, plating=replace(cell.plating, is_on=settings.plating))
+    def __init__(
+        self, cell: Cell, settings: SimSettings, now_s: Callable[[], float], cell_file: str | None = None
+    ) -> None:
+        """PyBaMM's model needs the `cell_file` of a cell that is not built in."""
+        self._new_plant = plant_maker(cell, settings, cell_file or cell.name)
+        self._failure: str | None = None
         self._cell, self._settings, self._now_s = cell, settings, now_s
         self._earlier_s = self._earlier_dead_ah = 0.0  # of earlier starts
         self._cycle_ah, self._fixture = 2 * cell.nominal_capacity_ah, Fixture(cell, settings)
@@ -55,10 +59,11 @@ class SimulatedCell:
 
     def drive(self, voltage_v: float, least_a: float, most_a: float) -> None:
         """From now on, hold this voltage as far as a current between these two can."""
-        self._now()
-        if self._own_test or self._drive != (voltage_v, least_a, most_a):
-            self._own_test, self._drive = None, Drive(voltage_v, least_a, most_a)
-            self._step(0.0)
+        with suppress(SimulationError):  # the next look tells of it, and switching off must not fail
+            self._now()
+            if self._own_test or self._drive != (voltage_v, least_a, most_a):
+                self._own_test, self._drive = None, Drive(voltage_v, least_a, most_a)
+                self._step(0.0)
 
     def current_a(self) -> float:
         reading_a = self._now().current_a + self._settings.current_bias_a
@@ -112,8 +117,8 @@ class SimulatedCell:
     def _begin(self, soc: float, cycles: float, starts: int) -> None:
         settings, self._starts = self._settings, starts
         self._cycles = self._aged_cycles = cycles
-        self._model = Model(self._cell, soc, ambient_c=settings.ambient_c, ageing=self._ageing())
-        self._state = self._model.step(0.0, 0.0)
+        self._model = self._new_plant(soc, ambient_c=settings.ambient_c, ageing=self._ageing())
+        self._state = self._model.follow(Drive(), 0.0)
         self._step(0.0)
         # A stream for each sensor, so that the order of reading does not change the noise.
         self._current_noise, self._voltage_noise, self._temperature_noise, self._expansion_noise = (
@@ -160,6 +165,8 @@ class SimulatedCell:
         )
 
     def _now(self) -> ModelState:
+        if self._failure:
+            raise SimulationError(self._failure)
         elapsed_s = self._now_s() - self._time_s
         if elapsed_s > 0:
             steps = math.ceil(elapsed_s / _CONTROL_PERIOD_S)
@@ -175,6 +182,9 @@ class SimulatedCell:
         if self._own_test:
             drive = self._own_test.drive(self._state, duration_s)
             self._own_test, self._drive = (self._own_test, drive) if drive else (None, Drive())
-        current_a = self._drive.current_a(self._model, duration_s)
-        self._state = self._model.step(current_a, duration_s)
-        self._cycles += abs(current_a) * duration_s / 3600 / self._cycle_ah
+        try:
+            self._state = self._model.follow(self._drive, duration_s)
+        except SimulationError as error:
+            self._failure = str(error)
+            raise
+        self._cycles += abs(self._state.current_a) * duration_s / 3600 / self._cycle_ah

@@ -1,6 +1,6 @@
 """The `sim` table of a channel."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, field_validator, model_validator
 
@@ -32,6 +32,7 @@ class GasSettings(Settings):
 
 
 class SimSettings(Settings):
+    model: Literal["reduced", "pybamm"] = "reduced"
     seed: NonNegativeInt = 0
     soc: Annotated[float, Field(ge=0, le=1)] = 0.3
     ambient_c: Annotated[float, Field(ge=-30, le=70)] = 25.0

@@ -13,7 +13,7 @@ from drivers.roles import SIMULATED, Role
 from drivers.schedules.runner import Runner, check_within
 from drivers.streams import Stream, Wiring
 from estimator import Cell, Model, Observer
-from estimator.measurands import THICKNESS
+from estimator.measurands import THICKNESS, Measurand
 from hil.config.bench import ChannelSettings, Config
 from hil.config.metadata import metadata_fields
 from hil.config.observer import cell_named
@@ -29,7 +29,7 @@ from hil.control.step_checks import StepChecks
 from hil.control.supervisor import Supervisor
 from hil.control.swelling import Swelling
 from hil.core.clock import Clock, SimulatedClock
-from hil.core.errors import InputError
+from hil.core.errors import InputError, RunError
 from hil.core.messages import Backlog, Measurement
 from hil.core.own_observer import OwnObserver
 from hil.recording.resume import RecordedState
@@ -39,7 +39,13 @@ from hil.sampling.sensor import Sensor
 from hil.sampling.streamed import Streamed
 from hil.service.channel import Channel, Continuity
 from hil.service.observer_thread import Estimation
-from sim_backends import SimulatedCell, SimulatedCycler, SimulatedGauge, SimulatedThermocouple
+from sim_backends import (
+    SimulatedCell,
+    SimulatedCycler,
+    SimulatedGauge,
+    SimulatedThermocouple,
+    SimulationError,
+)
 from sim_backends.emulators.device import Probes
 from sim_backends.faults import FaultyProbes, planned
 
@@ -79,7 +85,10 @@ def build_instruments(name: str, settings: ChannelSettings, links: Links, clock:
     built: dict[Role, Any] = {}
     simulated, stream, streamed = None, None, settings.streamed
     if any(table.driver == SIMULATED for table in settings.instruments.values()):
-        simulated = SimulatedCell(cell, settings.sim, clock.now_s)
+        try:
+            simulated = SimulatedCell(cell, settings.sim, clock.now_s, settings.cell)
+        except SimulationError as error:
+            raise InputError(f"channels.{name}.sim: {error}") from error
         built = simulated_instruments(simulated, settings, clock)
     for role, table in settings.instruments.items():
         try:
@@ -186,10 +195,8 @@ def build_channel(
         armed=armed,
         is_stopped=earlier.progress.get("stopped", False),
     )
-    measurand, truth = settings.measurand, None
-    if simulated:
-        truth = simulated.truth if measurand is THICKNESS else partial(simulated.clamped_truth, measurand)
-    rig = Rig(clock, sensors, truth, measurand)
+    measurand = settings.measurand
+    rig = Rig(clock, sensors, partial(_truth, name, simulated, measurand) if simulated else None, measurand)
     source: AsyncGenerator[Measurement | Backlog, None]
     source = polls = FrozenWatch(cell, measurand).over(
         measurements(rig, period_s, duration_s, RecordedState() if instruments.stream else earlier)
@@ -227,6 +234,14 @@ def build_channel(
     )
     channel.streamed = streamed
     return channel
+
+
+def _truth(name: str, simulated: SimulatedCell, measurand: Measurand) -> dict[str, float]:
+    """Every sample asks for it, so this is where a failed solver ends its channel."""
+    try:
+        return simulated.truth() if measurand is THICKNESS else simulated.clamped_truth(measurand)
+    except SimulationError as error:
+        raise RunError(f"{name}: {error}") from error
 
 
 def _protocol_driver(
