@@ -11,13 +11,13 @@ from scipy.interpolate import CubicHermiteSpline
 from estimator import Cell
 from estimator.cells.document import Section
 from estimator.compiled import Array
-from sim_backends.full_order.parameters import SIDES, Symbol, curve, parameter_values
+from sim_backends.full_order import sensed
+from sim_backends.full_order.parameters import SIDES, Symbol, parameter_values
 from sim_backends.plant import SimulationError
 
 ANODE = "Negative electrode surface potential difference at separator interface [V]"
 _SHOWN = {
     "voltage_v": "Voltage [V]",
-    "temperature_c": "Volume-averaged cell temperature [C]",
     "neg_surface": "X-averaged negative particle surface stoichiometry",
     "neg_average": "Average negative particle stoichiometry",
     "pos_surface": "X-averaged positive particle surface stoichiometry",
@@ -47,7 +47,8 @@ class Equations:
         model.events = []  # the cycler and the channel have the limits
         shown = {field: model.variables[name] for field, name in _SHOWN.items()}
         shown["current_a"] = -model.variables["Current [A]"]
-        shown["expansion_um"] = _expansion_um(cell, model.variables)
+        shown["expansion_um"] = sensed.expansion_um(cell, model)
+        shown["temperature_c"] = sensed.temperature_c(cell, model)
         model.variables = pybamm.FuzzyDict(shown)
         geometry, values = model.default_geometry, parameter_values(cell, electrolyte)
         values.process_model(model)
@@ -87,13 +88,3 @@ class Equations:
 def _held(variables: Any) -> Symbol:
     is_voltage, target = pybamm.InputParameter("is_voltage"), pybamm.InputParameter("target")
     return is_voltage * variables["Voltage [V]"] - (1 - is_voltage) * variables["Current [A]"] - target
-
-
-def _expansion_um(cell: Cell, variables: Any) -> Symbol:
-    warmer_k = variables["Volume-averaged cell temperature [K]"] - cell.reference_temperature_k
-    total_um = 1e6 * cell.thermal_expansion_m_per_k * warmer_k
-    for (side, name), part in zip(SIDES.items(), cell.electrodes, strict=True):
-        strain = curve(part.volume_strain)(variables[f"{name} particle stoichiometry"])
-        capacity_ah = part.capacity_ah(cell.area_m2) * (1 - pybamm.InputParameter(f"lam_{side}"))
-        total_um += cell.um_per_ah(part) * capacity_ah * pybamm.x_average(pybamm.r_average(strain))
-    return total_um

@@ -62,20 +62,23 @@ async def test_under_control_it_holds_a_current_a_voltage_and_a_power():
 
 
 @pytest.mark.slow
-def test_a_calibrated_file_keeps_its_hysteresis_and_states_where_that_starts(tmp_path):
-    cell = changed(tmp_path, {NEG: branches(NEG, 0.02)})
+def test_a_calibrated_file_keeps_its_fixture_and_its_hysteresis(tmp_path):
+    fixture = {"Creep fraction": 0.3, "Negative electrode volume change hysteresis": 0.005}
+    cell = changed(tmp_path, {NEG: branches(NEG, 0.02), EXTRA: fixture | {"Thermocouple lag [s]": 300}})
     cell = replace(cell, contact_ohm=replace(cell.contact_ohm, value=0.01, activation_j_per_mol=3e4))
     path = written(
         tmp_path / "own.json", json.dumps(document_of(cell, read_document("umich-5ah"), (0.01, 4.97)))
     )
     now_s = 0
     cells = [
-        SimulatedCell(load_cell(path), SimSettings(model=model, ambient_c=10), lambda: now_s, str(path))
+        SimulatedCell(
+            load_cell(path), SimSettings(model=model, ambient_c=10, **EXACT), lambda: now_s, str(path)
+        )
         for model in ("reduced", "pybamm")
     ]
     now_s = 900
-    voltages_v = [each.truth()["voltage_model_v"] for each in cells]
-    assert voltages_v[1] == approx(voltages_v[0], abs=0.005)
+    ours, theirs = np.array([[each.voltage_v(), each.temperature_c(), each.expansion_um()] for each in cells])
+    assert np.all(np.abs(theirs - ours) < [0.005, 0.05, 0.3])
     start = json.loads(path.read_text())["State"]["Initial conditions"]
     assert [start[f"Initial hysteresis state: {side} electrode"] for side in ("Negative", "Positive")] == [
         0,
