@@ -3,6 +3,7 @@
 import math
 import queue
 import threading
+import time
 import traceback
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -35,6 +36,8 @@ class OwnObserver:
         self.patience_s: float | None = None
         self.is_hurried = False
         """Once it is, nothing more is estimated."""
+        self.deadline_s = math.inf
+        """Past this monotonic time, samples are passed over."""
         self._events: list[Event] = []
         self._has_fallen_behind = False
         self._asked = queue.SimpleQueue[tuple[Sample, Future[Any]] | None]()
@@ -44,6 +47,8 @@ class OwnObserver:
         """RunError if it fails, or gives what is no estimate."""
         if self.is_hurried:
             return UNKNOWN
+        if time.monotonic() > self.deadline_s:
+            return self.pass_over()
         if self.patience_s is None:
             return self._checked_step(sample)
         if self._pending is None:  # a daemon, as one that hangs must not keep the service from ending

@@ -61,6 +61,8 @@ class Estimation:
 
     def observe(self, batch: Sequence[Measurement]) -> list[Result]:
         results: list[Result] = []
+        if self.own:
+            self.own.deadline_s = math.inf  # the history is over
         try:
             for measurement in () if self.failure else batch:
                 if self.own and time.time() - measurement.unix_time_s > self.may_lag_s:
@@ -75,11 +77,17 @@ class Estimation:
         return results
 
     def catch_up(self, backlog: Backlog) -> Estimated | None:
+        # The recording waits for each block. After one that took too long, the rest are passed over.
+        if self.own and self.own.deadline_s > (now_s := time.monotonic()):
+            self.own.deadline_s = now_s + self.may_lag_s
         try:
             return None if self.failure else estimated(backlog, self._observer, self._plating)
         except Exception as error:
             self.failure = error
             return None
+        finally:
+            if self.own and self.own.deadline_s > time.monotonic():
+                self.own.deadline_s = math.inf
 
     def _step(self, measurement: Measurement) -> Estimate:
         if measurement.resumed:
