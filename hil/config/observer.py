@@ -95,6 +95,11 @@ class ObserverSettings(Settings):
     def is_own(self) -> bool:
         return self.name not in OURS
 
+    @property
+    def label(self) -> str:
+        """For people. An instance goes by its class."""
+        return self.name if self._instance is None else self.name.removeprefix("own:")
+
     def _build_own(self, cell: Cell) -> OwnObserver:
         try:
             kind = own_class(self.name, "observer") if self._instance is None else self._instance
