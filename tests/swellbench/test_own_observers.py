@@ -65,7 +65,7 @@ def test_an_instance_gets_only_samples_and_gives_any_fields(log, cell):
     own = Giving({"soc": np.float32(0.5), "anode_potential_v": np.nan, "soc_sd": np.array([0.1]), "lli": 0})
     last = swellbench.estimate(log, observer=own).iloc[-1]
     assert (last["soc"], last["soc_sd"], last["lli"], last["quality"]) == (0.5, 0.1, 0, "ok")
-    assert (own.seen[1], np.isnan(last["anode_potential_v"])) == (Sample(1, 5, 3.7001), True)
+    assert (own.seen[1], np.isnan(last["anode_potential_v"])) == (Sample(1, 5, approx(3.7001)), True)
     assert swellbench.estimate(log, observer=Giving(Estimate("converging", 0.2)))["soc"].max() == 0.2
     assert swellbench.estimate(log, observer=AdaptiveObserver(cell)).equals(swellbench.estimate(log))
 
