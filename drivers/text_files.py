@@ -10,10 +10,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CHINESE_HEADERS = "时间|电流|电压|电位|容量|温度|厚度|位移|压力"
 
 
 def encoding_of(head: bytes) -> str:
-    """The encoding of a file that starts with these bytes. What is not Unicode is taken as Windows-1252."""
+    """The encoding of a file that starts with these bytes. Windows-1252, if nothing shows another."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -23,7 +24,7 @@ def encoding_of(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        return "gb18030" if re.search(_CHINESE_HEADERS, head.decode("gb18030", "replace")) else "cp1252"
     return "utf-8"
 
 

@@ -26,6 +26,9 @@ from drivers.logs.unit_checks import LEAST_ANODE_V, MOST_ANODE_V
 __all__ = ["GaugeFile", "Log", "LogError", "LogOptions", "Row"]
 
 _YEAR_S, _MOST_YEARS = 365.25 * 86400, 10
+_OPEN_V = 0.002
+# BDF and BioLogic define their sign, so the numbers alone do not overrule it.
+_SIGNED_HEADERS = BDF_HEADERS[1], "current_ampere", "I/mA", "<I>/mA"
 _AIR_PA = (8e4, 1.08e5)
 
 
@@ -218,6 +221,10 @@ class Log:
             self.doubts_of_columns.append(
                 "the voltage is 0 throughout; if this is a gauge's own file, give it with --gauge"
             )
+        elif (survey.typical("voltage_v") or 0) < _OPEN_V:
+            self.doubts_of_columns.append(
+                "the voltage is near 0 throughout, so no cell seems to be connected"
+            )
 
     def _drop_doubtful_anode(self) -> None:
         """The estimates do not need it, so it never gets a log refused."""
@@ -243,8 +250,7 @@ class Log:
             self.doubts_of_columns += sign_doubts(self.survey.signs.verdict(-1), -1)
             return -1
         verdict = self.survey.signs.verdict()
-        # BDF defines its sign, so the numbers alone do not overrule it.
-        if verdict == "reversed" and not positive and header not in (BDF_HEADERS[1], "current_ampere"):
+        if verdict == "reversed" and not positive and header not in _SIGNED_HEADERS:
             self._series.notes.append(
                 f"{DISAGREE}positive {header!r} discharges, so its sign is reversed "
                 "(--positive charge keeps it)"

@@ -99,7 +99,7 @@ def _voltage_unit(layout: Layout, survey: Survey, stated: str | None) -> tuple[s
     if not voltage:
         return None, ""
     if stated == "mV":
-        return ("V" if voltage < 0.006 else None), "its size"
+        return ("V" if 0.001 < voltage < 0.006 else None), "its size"
     return ("mV" if voltage > _MOST_VOLTAGE_V else "V"), "its size"
 
 

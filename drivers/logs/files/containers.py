@@ -61,6 +61,7 @@ def as_text(
     is_header: Callable[[list[str]], bool],
     most_bytes: int,
     doubts: list[str],
+    unused_sheets: list[str],
 ) -> Path:
     """The file itself, or a copy of up to `most_bytes` at `scratch()`."""
     try:
@@ -76,7 +77,7 @@ def as_text(
                 check_archive(path, MOST_UNPACKED_BYTES)
             return from_binary(path, scratch(), doubts)
         if head.startswith(b"PK\3\4") and path.suffix.lower() not in (".ods", ".zip"):
-            return from_workbook(path, scratch(), is_header, most_bytes)
+            return from_workbook(path, scratch(), is_header, most_bytes, unused_sheets)
         for mark, opened in _COMPRESSED.items():
             if head.startswith(mark):
                 with path.open("rb") as packed, opened(packed) as file:

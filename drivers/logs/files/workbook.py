@@ -5,12 +5,13 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from drivers.logs.files.unpacking import check_archive, check_size
 from drivers.logs.options import MOST_UNPACKED_BYTES, LogError
+from drivers.logs.text.numbers import number_in
 
 _DATA_SHEET = re.compile("record|detail|channel", re.IGNORECASE)
 _LAST_ROW = 1_048_576
@@ -21,7 +22,10 @@ _HEADER_COLUMNS = 1000
 _XML_BYTES_PER_TEXT_BYTE = 5
 
 
-def from_workbook(path: Path, target: Path, is_header: Callable[[list[str]], bool], most_bytes: int) -> Path:
+def from_workbook(
+    path: Path, target: Path, is_header: Callable[[list[str]], bool], most_bytes: int, unused: list[str]
+) -> Path:
+    """Adds to `unused` the title of each other sheet that has numbers."""
     import openpyxl
 
     check_archive(path, min(_XML_BYTES_PER_TEXT_BYTE * most_bytes, MOST_UNPACKED_BYTES))
@@ -41,9 +45,29 @@ def from_workbook(path: Path, target: Path, is_header: Callable[[list[str]], boo
                 raise LogError(
                     f"{path}: sheets {first.title!r} and {other.title!r} both hold a log; save one as CSV"
                 )
-        for sheet in (first, *others):
-            csv.writer(file, delimiter="\t").writerows(rows.of(sheet))
+        table = chain.from_iterable(map(rows.of, (first, *others)))
+        header = next(filter(is_header, islice(rows.of(first), 100)), [""])
+        for sheet in sheets:
+            if sheet in (first, *others):
+                continue
+            start = list(islice(rows.of(sheet), 100))
+            if sheet.title.lower().startswith("aux") and header[:1] in (row[:1] for row in start[:3]):
+                table = _joined(table, header, rows.of(sheet))
+            elif any(number_in(cell) is not None for row in start for cell in row[:_HEADER_COLUMNS]):
+                unused.append(sheet.title)
+        csv.writer(file, delimiter="\t").writerows(table)
     return target
+
+
+def _joined(table: Iterator[list[str]], header: list[str], aux: Iterator[list[str]]) -> Iterator[list[str]]:
+    """Neware keeps its auxiliary inputs on sheets of their own, with the record's number first."""
+    own = next(row for row in aux if row[:1] == header[:1])
+    places = [place for place, name in enumerate(own) if name and name not in header]
+    by_number = {row[0]: [row[p] if p < len(row) else "" for p in places] for row in chain([own], aux) if row}
+    width = len(header)
+    for row in table:
+        width = len(row) if row[:1] == header[:1] else width
+        yield [*row, *[""] * (width - len(row)), *by_number.get(row[0], ())] if row else row
 
 
 class _Rows:

@@ -64,7 +64,7 @@ def _two_columns(path: Path, why_no_log: str) -> tuple[Array, list[str], list[st
 
     def rows_of_numbers(separator: str) -> int:
         sample = split(lines[:: len(lines) // 200 + 1], separator)
-        return sum(sum(number_in(cell) is not None for cell in cells) > 1 for cells in sample)
+        return sum(sum(map(_is_number, cells)) > 1 for cells in sample)
 
     # A comma comes last, since it may be the decimal mark.
     table = split(lines, max("\t;| ,", key=rows_of_numbers))
@@ -97,12 +97,16 @@ def _two_columns(path: Path, why_no_log: str) -> tuple[Array, list[str], list[st
     return np.array(rows), [headers[i] for i in columns], titles
 
 
+def _is_number(cell: str) -> bool:
+    return any(number_in(cell, mark) is not None for mark in ".,")
+
+
 def _lines(path: Path) -> list[str]:
     def holds_numbers(cells: list[str]) -> bool:
         return sum(number_in(cell) is not None for cell in cells) > 1
 
     with TemporaryDirectory(prefix="swellbench-") as folder:
-        text_path = as_text(path, lambda: Path(folder, "curve.txt"), holds_numbers, _MOST_TABLE_BYTES, [])
+        text_path = as_text(path, lambda: Path(folder, "curve.txt"), holds_numbers, _MOST_TABLE_BYTES, [], [])
         with text_path.open("rb") as file:
             content = file.read(_MOST_TABLE_BYTES + 1)
     if len(content) > _MOST_TABLE_BYTES:

@@ -104,7 +104,8 @@ def find_columns(
     headers: list[str], named: Mapping[str, str], usual_gauge: str = "expansion_um"
 ) -> dict[str, list[Column]]:
     """For each quantity that is there, the columns that may hold it, best first."""
-    keys = [key_of(header) for header in headers]
+    # Between bars, BioLogic writes the amplitudes of an impedance test.
+    keys = ["" if re.match(r" *\|\w+\|", header) else key_of(header) for header in headers]
     if {"pt", *_GAMRY} <= set(keys):
         keys = [_GAMRY.get(key, key) for key in keys]
     ranked = defaultdict[str, list[tuple[float, Column]]](list)
@@ -149,7 +150,7 @@ def _guessed(index: int, header: str) -> tuple[str, float, Column] | None:
             is_ambient(words) or re.search("strain|stress|baro|atmos|gas|vacuum|weight", words)
         )
         return (resembled, len(names), Column(index, header, unit)) if is_plain else None
-    if is_ambient(words):
+    if is_ambient(words) or re.search("clamp|fixture|holder|夹具", words):
         return resembled, len(names), Column(index, header, unit, AMBIENTS[0])
     # The cell's own comes before a bare "Temperature", and any other probe after it.
     rank = names.index("temperaturet1" if is_of_the_cell(words) else AMBIENTS[0]) - 0.5

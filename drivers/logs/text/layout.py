@@ -12,8 +12,8 @@ from drivers.logs.text import times
 from drivers.logs.text.columns import AMBIENTS, READINGS, STEP_TIMES, Column
 from drivers.logs.text.numbers import decimal_mark_of, number_in
 from drivers.logs.text.table import Table, cell_at
-from drivers.logs.text.units import factor_of, key_of, unit_named
-from drivers.sentinels import COLDEST_C, HOTTEST_C
+from drivers.logs.text.units import ZERO_C, factor_of, key_of, unit_named
+from drivers.sentinels import CELLS_C, COLDEST_C, HOTTEST_C
 
 # In place of a unit, for values that carry their own.
 CLOCK, DATE = "h:m:s", "date"
@@ -109,12 +109,15 @@ class Layout:
         if quantity == "state":
             return max(columns, key=lambda c: any(direction_of(v) is not None for v in table.values(c)))
         if quantity == "temperature_c":
-            plugged_in = (
-                c
-                for c in columns
-                if any(COLDEST_C < (self.number(v) or COLDEST_C) < HOTTEST_C for v in table.values(c))
-            )
-            return next(plugged_in, columns[0] if columns else None)
+            # A dead probe reads what no cell has, or what no thermocouple has.
+            for least_c, most_c in (CELLS_C, (COLDEST_C, HOTTEST_C)):
+                for column in columns:
+                    zero_c = ZERO_C["K"] * (column.unit == "K")
+                    if any(
+                        least_c < (self.number(v) or math.nan) + zero_c < most_c for v in table.values(column)
+                    ):
+                        return column
+            return columns[0] if columns else None
         first, *others = columns
         if quantity in READINGS and any(key_of(other.header) == key_of(first.header) for other in others):
             advice = table.options.advice("column", quantity, str(first.index + 1))
@@ -182,8 +185,10 @@ class Layout:
         return kind
 
     def _is_epoch(self, column: Column) -> bool:
+        to_s = factor_of("time_s", self.table.options.units.get("time_s") or column.unit)
         return self._mostly(
-            column, lambda v: (self.number(v) or 0) > 1e9 and times.counted_date_s(v, self.decimal_mark)
+            column,
+            lambda v: to_s * (self.number(v) or 0) > 1e9 and times.counted_date_s(v, self.decimal_mark),
         )
 
     def _all_dates(self) -> Iterator[str]:

@@ -10,13 +10,14 @@ from drivers.logs.text.columns import ANODE, READINGS
 from drivers.logs.text.layout import DATE, Layout
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.units import ZERO_C, factor_of
-from drivers.sentinels import COLDEST_C, HOTTEST_C, OVERLOAD
+from drivers.sentinels import CELLS_C, HOTTEST_C, OUT_OF_RANGE, OVERLOAD
 
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
 PAUSE: Record = (math.nan, None, None, None, None, [])
 """In a file that is followed: there is no more for now."""
 _QUANTITIES = (*READINGS, ANODE)
+_JUMP_SHARE = 0.3
 # What people and spreadsheets write in the first cell of a row of sums or means. Its time is a number too.
 _SUMMARY_LABELS = frozenset(
     spelled + end
@@ -39,7 +40,7 @@ class Records:
         if gauge := columns[4]:
             self._factors[4] = self._table.options.um_per_count or factor_of(gauge.gauge, gauge.unit)
         self._zero_c = ZERO_C.get(columns[3].unit or "", 0.0) if columns[3] else 0.0
-        self._time = layout.columns["time_s"]
+        self._time, self._gauge = layout.columns["time_s"], math.inf
 
     def __iter__(self) -> Generator[Record, None, None]:
         layout, table, columns = self._layout, self._table, self._columns[:-1]
@@ -63,11 +64,13 @@ class Records:
                         celsius = temperature * to_c + zero_c if has_temperature else None
                         if (
                             math.hypot(time, current, voltage, expansion) < OVERLOAD
-                            and (celsius is None or COLDEST_C < celsius < HOTTEST_C)
+                            and (celsius is None or CELLS_C[0] <= celsius < HOTTEST_C)
                             and voltage
+                            and not (has_expansion and abs(expansion) in OUT_OF_RANGE)
                             and cells[0] not in _SUMMARY_LABELS
                             and least_v < abs(voltage * to_v) < most_v
                         ):
+                            self._gauge = expansion
                             yield (
                                 time * to_s,
                                 current * to_a if has_current else None,
@@ -134,11 +137,15 @@ class Records:
         text = cell_at(cells, column.index)
         if (value := self._layout.number(text)) is None and column.unit:
             value = self._layout.number(text.strip().removesuffix(column.unit).removesuffix("°"))
+        if value is not None and _QUANTITIES[which] == "expansion_um":
+            # A true reading passes through such a number, and does not jump to it.
+            is_out = abs(value) in OUT_OF_RANGE and abs(value - self._gauge) > _JUMP_SHARE * abs(value)
+            value, self._gauge = (None, self._gauge) if is_out else (value, value)
         if value is not None:
             value *= self._factors[which]
             if _QUANTITIES[which] != "temperature_c":
                 return value
-            if COLDEST_C < value + self._zero_c < HOTTEST_C:
+            if CELLS_C[0] <= value + self._zero_c < HOTTEST_C:
                 return value + self._zero_c
         self._repairs[f"values missing under {column.header!r}"] += 1
         return None

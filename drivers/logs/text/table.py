@@ -15,6 +15,7 @@ from drivers.logs.files.unpacking import LONGEST_LINE
 from drivers.logs.options import LogError, LogOptions, cannot_open
 from drivers.logs.text.annotated import without_annotations
 from drivers.logs.text.columns import BDF_HEADERS, READINGS, Column, find_columns
+from drivers.logs.text.labview import with_labviews_header
 from drivers.logs.text.numbers import number_in
 from drivers.logs.text.units import is_unit
 from drivers.text_files import encoding_of, is_binary
@@ -36,8 +37,11 @@ class Table:
     ) -> None:
         self.path, self.options, self._required = path, options, required
         self.doubts: list[str] = []
+        self.unused_sheets: list[str] = []
         self.tail: Tail | None = None
-        self._text_path = as_text(path, scratch, self.is_header, options.most_unpacked_bytes, self.doubts)
+        self._text_path = as_text(
+            path, scratch, self.is_header, options.most_unpacked_bytes, self.doubts, self.unused_sheets
+        )
         self.is_text = self._text_path == path
         self.line_number = self._read_bytes = 0
         with self._text_path.open("rb") as file:
@@ -81,7 +85,9 @@ class Table:
             with closing(
                 self.tail.lines(self._looks_whole) if self.tail else self._written_lines()
             ) as written:
-                for number, line in islice(enumerate(without_annotations(written), 1), skip, None):
+                for number, line in islice(
+                    enumerate(with_labviews_header(without_annotations(written)), 1), skip, None
+                ):
                     self.line_number = number
                     if len(line) == LONGEST_LINE:
                         raise self.error_at_line(f"over {LONGEST_LINE} characters; is it a table?")
@@ -163,6 +169,8 @@ class Table:
                         return number + 1, separator, cells
                 elif separator.strip(" ") and (-len(missing), len(cells)) > closest[:2]:
                     closest = (-len(missing), len(cells), cells)
+        if sum(bool(re.match(r"\W*\d", line)) for line in head) == 1:
+            raise LogError(f"{self._no_header(closest[2])}. The file has only one row of numbers")
         raise self._no_header(_row_above_the_numbers(head) or closest[2])
 
     def _heads(self, cells: list[str], below: list[list[str]], reading: int, separator: str) -> bool:

@@ -17,7 +17,7 @@ def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:
         for q in ("temperature_c", "expansion_um", ANODE)
         for c in table.candidates.get(q, ())
     }
-    offers = []
+    offers = [f"the sheet {title!r} (save it as CSV)" for title in table.unused_sheets]
     for index, header in enumerate(map(str.strip, table.headers)):
         quantity = ANODE if key_of(header) == "ecev" else known.get(index) or resemblance(header)
         if not quantity or index in used_indexes or _OUR_OWN.match(header):

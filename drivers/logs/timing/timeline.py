@@ -10,10 +10,12 @@ from drivers.logs.text.layout import CLOCK, DATE, Layout
 from drivers.logs.text.records import PAUSE, Record
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.times import DAY_S
+from drivers.logs.text.units import factor_of
 from drivers.logs.timing.daylight_saving import HOUR_S, clock_change_s
 from drivers.logs.timing.stamps import INSTANT_S, Stamps, Timed, told_apart
 
 _NEAR_INTERVALS = 10
+_COUNTER_BITS, _MOST_INTERVALS_IN_A_WRAP = (16, 24, 31, 32), 3
 _REMEMBERED_ROWS = 2000
 _DISAGREEMENT_S = 120  # some dates are whole minutes
 
@@ -126,6 +128,13 @@ class Timeline:
         if own_s > last_s:
             stray = not is_step_time and last_s < next_s < last_s + near_s < own_s
             return "time jumps ahead and back" if stray else ""
+        for span_s in (
+            2**bits * factor_of("time_s", self._layout.columns["time_s"].unit) for bits in _COUNTER_BITS
+        ):
+            if 0 < own_s + span_s - last_s <= min(_MOST_INTERVALS_IN_A_WRAP * interval_s, span_s / 10):
+                self._shift_s += span_s
+                self._repairs["wraps of the time's counter undone"] += 1
+                return ""
         if self._passed_midnight(last_s, own_s, near_s):
             self._shift_s += DAY_S
             self._repairs["midnights passed"] += 1
