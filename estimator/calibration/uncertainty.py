@@ -9,6 +9,7 @@ error a in volts and the fraction b each gain an unseen part too, which no fit c
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -64,6 +65,24 @@ def known_errors(solution: Solution, voltage_v: float, expansion_um: float, unlo
     }
     residual = Values("The fit", {"Voltage residual [V]": float(f"{voltage_v:.3g}")})
     return stated(KnownErrors, residual, **{name: float(f"{size:.3g}") for name, size in figures.items()})
+
+
+def with_anode_measured(known: KnownErrors) -> KnownErrors:
+    """The least that a ladder or a reference electrode could leave."""
+    return replace(
+        known,
+        anode_v=min(known.anode_v, _ANODE_ERRORS_V[1]),
+        anode_overpotential=min(known.anode_overpotential, _OVERPOTENTIAL_ERRORS[1]),
+    )
+
+
+def with_half_cell(known: KnownErrors) -> KnownErrors:
+    """The least that a half cell of the negative electrode could leave."""
+    return replace(
+        known,
+        anode_v=min(known.anode_v, _ANODE_ERRORS_V[1]),
+        neg_stoichiometry=min(known.neg_stoichiometry, _STOICHIOMETRY_ERRORS[1]),
+    )
 
 
 def _strain(solution: Solution, side: str) -> float:

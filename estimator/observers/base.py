@@ -20,7 +20,7 @@ from estimator.observers.snapshot import snapshot_of, unpickled
 
 _MOST_UNREAD_EVENTS = 1000
 _MOST_HALVINGS = 5
-_SAFETY_SDS = 1.28  # a normal error stays below this nine times in ten
+SAFETY_SDS = 1.28  # a normal error stays below this nine times in ten
 
 
 class Observer(ABC):
@@ -148,7 +148,7 @@ class Observer(ABC):
             bold_a = self._look_ahead((float(horizon_s), float(anode_margin_v), *others), cap_a)
             error_v, sd_v = self._anode_error_v(self._ahead)
             # The error was seen at the present current, so it may only ever lower the next.
-            least_anode_v = anode_margin_v + max(-error_v, 0.0) + _SAFETY_SDS * sd_v
+            least_anode_v = anode_margin_v + max(-error_v, 0.0) + SAFETY_SDS * sd_v
             best_a = max(best_a, self._look_ahead((float(horizon_s), least_anode_v, *others), bold_a))
             if best_a >= (cap_a := bold_a / 2):
                 break

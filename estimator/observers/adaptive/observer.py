@@ -17,6 +17,7 @@ from estimator.observers.adaptive.checks.judge import Judge
 from estimator.observers.adaptive.checks.misfit import follows_the_current, misfits
 from estimator.observers.adaptive.checks.thermocouple import Probe
 from estimator.observers.adaptive.cooling import learn_cooling
+from estimator.observers.adaptive.forecast import Forecast
 from estimator.observers.adaptive.health import read_health
 from estimator.observers.adaptive.routine import NOT_TAKEN, finish, follow, look_at
 from estimator.observers.adaptive.scales import scales_of
@@ -85,6 +86,14 @@ class AdaptiveObserver(Observer):
         self._knots, self._unwatched_s = 0, math.nan
         """The gap before the next sample, which is then a start. It is 0 at the first."""
         self._health, self._latest = Health(), Estimate("degraded")
+
+    def forecast(self) -> Forecast:
+        """Of the cell as it is believed to be. Before the first sample, that is a new one of its kind."""
+        scales, tracker = boxed(self._scales).copy()[0], boxed(self._tracker).copy()[0]
+        if not self._history:
+            tracker.belief = priors(self._cell, scales, None, Health())[0].belief
+            scales.voltage_misfit = scales.least_misfits[0]
+        return Forecast(self._cell, scales, tracker, self._state.heat, self._caution()[0])
 
     def _health_in_um(self) -> Health:
         return self._health
