@@ -32,6 +32,8 @@ from swellbench.offline.simulation import AnyConfig, simulate_into, simulated_co
 from swellbench.offline.sources import OBSERVER_OPTIONS, Request, opened_source
 from swellbench.offline.summary import Summary
 from swellbench.output_files import save_picture, with_home
+from swellbench.planning.plan import planned
+from swellbench.planning.search import Goal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -276,6 +278,48 @@ def plot(
     if path is not None:
         save_picture(figure, path, dpi=200)
     return figure
+
+
+@naming_keywords
+def plan_charge(
+    cell: AnyCell,
+    table: Table | None = None,
+    *,
+    ambient_c: float,
+    from_soc: float,
+    to_soc: float,
+    max_current_a: float,
+    steps: int = 5,
+    anode_margin_v: float = 0.02,
+    max_voltage_v: float | None = None,
+    max_temperature_c: float = 45.0,
+    plot: FilePath | None = None,
+    channel: str | None = None,
+    test: int | None = None,
+    log_ambient_c: float | None = None,
+    **options: Unpack[LogKeywords],
+) -> pd.DataFrame:
+    """The quickest safe charge from rest, with a row for each current, as `swellbench plan-charge` gives it.
+
+    It is for the new cell, or for the cell at the end of `table`, a log or a run's folder. With a run, `cell`
+    may be None. `plot` is a file for a picture of the plan, with a map of the safe current.
+
+    `attrs` has the steps in a protocol's wording under `protocol`, and also `summary`, `uncertainty_cost_min`
+    and `tests_min`, the most that each test would win back. An impossible charge raises `InputError`.
+    """
+    limits = max_current_a, steps, anode_margin_v, max_voltage_v, max_temperature_c
+    _choices(options, LogKeywords)
+    request = _request(cell, None, {"channel": channel, "test": test, "ambient_c": log_ambient_c, **options})
+    plan = planned(Goal(ambient_c, from_soc, to_soc, *limits), table, request)
+    if plot is not None:
+        from swellbench.planning.picture import picture_of  # matplotlib is slow to import
+
+        save_picture(picture_of(plan), plot, dpi=150)
+    rows = pd.DataFrame(plan.table())
+    rows.attrs = {"protocol": plan.protocol(), "summary": plan.summary()}
+    rows.attrs |= {"uncertainty_cost_min": plan.uncertainty_cost_min, "tests_min": plan.tests_min}
+    _warn(plan.warnings)
+    return rows
 
 
 def _analysed(

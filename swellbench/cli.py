@@ -13,7 +13,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = command_parser().parse_args(argv)
         debug = "debug" in arguments
-        importlib.import_module(f"swellbench.commands.{arguments.command}").main(arguments)
+        importlib.import_module(f"swellbench.commands.{arguments.command.replace('-', '_')}").main(arguments)
     except KeyboardInterrupt:
         print("swellbench: interrupted", file=sys.stderr)
         return 1

@@ -11,11 +11,15 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _KEYWORDS = {
     "ambient": "ambient_c",
+    "anode-margin": "anode_margin_v",
     "column": "columns",
     "current-error": "current_error_a",
     "expansion-zero": "expansion_zero_um",
     "gap": "gap_s",
     "gauge-offset": "gauge_offset_s",
+    "log-ambient": "log_ambient_c",
+    "max-current": "max_current_a",
+    "max-temperature": "max_temperature_c",
     "max-voltage": "max_voltage_v",
     "min-voltage": "min_voltage_v",
     "unit": "units",
@@ -23,7 +27,7 @@ _KEYWORDS = {
     name: name.replace("-", "_")
     for name in (
         *("cell", "channel", "gauge", "gauge-scale", "observer", "positive", "soc", "test"),
-        *("negative-electrode", "positive-electrode"),
+        *("negative-electrode", "positive-electrode", "from-soc", "to-soc", "steps"),
     )
 }
 _OPTION = re.compile(

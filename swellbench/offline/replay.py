@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drivers.logs.text.columns import READINGS
-from estimator import Estimate, Event, Health
+from estimator import Estimate, Event, Health, Observer
 from estimator.measurands import Measurand
 from estimator.observers.messages import NUMBERS, QUALITIES
 from hil.charts.blocks import BLOCK_COLUMNS, Block
@@ -48,9 +48,10 @@ class Replayed:
         return in_released_order(columns)
 
 
-def replay(source: Source) -> Iterator[Replayed]:
+def replay(source: Source, built: Observer | None = None) -> Iterator[Replayed]:
+    """A caller that wants the observer afterwards builds it from the source, and gives it."""
     say_if_compiling(source.observer.kernels_folder)
-    observer, plating, health = source.observer.build(source.cell), PlatingWatch(), Health()
+    observer, plating, health = built or source.observer.build(source.cell), PlatingWatch(), Health()
     began_s = 0.0 if source.recorded else None
     with progress_bar("Replaying") as show:
         for read in source.blocks():

@@ -10,6 +10,7 @@ from typing import NoReturn
 from hil.core.errors import InputError
 from swellbench.options.logs import add_log_options
 from swellbench.options.numbers import finite, number, positive
+from swellbench.options.plan import add_plan_options
 
 _OUT_HELP = "record here, continuing any run there (default: a new one in runs/)"
 _BROKER_HELP = (
@@ -330,6 +331,14 @@ def _add_file_commands(command: _Command) -> None:
         help="°C, where a log has no temperature",
     )
     add_log_options(calibrate)
+
+    plan = command(
+        "plan-charge",
+        "plan the quickest safe charge in a few steps of constant current",
+        "--cell my-cell.json --ambient 10 --from-soc 0.1 --to-soc 0.8 --max-current 10",
+    )
+    add_plan_options(plan)
+    _add_run_options(plan)
 
     samples = command("samples", "write the tutorial's two simulated logs", "tutorial")
     samples.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="default: here")

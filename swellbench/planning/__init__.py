@@ -1,0 +1,1 @@
+"""Plans a charge in a few steps of constant current."""
