@@ -191,9 +191,11 @@ class ProtocolDriver:
                     self._reported.clear()
                     await self._reported.wait()
         report, step = self._report, self.runner.step
-        if (report and report.estimate.soc is not None) or not (step and step.until_soc is not None):
+        # Before its first report an observer may still be relearning, and the step waits for that at rest.
+        lacks_soc = report.estimate.soc is None if report else self.runner.has_begun_step
+        if not (lacks_soc and step and step.until_soc is not None):
             self._knew_soc_s = measurement.clock_s
-        if measurement.clock_s - self._knew_soc_s > self._max_silence_s and self.runner.has_begun_step:
+        if measurement.clock_s - self._knew_soc_s > self._max_silence_s:
             raise TimeoutError  # as with a user's own observer that has failed
         if report is None:
             return inputs

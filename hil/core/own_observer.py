@@ -6,7 +6,7 @@ import threading
 import time
 import traceback
 from collections.abc import Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import fields
 from numbers import Real
 from pathlib import Path
@@ -23,6 +23,7 @@ from hil.core.errors import RunError
 from hil.core.fields import HEALTH_FIELDS
 
 UNKNOWN = Estimate("degraded")
+_LOOK_EVERY_S = 0.1
 
 
 class OwnObserver:
@@ -39,7 +40,7 @@ class OwnObserver:
         self.deadline_s = math.inf
         """Past this monotonic time, samples are passed over."""
         self._events: list[Event] = []
-        self._has_fallen_behind = False
+        self.has_fallen_behind = False
         self._asked = queue.SimpleQueue[tuple[Sample, Future[Any]] | None]()
         self._pending: Future[Any] | None = None
 
@@ -59,16 +60,17 @@ class OwnObserver:
             raise error
         self._pending = Future()
         self._asked.put((sample, self._pending))
-        try:
-            return self._pending.result(self.patience_s)
-        except TimeoutError:
-            return self.pass_over()
+        give_up_s = time.monotonic() + self.patience_s
+        while not wait([self._pending], _LOOK_EVERY_S).done:  # in pieces, so that a stop need not wait
+            if self.is_hurried or time.monotonic() > give_up_s:
+                return self.pass_over()
+        return self._pending.result()
 
     def pass_over(self) -> Estimate:
-        if not self._has_fallen_behind:
+        if not self.has_fallen_behind:
             message = f"{self.name} does not keep up, so some samples get no estimate. All are still recorded"
             self._events.append(Event("warning", "observer_behind", message))
-        self._has_fallen_behind = True
+        self.has_fallen_behind = True
         return UNKNOWN
 
     def close(self) -> None:
@@ -101,7 +103,9 @@ class OwnObserver:
         try:
             given = self._own.step(sample)
             health = getattr(self._own, "health", None)
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             where = f"{Path(frame.filename).name}, line {frame.lineno}"
             raise RunError(f"{self.name} raised {error!r} at {sample.time_s:g} s, in {where}") from error

@@ -12,7 +12,8 @@ from hil.config.bench import ChannelSettings, Config
 from hil.recording.reader import RecordedChannel
 
 NOT_RECORDED = "(not recorded)"
-_SECRET = re.compile("(?i)passw|secret|token|credential|api_?key")
+_SECRET = re.compile("(?i)passw|secret|token|credential|api_?key|auth(?!or$)")
+_URL_WITH_PASSWORD = re.compile(r"//[^/]*:[^/]*@")
 
 
 class Setup(NamedTuple):
@@ -58,6 +59,8 @@ def without_secrets(table: Any, key: str = "") -> Any:
         hidden = {"options": NOT_RECORDED} if "options" in table and key in ROLES else {}
         return {name: without_secrets(value, name) for name, value in table.items()} | hidden
     if isinstance(table, str) and key != "password_env" and _SECRET.search(key):
+        return NOT_RECORDED
+    if isinstance(table, str) and key != "broker" and _URL_WITH_PASSWORD.search(table):
         return NOT_RECORDED
     return re.sub(r"(?s)(//|^)[^/].*@", r"\1", table) if key == "broker" and isinstance(table, str) else table
 

@@ -54,6 +54,8 @@ class Estimation:
                     results.append(self._result(measurement))
                 else:
                     self._plating.events(self._step(measurement))
+                    if self.own and self.own.has_fallen_behind:
+                        break  # with its warning unread, so that the next report brings it
                     self._observer.take_events()
         except Exception as error:
             self.failure = error

@@ -1,9 +1,11 @@
 """Observers that users write, with the faults that theirs have."""
 
+import asyncio
 import json
 import os
 import shutil
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -14,6 +16,9 @@ from pytest import approx
 import swellbench
 from estimator import AdaptiveObserver, Estimate, Sample
 from hil.core.errors import RunError
+from hil.core.messages import Measurement
+from hil.core.own_observer import OwnObserver
+from hil.service.observer_thread import Estimation
 from swellbench.cli import main
 from tests.support.brokers import wait_until
 from tests.support.commands import ROOT, refusal, written
@@ -27,7 +32,7 @@ import pathlib, sys, time
 pathlib.Path("imported").touch()
 
 class Mine:
-    def __init__(self, cell, fault=None, token=None):
+    def __init__(self, cell, fault=None, token=None, url=None):
         self.fault, self.count = fault, 0
     def step(self, sample):
         self.count += 1
@@ -59,6 +64,58 @@ class Giving:
     def step(self, sample):
         self.seen.append(sample)
         return self.given
+
+
+class Waiting:
+    def __init__(self, step_s):
+        self.step_s, self.released = step_s, threading.Event()
+
+    def step(self, sample):
+        self.released.wait(self.step_s)
+        return {"soc": 0.5}
+
+
+@pytest.fixture
+def live():
+    """Makes an observer as a live channel has it, whose every step takes a while."""
+    made = []
+
+    def make(step_s, patience_s):
+        own = OwnObserver("mine:Waiting", waiting := Waiting(step_s))
+        own.patience_s = patience_s
+        made.append((own, waiting))
+        return own
+
+    yield make
+    for own, waiting in made:
+        waiting.released.set()
+        own.close()
+
+
+def resting(seq):
+    return Measurement(seq, seq, time.time(), Sample(seq, 0, 3.7))
+
+
+def test_one_that_hangs_as_it_relearns_is_told_of(live):
+    estimation = Estimation("cell1", live(60, 0.01))
+    estimation.learn(map(resting, range(3)), reported_seq=2)
+    ((_, told),) = estimation.observe([resting(3)])
+    assert [event.code for event in told] == ["observer_behind"]
+
+
+def test_a_stop_does_not_wait_for_a_step_that_hangs(live):
+    own, began_s = live(60, 15), time.monotonic()
+    threading.Timer(0.05, setattr, (own, "is_hurried", True)).start()
+    assert (own.step(resting(0).sample).soc, time.monotonic() - began_s < 5) == (None, True)
+
+
+def test_an_error_that_is_no_exception_is_a_failure_too(log):
+    class Cancelled:
+        def step(self, sample):
+            raise asyncio.CancelledError
+
+    with pytest.raises(RunError, match="raised CancelledError"):
+        swellbench.estimate(log, observer=Cancelled())
 
 
 def test_an_instance_gets_only_samples_and_gives_any_fields(log, cell):
@@ -99,7 +156,7 @@ def test_a_name_that_is_no_observer_is_refused(capsys, log, name, cause):
 
 def test_a_run_relearns_and_its_recorded_name_is_imported_only_when_it_is_named_again(mine, capsys):
     for _ in range(2):
-        run("--duration", 9, cell1=SIMULATED | {"observer": mine | {"token": "hush"}})
+        run("--duration", 9, cell1=SIMULATED | {"observer": mine | {"token": "hush", "url": "//me:hush@db"}})
     assert recorded("SELECT max(soc) FROM estimates") == [(0.02,)]
     assert b"hush" not in Path("run/run.sqlite").read_bytes()
     del sys.modules["mine"]
