@@ -19,7 +19,7 @@ from drivers.logs.text.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Co
 from drivers.logs.text.layout import direction_of
 from drivers.logs.text.records import PAUSE, Records
 from drivers.logs.text.table import cell_at
-from drivers.logs.text.unused import unused_columns
+from drivers.logs.text.unused import columns_with_numbers, unused_columns
 from drivers.logs.timing.intervals import Bridge, Intervals
 from drivers.logs.unit_checks import LEAST_ANODE_V, MOST_ANODE_V
 
@@ -127,6 +127,12 @@ class Log:
             for offer in unused_columns(series.table, [c.index for c in series.layout.columns.values()])
             if series is self._series or "--column gauge-" not in offer
         ]
+
+    @property
+    def other_columns(self) -> list[str]:
+        """The log's remaining columns that hold numbers."""
+        offers, used = "".join(self.unused), [column.index for column in self._series.layout.columns.values()]
+        return [name for name in columns_with_numbers(self._series.table, used) if repr(name) not in offers]
 
     @property
     def notes(self) -> list[str]:

@@ -18,7 +18,23 @@ _OPERATORS: dict[type, Callable[..., Array]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_FUNCTIONS: dict[str, Callable[..., Array]] = {"exp": np.exp, "tanh": np.tanh, "cosh": np.cosh}
+# BPX names the first three. Files in use have the others, above all under User-defined.
+_NAMES = (
+    "exp",
+    "tanh",
+    "cosh",
+    "sinh",
+    "sqrt",
+    "log",
+    "log10",
+    "abs",
+    "sin",
+    "cos",
+    "tan",
+    "arctan",
+    "arcsinh",
+)
+_FUNCTIONS: dict[str, Callable[..., Array]] = {name: getattr(np, name) for name in _NAMES}
 
 
 def evaluate(expression: str, x: Array) -> Array:
@@ -36,7 +52,7 @@ def evaluate(expression: str, x: Array) -> Array:
                 return _OPERATORS[type(operator)](value(operand))
             case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
                 return _FUNCTIONS[name](value(argument))
-        raise ValueError(f"{ast.unparse(node)[:60]!r} is not arithmetic in x, with exp, tanh and cosh")
+        raise ValueError(f"{ast.unparse(node)[:60]!r} is not arithmetic in x, with functions such as exp")
 
     if len(expression) > _MOST_CHARACTERS:
         raise ValueError(f"an expression may have {_MOST_CHARACTERS} characters; use a table")

@@ -1,6 +1,7 @@
 """What a person sees: a live status on a terminal, and plain log lines anywhere else."""
 
 import logging
+import math
 import sys
 import time
 from collections.abc import Iterator, Mapping
@@ -158,8 +159,10 @@ def _readings(report: Report, separator: str) -> Text:
 
 
 def with_deviation(source: object, name: str, form: str, factor: float) -> str:
-    value, sd = _shown(getattr(source, name), form, factor), getattr(source, f"{name}_sd")
-    return value if sd is None else f"{value} +/- {_shown(sd, form, factor)}"
+    value, sd = getattr(source, name), getattr(source, f"{name}_sd")
+    if name == "capacity_ah" and value and 0 < value < 1:  # a coin cell keeps its digits
+        form = f".{3 - math.floor(math.log10(value))}f"
+    return _shown(value, form, factor) + ("" if sd is None else f" +/- {_shown(sd, form, factor)}")
 
 
 def _shown(value: float | None, form: str, factor: float = 1) -> str:

@@ -133,6 +133,7 @@ def describe(log: Log) -> dict[str, str]:
         "Columns used": ", ".join(dict.fromkeys(column.header for column in log.columns.values())),
         "Repairs": _counted_repairs(log) or "none",
         "Not used": ", ".join(log.unused),
+        "Other columns": ", ".join(log.other_columns),
         "Settled from data": "; ".join(log.notes),
         "Warning": "; ".join(log.doubts),
     }

@@ -86,3 +86,12 @@ def test_biologics_amplitudes_are_no_readings_and_its_sign_is_believed():
 def test_a_clamps_temperature_comes_after_the_cells_probe():
     header = "Time/s,Current/A,Voltage/V,clamp_temperature_degC,aux2_temperature_degC"
     assert next(iter(log_of(header, (0, 1, 3.7, 30, 25), (1, 1, 3.7, 30, 25)))).temperature_c == 25
+
+
+def test_no_column_with_numbers_goes_unmentioned():
+    log = log_of(
+        "time/s,I/mA,Ewe/V,Analog IN 1/V,Analog IN 2/V,Energy/W.h,error",
+        *((t, 100, 3.7, 1.5, 0, t / 9, 0) for t in range(20)),
+    )
+    assert log.unused[0] == """'Analog IN 1/V' (--column expansion="Analog IN 1/V" --gauge-scale SCALE)"""
+    assert log.other_columns == ["Energy/W.h"]

@@ -88,3 +88,8 @@ def test_a_files_residuals_widen_the_deviations(cell, tmp_path):
 
     assert deviations(changed(tmp_path, {EXTRA: {"Voltage residual [V]": 0.05}}))[0] > 2 * deviations(cell)[0]
     assert deviations(changed(tmp_path, {EXTRA: {"Anode potential error [V]": 0.1}}))[1] > 0.1
+
+
+def test_an_expression_may_use_the_usual_functions(cell, tmp_path):
+    own = changed(tmp_path, {EXTRA: {"Tab heating factor": "sqrt(x) + log(1 + x)"}})
+    assert own.lithium_ah == cell.lithium_ah

@@ -90,3 +90,26 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             target = page.parent / name if name else page
             assert target.exists(), (page.name, name)
             assert not anchor or anchor in anchors_of(target), (page.name, name, anchor)
+
+
+@pytest.mark.parametrize(
+    ("headline", "page", "source"),
+    [
+        (r"and within (\S+) % RMS over the whole life", "accuracy", r"each discharge \| (\S+) % RMS"),
+        (r"within (\S+) percentage points RMS on an NMC", "accuracy", r"NMC, 5 °C \| yes \| (\S+)"),
+        (r"within (\S+) on an LFP cell", "accuracy", r"LFP, 20 °C \| yes (?:\| \S+ ){5}\| (\S+)"),
+        (r"within (\S+) mV RMS of a reference", "accuracy", r"below 0.2 V \| (\S+) mV RMS"),
+        (r"within (\S+) mV RMS at 25", "accuracy", r"\| NMC811 (?:\| \S+ ){3}\| (\S+)"),
+        (r"within (\S+) mV in a cool", "accuracy", r"\| NMC811 (?:\| \S+ ){4}\| (\S+)"),
+        (r"within (\S+) % for LCO and LFP", "accuracy", r"\| \| LFP \| (\S+)"),
+        (r"within (\S+) % for NMC811", "accuracy", r"\| \| NMC811 \| (\S+)"),
+        (r"that (\S+) % has plated", "plating", r"under 1.5 % \| At most (\S+)"),
+        (r"cores follow (\S+) cells", "speed", r"benchmarks.lab` runs (\S+) channels"),
+    ],
+)
+def test_each_headline_figure_is_the_one_on_its_page(headline, page, source):
+    def figure(pattern, path):
+        text = " ".join(path.read_text("utf-8").replace("**", "").split())
+        return float(re.search(pattern, text)[1])
+
+    assert figure(headline, PAGES[0]) == figure(source, ROOT / "docs" / "explanation" / f"{page}.md")

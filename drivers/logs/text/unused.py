@@ -1,14 +1,16 @@
-"""Names the columns that look useful and are not used, each with the option that would use it."""
+"""Names the columns that are not used. One that looks useful comes with the option that would use it."""
 
 import re
 from collections.abc import Collection
 
-from drivers.logs.text.columns import ANODE, GAUGE_QUANTITIES
+from drivers.logs.text.columns import ANODE, GAUGE_QUANTITIES, Column
 from drivers.logs.text.header_words import resemblance
+from drivers.logs.text.numbers import number_in
 from drivers.logs.text.table import Table
 from drivers.logs.text.units import key_of, unit_in
 
 _OUR_OWN = re.compile("(expansion|force|pressure)_(model|excess|zero|gain)")  # what `export` adds
+_ANALOGUE = re.compile(r"Analog IN ?\d", re.IGNORECASE)  # BioLogic's, where a gauge is usually wired
 
 
 def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:
@@ -20,6 +22,7 @@ def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:
     offers = [f"the sheet {title!r} (save it as CSV)" for title in table.unused_sheets]
     for index, header in enumerate(map(str.strip, table.headers)):
         quantity = ANODE if key_of(header) == "ecev" else known.get(index) or resemblance(header)
+        quantity = quantity or "expansion_um" * bool(_ANALOGUE.match(header))
         if not quantity or index in used_indexes or _OUR_OWN.match(header):
             continue
         # A position is safe to paste into any shell, and tells twins apart.
@@ -28,3 +31,12 @@ def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:
         needs_scale = quantity in GAUGE_QUANTITIES and not unit_in(header, quantity)
         offers.append(f"{header!r} ({option}{' --gauge-scale SCALE' * needs_scale})")
     return offers
+
+
+def columns_with_numbers(table: Table, used_indexes: Collection[int]) -> list[str]:
+    """The headers of all unused columns whose first rows have a number other than 0."""
+    return [
+        header.strip()
+        for index, header in enumerate(table.headers)
+        if index not in used_indexes and any(map(number_in, table.values(Column(index, header, None))))
+    ]
