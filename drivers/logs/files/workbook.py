@@ -45,7 +45,7 @@ def from_workbook(
                 raise LogError(
                     f"{path}: sheets {first.title!r} and {other.title!r} both hold a log; save one as CSV"
                 )
-        table = chain.from_iterable(map(rows.of, (first, *others)))
+        table: Iterator[list[str]] = chain.from_iterable(map(rows.of, (first, *others)))
         header = next(filter(is_header, islice(rows.of(first), 100)), [""])
         for sheet in sheets:
             if sheet in (first, *others):
