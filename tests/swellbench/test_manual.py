@@ -95,9 +95,10 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
 @pytest.mark.parametrize(
     ("headline", "page", "source"),
     [
+        (r"within (\S+) % over 800", "accuracy", r"the counted charge \| (\S+) %"),
         (r"and within (\S+) % RMS over the whole life", "accuracy", r"each discharge \| (\S+) % RMS"),
-        (r"within (\S+) percentage points RMS on an NMC", "accuracy", r"NMC, 5 °C \| yes \| (\S+)"),
-        (r"within (\S+) on an LFP cell", "accuracy", r"LFP, 20 °C \| yes (?:\| \S+ ){5}\| (\S+)"),
+        (r"within (\S+) percentage points RMS on an NMC", "accuracy", r"NMC, 5 °C \| (\S+)"),
+        (r"within (\S+) on an LFP cell", "accuracy", r"LFP, 20 °C \| (\S+)"),
         (r"within (\S+) mV RMS of a reference", "accuracy", r"below 0.2 V \| (\S+) mV RMS"),
         (r"within (\S+) mV RMS at 25", "accuracy", r"\| NMC811 (?:\| \S+ ){3}\| (\S+)"),
         (r"within (\S+) mV in a cool", "accuracy", r"\| NMC811 (?:\| \S+ ){4}\| (\S+)"),
