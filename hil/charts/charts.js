@@ -11,9 +11,42 @@ function element(tag, attributes = {}, ...children) {
 
 const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+function benchTime(timeS) {
+  const two = (count) => String(Math.floor(count) % 60).padStart(2, "0");
+  const wholeS = Math.floor(Math.abs(timeS));
+  return `${timeS <= -1 ? "−" : ""}${Math.floor(wholeS / 3600)}:${two(wholeS / 60)}:${two(wholeS)}`;
+}
+
+const TICK_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, ...[1, 2, 3, 6, 12, 24, 48].map((h) => h * 3600)];
+
 function timeAxis(fromS, toS) {
-  const [unit, unitS] = toS <= 3 * 3600 ? ["min", 60] : toS - fromS <= 4 * 86400 ? ["h", 3600] : ["days", 86400];
-  return { title: `Time / ${unit}`, unit: unitS, range: [fromS / unitS, Math.max(toS, fromS + 1) / unitS] };
+  const unit = toS <= 3 * 3600 ? 60 : toS - fromS <= 4 * 86400 ? 3600 : 86400;
+  const title = `Time / ${unit > 3600 ? "days" : "h:mm:ss"}`;
+  return { title, unit, range: [fromS / unit, Math.max(toS, fromS + 1) / unit] };
+}
+
+// Round times, written as the events write them. Plotly's own ticks serve for days.
+function timeTicks({ unit, range }, widthPx) {
+  if (unit > 3600) return {};
+  const [fromS, toS] = range.map((end) => end * unit);
+  const most = Math.max(3, (widthPx - 70) / 75);
+  const stepS = TICK_STEPS_S.find((size) => (toS - fromS) / size <= most) ?? toS - fromS;
+  const first = Math.ceil(fromS / stepS);
+  const timesS = Array.from({ length: Math.floor(toS / stepS) - first + 1 }, (_, index) => (first + index) * stepS);
+  return { tickvals: timesS.map((timeS) => timeS / unit), ticktext: timesS.map(benchTime) };
+}
+
+// Each value with its unit and its time, and with one sd where it has a band, which is four wide.
+function hoverOf({ axis }, { clock }, y, low, high) {
+  const unit = axis.includes(" / ") ? axis.split(" / ").at(-1) : "×";
+  const text = y.map((value, index) => {
+    if (value === null) return "";
+    const sd = ((high?.[index] ?? NaN) - (low?.[index] ?? NaN)) / 4;
+    if (!(sd > 0)) return `${Number(value.toPrecision(5))} ${unit}`;
+    const digits = Math.min(6, Math.max(0, 1 - Math.floor(Math.log10(sd))));
+    return `${value.toFixed(digits)} ± ${sd.toFixed(digits)} ${unit}`;
+  });
+  return { text, customdata: clock, hovertemplate: "%{text} at %{customdata}" };
 }
 
 // One closed outline for each unbroken stretch, as a fill would bridge the gaps.
@@ -74,11 +107,12 @@ class Chart {
       const fill = { fill: "toself", fillcolor: `${color}30`, mode: "none", hoverinfo: "skip" };
       if (low && high) bands.push({ ...bandOutline(x, low, high), ...fill });
       const mode = x.length < 20 ? "lines+markers" : "lines";
-      curves.push({ x, y: column(field), name, mode, opacity, line: { color, width, dash: dash && "5px,4px" } });
+      const [y, style] = [column(field), { color, width, dash: dash && "5px,4px" }];
+      curves.push({ x, y, name, mode, opacity, line: style, ...hoverOf(spec, view, y, low, high) });
       // Among many cycles, dots in the ink's colour would hide the estimate.
       const dotted = { color: `${themeColour("ink")}${view.axis.unit > 3600 ? "30" : "ff"}`, width: 1.2, dash: "dot" };
       const label = lines.length > 1 ? `true ${name}` : "true";
-      if (truth) truths.push({ x, y: truth, name: label, mode: "lines", line: dotted });
+      if (truth) truths.push({ x, y: truth, name: label, mode: "lines", line: dotted, ...hoverOf(spec, view, truth) });
     }
     if (view.axis.unit > 3600 && lines.some(({ dash }) => dash)) {
       // Over many days the lines merge into blocks, so the prediction goes behind, and shows where it strays.
@@ -118,8 +152,15 @@ class Chart {
       dragmode: canZoom && "zoom",
       hovermode: "x unified",
       hoverlabel: { bgcolor: themeColour("card"), font: { color: themeColour("ink") } },
-      xaxis: { ...axis(time.title), range: [...time.range], fixedrange: !canZoom, exponentformat: "none" },
-      yaxis: { ...axis(this.spec.axis), range, autorange: !range, fixedrange: true, exponentformat: "none", hoverformat: ".5~r" },
+      xaxis: {
+        ...axis(time.title),
+        ...timeTicks(time, this.plot.clientWidth),
+        range: [...time.range],
+        fixedrange: !canZoom,
+        exponentformat: "none",
+        unifiedhovertitle: { text: this.spec.title }, // in place of the time as a bare number
+      },
+      yaxis: { ...axis(this.spec.axis), range, autorange: !range, fixedrange: true, exponentformat: "none" },
       shapes: this.spec.platingLine ? [plating] : marks.map(onset),
     };
   }
@@ -171,7 +212,8 @@ class Charts {
     const x = times.slice(first, end).map((timeS) => timeS / axis.unit);
     const seen = events.filter(({ code }) => ["plating_seen", "unexplained_swelling"].includes(code));
     const seenX = seen.map(({ time_s: timeS }) => timeS / axis.unit);
-    return this.present({ x, axis, seenX, column: (field) => series[field]?.slice(first, end) }, everyChart);
+    const clock = times.slice(first, end).map(benchTime);
+    return this.present({ x, clock, axis, seenX, column: (field) => series[field]?.slice(first, end) }, everyChart);
   }
 
   // Charts out of sight take turns, unless `everyChart` must be drawn.
