@@ -1,5 +1,6 @@
 """When health is no result, and what else a reader must know about a run. Every view words it alike."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -19,8 +20,6 @@ class Condition(NamedTuple):
 
     begins: str
     ends: str
-    alarm: str
-    """While it lasts."""
     caution: str
     """Afterwards, with a place for how long it lasted."""
 
@@ -29,21 +28,18 @@ CONDITIONS = (
     Condition(
         "outside_calibration",
         "inside_calibration",
-        "The temperature or current is outside the cell file's calibration",
         "The temperature or current was outside the cell file's calibration {}. "
         "The estimates are less certain there. To cover such conditions, add a log of them to calibrate.",
     ),
     Condition(
         "gauge_mismatch",
         "gauge_mismatch_cleared",
-        "The thickness does not fit, so the gauge is set aside",
         "The gauge was set aside {}, because the thickness did not fit. "
         "The estimates there do not use the thickness.",
     ),
     Condition(
         "unexplained_swelling",
         "unexplained_swelling_over",
-        "The cell is swelling by more than its charge explains",
         "The cell swelled by more than its charge explains {}. The gauge can see no plating meanwhile.",
     ),
 )
@@ -60,11 +56,21 @@ def made_up_readings(drivers: Mapping[Any, str | None]) -> str | None:
     )
 
 
+def in_the_gauges_words(text: str, measures: str | None) -> str:
+    """The observer words a load cell's events as a thickness's, and in Pa where the pages have kPa."""
+    if measures not in ("force", "pressure"):
+        return text
+    text = re.sub(r"\bthe (thickness|expansion)\b", f"the {measures}", text)
+    text = text.replace("gets thinner where it should swell", "presses less where it should press more")
+    return re.sub(r"(\d+(?:\.\d+)?(?:e[+-]\d\d)?) Pa\b", lambda pa: f"{float(pa[1]) / 1000:g} kPa", text)
+
+
 def remedy(cell_name: str) -> str:
-    """For a mismatch."""
-    if cell_name in builtin_names():
-        return f"{cell_name} is a built-in cell file: run swellbench calibrate to make one for your cell."
-    return "The mismatch event gives the likely cause."
+    """For a mismatch. No calibration cures a wrong reading, so the event's cause comes first."""
+    calibrate = (
+        f" If the readings are right, run swellbench calibrate, as {cell_name} is a built-in cell file."
+    )
+    return "The mismatch event gives the likely cause." + calibrate * (cell_name in builtin_names())
 
 
 def is_mostly_mismatch(qualities: Counter[str]) -> bool:

@@ -4,8 +4,10 @@ import asyncio
 import json
 import logging
 import os
+import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +19,7 @@ from hil.core.errors import InputError
 from hil.dashboard.pace import DashboardPace
 
 _NICENESS = 10
+_FAREWELL_S = 2.0
 
 Show = Callable[[MqttSettings, str, Path], str]
 
@@ -47,6 +50,10 @@ def dashboard_beside_run(settings: DashboardSettings, pace: DashboardPace | None
     try:
         yield show
     finally:
+        if listener.is_alive():  # it tells the open pages how the run ended
+            with suppress(OSError, subprocess.TimeoutExpired):
+                print(file=process.stdin, flush=True)
+                process.wait(_FAREWELL_S)
         process.kill()
         if listener.is_alive():
             listener.join()
@@ -66,16 +73,18 @@ def _main(settings: str, paces: str) -> None:
     if hasattr(os, "nice") and not paces:
         os.nice(_NICENESS)
     logging.disable()
+    farewells: list[Callable[[], object]] = []
+    threading.Thread(target=_end_with_the_service, args=[farewells], daemon=True).start()
     from hil.dashboard.server import OwnRun, serve  # late, so that the service starts first
 
-    threading.Thread(target=_end_with_the_service, daemon=True).start()
     table, root, folder = json.loads(request)
     broker = MqttSettings.model_validate(table).broker_at(table["broker"], "mqtt.broker")
     # The service reports a refused login.
     with suppress(ExceptionGroup), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(
-            serve(listener, broker, OwnRun(root, Path(folder), _tell if paces else None), asyncio.Event())
-        )
+        stop, loop = asyncio.Event(), runner.get_loop()
+        farewells.append(lambda: loop.call_soon_threadsafe(stop.set))
+        runner.run(serve(listener, broker, OwnRun(root, Path(folder), _tell if paces else None), stop))
+        os._exit(0)  # a recording that is being read would hold the exit up
 
 
 def _tell(seqs: dict[str, int]) -> None:
@@ -83,6 +92,10 @@ def _tell(seqs: dict[str, int]) -> None:
         os.write(1, json.dumps(seqs).encode() + b"\n")
 
 
-def _end_with_the_service() -> None:
-    sys.stdin.read()
+def _end_with_the_service(farewells: list[Callable[[], object]]) -> None:
+    sys.stdin.readline()
+    with suppress(RuntimeError):  # the loop has ended
+        for farewell in farewells:
+            farewell()
+            time.sleep(_FAREWELL_S)
     os._exit(0)

@@ -3,12 +3,9 @@
 import time
 from typing import Any
 
-from estimator.measurands import MEASURANDS, THICKNESS
-from hil.control.charge_limit import PLATING_RISK_V
-from hil.core.caveats import made_up_readings, remedy
-from hil.core.clock import bench_time
-from hil.core.fields import field_by_role
+from estimator import Event
 from hil.dashboard.history import History, Payload
+from hil.mqtt.reasons import Reasons
 
 _STALE_AFTER_S = 5.0
 _STALE_AFTER_PERIODS = 3
@@ -25,6 +22,8 @@ class ChannelView:
         self.seq: int | None = None
         """Of the latest sample that has arrived, whichever test it is of."""
         self._latest: dict[str, Payload] = {}
+        self._reasons = Reasons({})
+        """For a bench of an older release, which publishes no reason."""
         self._heard_s: float | None = None
         self._delay_s, self._clock_offset_s = 0.0, _MOST_CLOCK_OFFSET_S
 
@@ -35,12 +34,13 @@ class ChannelView:
             return
         if kind == "event":
             self.history.add_event(payload)
+            self._reasons.hear(Event("info", payload["code"], payload["message"]), payload["time_s"] or 0)
             return
         if kind == "description" and payload != self.description:
             self._start(payload)
         elif kind == "health":
             self.history.add_health(payload)
-        elif "seq" in payload:
+        elif kind in ("sample", "estimate", "truth"):
             self.history.add(kind, payload)
             self._note_arrival(payload["unix_time_s"] or time.time())
         self._latest[kind] = payload
@@ -50,19 +50,30 @@ class ChannelView:
         return self._latest.get("description", {})
 
     def summary(self) -> dict[str, Any]:
+        known, retained = dict(self._latest), self._latest.get("latest")
         age_s = None if self._heard_s is None else time.monotonic() - self._heard_s + self._delay_s
-        period_s = self.description.get("period_s") or 0
-        stale = age_s is None or age_s > max(_STALE_AFTER_S, _STALE_AFTER_PERIODS * period_s)
-        withheld = {"health": {"withheld": True}} if self._mismatched() else {}
-        idle = stale and self._latest.get("control", {}).get("mode") in ("stopped", "ended")
-        summary = {**self._latest, **withheld, "stale": stale, "idle": idle, "age_s": age_s}
+        if known.pop("latest", None) and retained and not self._is_of_an_earlier_test("latest", retained):
+            known = dict.fromkeys(("sample", "estimate", "health"), retained) | known
+            age_s = max(0, time.time() - (retained["unix_time_s"] or 0)) if age_s is None else age_s
+        control, latest = known.get("control", {}), known.get("sample", {}) | known.get("estimate", {})
+        if any(known.get(kind, {}).get("quality") == "mismatch" for kind in ("estimate", "health")):
+            known["health"], latest["quality"] = {"withheld": True}, "mismatch"
+        reason = known.get("reason") or self._reasons.explanation(control, latest)
+        period_s = self.description.get("period_s")
+        is_old = age_s is None or age_s > max(_STALE_AFTER_S, _STALE_AFTER_PERIODS * (period_s or 0))
+        # A followed log has no period, so only the service can tell when its next row is overdue.
+        follows = "reason" in known and period_s is None and control.get("mode") == "monitoring"
+        waits = is_old and follows and reason["code"] != "cycler_silent"
+        idle = is_old and control.get("mode") in ("stopped", "ended")
+        summary = {**known, "reason": reason, "stale": is_old and not waits, "idle": idle, "age_s": age_s}
         if self.description:
             first = self.description["metadata"][:_METADATA_ON_A_CARD]
             summary["description"] = self.description | {"metadata": [list(map(_short, p)) for p in first]}
-        return summary | {"alarms": self._alarms(idle=idle)}
+        return summary | {"waits": waits}
 
     def _start(self, description: Payload) -> None:
-        is_another_test = (description["test"] or 1) != (self.description.get("test") or 1)
+        is_another_test = _test_of(description) != _test_of(self.description)
+        self._reasons = Reasons(description, None if is_another_test else self._reasons.lasting)
         self._latest["description"] = description
         self._latest.pop("truth", None)
         if is_another_test:
@@ -75,17 +86,15 @@ class ChannelView:
     def _is_of_an_earlier_test(self, kind: str, payload: Payload) -> bool:
         """A description goes ahead of any backlog, and the last cell's health is still retained."""
         description, made_s = self.description, payload["unix_time_s"] or 0
-        if kind in ("description", "control") or made_s >= (description.get("unix_time_s") or 0):
+        if kind in ("description", "control", "reason") or made_s >= (description.get("unix_time_s") or 0):
             return False
+        if kind in ("health", "latest") and made_s < (description["run_unix_time_s"] or 0):
+            return made_s != self._latest.get("sample", {}).get("unix_time_s")
         if kind == "health":  # it has no number, but comes with its sample
             has_sample = made_s == self._latest.get("sample", {}).get("unix_time_s")
             return bool(description.get("first_seq")) and not has_sample
         name = "event_seq" if kind == "event" else "seq"
         return (payload[name] or 0) < (description.get(f"first_{name}") or 0)
-
-    def _mismatched(self) -> bool:
-        """Health counts too, because it is retained and estimates are not."""
-        return any(self._latest.get(kind, {}).get("quality") == "mismatch" for kind in ("estimate", "health"))
 
     def _note_arrival(self, read_s: float) -> None:
         """The shortest recent delay is put down to the two PCs' clocks. What is beyond it is real."""
@@ -95,38 +104,9 @@ class ChannelView:
             self._clock_offset_s = min(delay_s, crept_s, _MOST_CLOCK_OFFSET_S)
         self._heard_s, self._delay_s = now_s, max(0.0, delay_s - self._clock_offset_s)
 
-    def _alarms(self, *, idle: bool) -> list[dict[str, str]]:
-        description, sample, estimate, control = (
-            self._latest.get(kind, {}) for kind in ("description", "sample", "estimate", "control")
-        )
-        if idle:  # the last readings no longer say how the cell is
-            sample = estimate = {}
-        errors, warnings = [control["fault"]] if control.get("fault") else [], []
-        if control.get("output") == "unknown":
-            errors.insert(0, "The output may still be on")
-        if control.get("trip"):
-            errors.append(f"Tripped: {control['trip']}")
-        if control.get("mode") == "failed" and not errors:
-            errors.append("The channel has failed")
-        if self._mismatched():
-            advice = remedy(description.get("cell", ""))
-            errors.append(f"The model does not fit: do not trust the estimates. {advice}")
-        elif estimate.get("plated_ah"):
-            errors.append("Lithium metal is seen on the anode")
-        elif (anode_v := estimate.get("anode_potential_v")) is not None and anode_v < PLATING_RISK_V:
-            errors.append("The anode is near plating")
-        if (plated_s := self.history.plated_s()) is not None and not estimate.get("plated_ah"):
-            warnings.append(f"Lithium plating was seen at bench time {bench_time(plated_s)}")
-        if made_up := made_up_readings(description):
-            warnings.append(made_up)
-        for role, field in field_by_role(
-            MEASURANDS.get(description.get("gauge_measures", ""), THICKNESS)
-        ).items():
-            if sample and description.get(role) and sample[field] is None:
-                warnings.append(f"No reading from the {role}")
-        warnings += [condition.alarm for condition in self.history.conditions()]
-        levels = {"error": errors, "warning": warnings}
-        return [{"level": level, "text": text} for level, texts in levels.items() for text in texts]
+
+def _test_of(description: Payload) -> tuple[float | None, float]:
+    return description.get("run_unix_time_s"), description.get("test") or 1
 
 
 def _short(text: str) -> str:

@@ -1,19 +1,18 @@
 """One channel's past, gathered from its messages."""
 
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
 from hil.charts.blocks import block_of, recorded_blocks
 from hil.charts.trace import Trace
-from hil.core.caveats import CONDITIONS, Condition
 from hil.recording.reader import Run
 
 _BUCKETS, _RECENT_BUCKETS = 1500, 250
 _GAP_PERIODS = 5
 _MOST_WAITING_ROWS = 300
 _MOST_EVENTS = 100  # of each level and of notes, so that routine ones push no other out
-_PLATING_CODES = "plating_seen", "plating_unconfirmed"
 
 Payload = dict[str, Any]
 
@@ -27,8 +26,9 @@ class History:
         self._health: Payload = {}
         self._started_s = 0.0
         self._events: dict[str, dict[object, Payload]] = {k: {} for k in ("info", "warning", "error", "note")}
-        # Kept apart, as routine events may push the one that ended a condition out of the list.
-        self._last_changes: dict[Condition, Payload] = {}
+        self.has_no_period = False
+        self.unbroken_from: int | None = None
+        """The `seq` since which every sample has been heard."""
 
     @classmethod
     def recorded(cls, folder: Path, name: str, gap_s: float, test: int | None = None) -> Self:
@@ -44,6 +44,7 @@ class History:
 
     def note_start(self, description: Payload) -> None:
         self._started_s = description["unix_time_s"] or 0
+        self.has_no_period = description["period_s"] is None
         self.gap_s = _GAP_PERIODS * abs(description["period_s"] or 0) or self.gap_s
 
     def add(self, kind: str, payload: Payload) -> None:
@@ -56,6 +57,10 @@ class History:
                 row.update(fields)
                 return
         row = {**self._health, "time_s": time_s, "seq": seq, **fields}
+        if self.has_no_period:  # its rows may be minutes apart, so only a `gap` event breaks its lines
+            row["bridged_s"] = math.inf
+        if not last:
+            self.unbroken_from = seq
         # A repeat or a new run replaces history, so one stray message is not enough: the next must follow it.
         if last and not _follows(row, last):
             if not (stray and _follows(row, stray)):
@@ -83,17 +88,8 @@ class History:
         kept[event["time_s"], event["code"], event["message"], is_note and event["unix_time_s"]] = event
         if len(kept) > _MOST_EVENTS:
             del kept[next(iter(kept))]
-        self._note_change(event)
-
-    def conditions(self) -> list[Condition]:
-        """Those that have begun and not ended."""
-        return [condition for condition, e in self._last_changes.items() if e["code"] == condition.begins]
-
-    def plated_s(self) -> float | None:
-        """When plating was last seen, if that has not been taken back."""
-        kept = (*self._events["warning"].values(), *self._events["info"].values())
-        last = max((e for e in kept if e["code"] in _PLATING_CODES), key=_moment, default=None)
-        return _moment(last)[0] if last and last["code"] == "plating_seen" else None
+        if event["code"] == "gap" and self._rows and self._rows[-1]["time_s"] == event["time_s"]:
+            self._rows[-1]["resumed"] = True
 
     def events(self) -> list[Payload]:
         """Newest first."""
@@ -111,24 +107,15 @@ class History:
         for event in reversed(self.events()):
             earlier.add_event(event)
         self._trace, self._events = earlier._trace, earlier._events
-        for event in earlier._last_changes.values():
-            self._note_change(event)
-
-    def _note_change(self, event: Payload) -> None:
-        for condition in CONDITIONS:
-            if event["code"] in (condition.begins, condition.ends):
-                known = self._last_changes.get(condition, event)
-                # By the PC's time first, as a new run's bench time starts again.
-                self._last_changes[condition] = max(event, known, key=lambda e: _moment(e)[::-1])
 
     def _jump_to(self, row: Payload, last: Payload) -> None:
         self.trace()
+        self.unbroken_from = row["seq"]
         is_newer = (row.get("unix_time_s") or 0) > (last.get("unix_time_s") or 0)
         self._rows, row["resumed"] = [row], is_newer or row["seq"] > last["seq"]
         if is_newer and row["seq"] <= last["seq"] // 2:  # a new run: a kill costs only a few samples
             self._trace = Trace(_BUCKETS, _RECENT_BUCKETS)
             self._events = {level: self._since_start(kept) for level, kept in self._events.items()}
-            self._last_changes = self._since_start(self._last_changes)
 
     def _since_start(self, events: dict[Any, Payload]) -> dict[Any, Payload]:
         return {key: event for key, event in events.items() if (event["unix_time_s"] or 0) >= self._started_s}

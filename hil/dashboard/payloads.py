@@ -30,7 +30,7 @@ def _model(numbers: Iterable[str] = (), texts: Iterable[str] = (), **required: A
 MODELS = {
     "status": _model(texts=["host", "instance"], state=Literal["online", "offline"]),
     "description": _model(
-        ["period_s", "test", "first_seq", "first_event_seq"],
+        ["period_s", "test", "first_seq", "first_event_seq", "run_unix_time_s"],
         ["instance", "observer", "gauge_measures", *ROLES],
         cell=_Text,
     ),
@@ -41,6 +41,8 @@ MODELS = {
     "control": _model(
         ["step_number", "step_count", "cycle"], ["step", "trip", "output", "fault"], mode=_Text
     ),
+    "reason": _model(texts=["level", "code", "reason", "advice", "also"]),
+    "latest": _model([*SAMPLE_FIELDS, *ESTIMATE_FIELDS, *HEALTH_FIELDS], quality=_Text, **_NUMBERED),
     "event": _model(["event_seq"], level=_Text, code=_Text, message=_Text),
 }
 

@@ -6,6 +6,7 @@ import math
 import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -16,6 +17,8 @@ from pydantic_core import to_json
 
 from hil.charts.assets import shared_assets
 from hil.config.mqtt import Broker
+from hil.core.caveats import in_the_gauges_words
+from hil.core.errors import InputError
 from hil.dashboard.card import ChannelView
 from hil.dashboard.feed import keep_feeding
 from hil.dashboard.history import History
@@ -23,6 +26,7 @@ from hil.dashboard.lab import Lab
 
 _SHOWN_BUCKETS = 700
 _TELL_EVERY_S = 0.1
+_LAST_WORDS_S, _RECORDED_WITHIN_S = 1.0, 1.0
 # Windows' registry often has the wrong type for a script.
 _TYPES = {".css": "text/css", ".html": "text/html", ".js": "text/javascript"}
 _HEADERS = {
@@ -53,6 +57,7 @@ async def serve(listener: socket.socket, broker: Broker, own: OwnRun | None, sto
             await web.SockSite(runner, listener).start()
             telling = tasks.create_task(_keep_telling(lab, own))
             await stop.wait()
+            await site.say_farewell()
             feeding.cancel()
             telling.cancel()
     finally:
@@ -72,15 +77,44 @@ class _Site:
     def __init__(self, lab: Lab, own: OwnRun | None, *, local: bool) -> None:
         self._lab, self._own, self._local = lab, own, local
         self._reader = ThreadPoolExecutor(1, "recorded history")
-        self._readings = WeakKeyDictionary[History, asyncio.Future[History]]()
+        self._readings = WeakKeyDictionary[History, tuple[int | None, asyncio.Task[None]]]()
+        self._pages: set[web.WebSocketResponse] = set()
         self._assets: dict[str, str] = {}
 
     def application(self) -> web.Application:
         application = web.Application(middlewares=[self._guard])
         application.router.add_get("/api/overview", self._overview)
         application.router.add_get("/api/channel", self._channel)
+        application.router.add_get("/api/farewell", self._farewell)
         application.router.add_get("/{name:[^/]*}", self._asset)
         return application
+
+    async def say_farewell(self) -> None:
+        """A run may end with its trip, sooner than a page asks again. Its `offline` comes after all else."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WORDS_S):
+                while self._pages and self._own and not self._has_ended(self._own.root):  # noqa: ASYNC110
+                    await asyncio.sleep(_TELL_EVERY_S / 5)
+        last = to_json(self._lab.overview(), inf_nan_mode="null").decode()
+        farewells = [asyncio.create_task(_send_and_close(page, last)) for page in self._pages]
+        if farewells:
+            await asyncio.wait(farewells, timeout=_LAST_WORDS_S / 2)
+
+    def _has_ended(self, root: str) -> bool:
+        return root in self._lab.benches and self._lab.benches[root].status.get("state") == "offline"
+
+    async def _farewell(self, request: web.Request) -> web.WebSocketResponse:
+        # A browser lets any site open a WebSocket.
+        if request.headers.get("Origin", "").partition("://")[2] != request.host:
+            raise web.HTTPForbidden(text="Only the dashboard's own page may listen here.")
+        page = web.WebSocketResponse(max_msg_size=1)
+        await page.prepare(request)
+        self._pages.add(page)
+        try:
+            await page.receive()
+        finally:
+            self._pages.discard(page)
+        return page
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -114,23 +148,41 @@ class _Site:
         except ValueError:
             raise web.HTTPBadRequest(text="from_s, to_s and last_s are numbers.") from None
         series = trace.series(_SHOWN_BUCKETS, from_s if "from_s" in query else trace.last_s - last_s, to_s)
-        events, metadata = view.history.events(), view.description.get("metadata", [])
+        measures, metadata = view.description.get("gauge_measures"), view.description.get("metadata", [])
+        events = [
+            event | {"message": in_the_gauges_words(event["message"], event["code"] != "note" and measures)}
+            for event in view.history.events()
+        ]
         return _json({"series": series, "events": events, "metadata": metadata, "loading": loading})
 
     def _is_loading(self, name: str, view: ChannelView) -> bool:
-        """A test's recording is read when somebody first looks at it."""
+        """A test's recording is read when somebody first looks at it.
+
+        A followed log's long history is recorded and not published, so it is read again after a leap.
+        """
         history, test = view.history, view.description.get("test")  # the next test may replace both
+        if not (own := self._own):
+            return False
 
-        def join(reading: asyncio.Future[History]) -> None:
-            if not (reading.cancelled() or reading.exception()):  # what is live does not need it
-                history.begin_with(reading.result())
+        async def read() -> None:
+            await asyncio.sleep(_RECORDED_WITHIN_S * history.has_no_period)
+            with suppress(InputError):  # what is live does not need it
+                history.begin_with(
+                    await asyncio.get_running_loop().run_in_executor(
+                        self._reader, History.recorded, own.folder, name, history.gap_s, test
+                    )
+                )
 
-        if self._own and history not in self._readings:
-            self._readings[history] = asyncio.get_running_loop().run_in_executor(
-                self._reader, History.recorded, self._own.folder, name, history.gap_s, test
-            )
-            self._readings[history].add_done_callback(join)
-        return history in self._readings and not self._readings[history].done()
+        leap, last = history.unbroken_from if history.has_no_period else None, self._readings.get(history)
+        if not last or (last[0] != leap and last[1].done()):
+            last = self._readings[history] = leap, asyncio.create_task(read())
+        return not last[1].done()
+
+
+async def _send_and_close(page: web.WebSocketResponse, text: str) -> None:
+    with suppress(ConnectionError):
+        await page.send_str(text)
+        await page.close()
 
 
 def _is_loopback(host_and_port: str) -> bool:

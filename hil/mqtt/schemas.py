@@ -12,6 +12,7 @@ from hil.config.metadata import PREFIX
 from hil.core.fields import CLAMPED_FIELDS, TRUTH_FIELDS, UNITS
 from hil.core.messages import ControlState
 from hil.mqtt.encoding import SCHEMA_VERSION
+from hil.mqtt.reasons import Explanation
 
 
 def _numbers(names: Iterable[str]) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def _numbers(names: Iterable[str]) -> dict[str, Any]:
 _STAMP: dict[str, Any] = {"unix_time_s": float, "time_s": float}
 _NUMBERED = _STAMP | {"seq": int}
 _BENCH = {"schema": int, "instance": str, "cell": str, "observer": str, "period_s": float | None}
-_OF_A_TEST = dict.fromkeys(("test", "first_seq", "first_event_seq"), int)
+_OF_A_TEST = dict.fromkeys(("test", "first_seq", "first_event_seq"), int) | _numbers(["run_unix_time_s"])
 
 FIELDS: dict[str, dict[str, Any]] = {
     "status": {"state": Literal["online", "offline"], "version": str, "host": str, "instance": str},
@@ -32,6 +33,8 @@ FIELDS: dict[str, dict[str, Any]] = {
     "health": _STAMP | get_type_hints(Health) | {"readings_set_aside": int, "quality": Quality},
     "event": _STAMP | get_type_hints(Event) | {"event_seq": int},
     "control": _STAMP | get_type_hints(ControlState),
+    "reason": _STAMP | get_type_hints(Explanation),
+    "latest": _NUMBERED | get_type_hints(Sample) | get_type_hints(Estimate) | get_type_hints(Health),
 }
 """By topic, with their types."""
 

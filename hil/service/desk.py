@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -60,7 +60,7 @@ class Desk:
     async def _do(self, request: _Request) -> str:
         lab, name = self._lab, request.channel
         if request.action == "status":
-            return "\n".join(map(_line, lab.slots.values())) or "No channel has been started."
+            return "\n".join(_lines(lab)) or "No channel has been started."
         try:
             if request.action == "note":
                 return self._note(request)
@@ -140,9 +140,12 @@ class Desk:
         return self._lab.slots[name]
 
 
-def _line(slot: Slot) -> str:
-    channel = slot.channel
-    return status_line(channel.name, channel.description, channel.supervisor.state, channel.last_report)
+def _lines(lab: Lab) -> Iterator[str]:
+    for name, slot in lab.slots.items():
+        channel, why = slot.channel, lab.explainer.explanation(name)
+        line = status_line(name, channel.description, channel.supervisor.state, channel.last_report)
+        words = " ".join(filter(None, (why["reason"], why["advice"], *(why["also"] or "").splitlines())))
+        yield f"{line}  |  {printable(words)}" if words else line
 
 
 async def _until(slot: Slot, condition: Callable[[Slot], bool]) -> None:

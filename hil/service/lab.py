@@ -2,8 +2,10 @@
 
 import asyncio
 import gc
+import json
 import math
 import time
+import zlib
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,8 +21,10 @@ from hil.dashboard.pace import DashboardPace
 from hil.mqtt.backlog import recorded_outbox
 from hil.mqtt.commands import command_in
 from hil.mqtt.encoding import description_message
+from hil.mqtt.explainer import Explainer
 from hil.mqtt.publisher import Publisher
 from hil.recording.folder import Recording
+from hil.recording.reader import RecordedChannel
 from hil.recording.recorder import Recorder
 from hil.service.bench import Bench, Parts
 from hil.service.channel import Channel
@@ -67,7 +71,10 @@ class Lab:
             recording, self.recorder, math.ceil(config.mqtt.catch_up_s / config.bench.period_s)
         )
         self._publisher = Publisher(broker, config.root, outbox, samples_per_s=self._samples_per_s())
-        self._listeners = [self.recorder, *listeners, *filter(None, [pace]), self._publisher]
+        self.explainer = Explainer(self._publisher.retain)
+        self._listeners = [self.recorder, *listeners, *filter(None, [pace]), self._publisher, self.explainer]
+        self._models: dict[str, int] = {}
+        ((self._run_began_s,),) = recording.run.query("SELECT unix_time_s FROM starts ORDER BY rowid LIMIT 1")
         self._busy: set[asyncio.Task[None]] = set()
         self._replaced = 0
         self._crashes: list[Exception] = []
@@ -141,9 +148,14 @@ class Lab:
     def _announce(self, slot: Slot) -> None:
         channel = slot.channel
         channel.listeners = self._listeners
-        self._publisher.retain(
-            description_message(channel.name, self._publisher.instance, channel.description)
-        )
+        description = channel.description | {"run_unix_time_s": self._run_began_s}
+        self._publisher.retain(description_message(channel.name, self._publisher.instance, description))
+        earlier = channel.continuity.earlier
+        model = self._models[channel.name] = _model_of(earlier.recorded)
+        of_model, lasting = earlier.progress.get("reasons", (model, {}))
+        if of_model != model:  # its observer will never end what another one began
+            lasting = {code: text for code, text in lasting.items() if code == "plating_seen"}
+        self.explainer.begin(channel.name, description, lasting, channel.last_report)
         subscribed, until_its_end = self._publisher.subscribed, slot.parts.links.at_close
         if channel.takes_commands:
             topic = f"{self.bench.config.root}/{channel.name}/command"
@@ -159,12 +171,15 @@ class Lab:
             slot.channel.supervisor.fail("channel_failed", f"{type(error).__name__}: {error}")
             self._crashes.append(error)
         finally:
+            self.explainer.keep_latest(slot.channel.name)
             await slot.parts.links.aclose()
             slot.ended.set()
         await self.after_its_end(slot)
 
     def _progress(self) -> dict[str, dict[str, object]]:
         states = {name: slot.channel.continuity.progress() for name, slot in self.slots.items()}
+        for name, model in self._models.items():
+            states[name]["reasons"] = model, self.explainer.lasting(name)
         for (name, kind), seq in self._publisher.outbox.delivered.items():
             states[name][f"delivered_{kind}"] = seq
         return states
@@ -192,6 +207,11 @@ class Lab:
             raise RunError(
                 failures[0] + (f" (and {len(failures) - 1} more channels)" if failures[1:] else "")
             )
+
+
+def _model_of(recorded: RecordedChannel | None) -> int:
+    model = recorded and (recorded.cell_file, recorded.settings.get("observer"))
+    return zlib.crc32(json.dumps(model, sort_keys=True).encode())
 
 
 def _obey(channel: Channel, payload: bytes, retained: bool) -> None:

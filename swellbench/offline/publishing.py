@@ -13,6 +13,7 @@ from hil.core.errors import RunError
 from hil.core.fields import SAMPLE_FIELDS
 from hil.core.messages import Measurement, Notice, Report
 from hil.mqtt.encoding import description_message
+from hil.mqtt.explainer import Explainer
 from hil.mqtt.outbox import Outbox
 from hil.mqtt.publisher import Publisher
 from hil.service.observer_thread import HEALTH_EVERY_S
@@ -32,6 +33,7 @@ def publish(source: Source, parts: Iterator[Replayed], broker: Broker) -> None:
         "thermocouple": "replay" if source.has_thermocouple else None,
         "gauge_measures": source.measurand.name if source.has_gauge else None,
         "period_s": None,
+        "run_unix_time_s": None if source.recorded else time.time(),
     }
     if source.recorded:
         description |= {"test": source.recorded.test, **metadata_fields(source.recorded.metadata)}
@@ -39,13 +41,17 @@ def publish(source: Source, parts: Iterator[Replayed], broker: Broker) -> None:
     async def work(stop: asyncio.Event) -> None:
         publisher.hurry = stop
         publisher.retain(description_message(source.name, publisher.instance, description))
+        explainer = Explainer(publisher.retain)
+        explainer.begin(source.name, description)
         async with publisher:
             async for item in _messages(source.name, parts):
-                publisher.on_report(item) if isinstance(item, Report) else publisher.on_notice(item)
+                for listener in (publisher, explainer):
+                    listener.on_report(item) if isinstance(item, Report) else listener.on_notice(item)
                 await publisher.room()
                 await asyncio.sleep(0)
                 if stop.is_set():
-                    return
+                    break
+            explainer.keep_latest(source.name)
 
     with logging_to_console():
         if until_stopped(work):

@@ -7,16 +7,10 @@ function duration(seconds) {
   return `${Math.floor(seconds / unitS)} ${unit}`;
 }
 
-function benchTime(timeS) {
-  if (timeS === null) return "";
-  const two = (count) => String(Math.floor(count) % 60).padStart(2, "0");
-  return `${Math.floor(timeS / 3600)}:${two(timeS / 60)}:${two(timeS)}`;
-}
-
 const GAUGES = new Map([
   ["thickness", ["Expansion", "expansion_um", "µm", 1, 1]],
   ["force", ["Force", "force_n", "N", 1, 1]],
-  ["pressure", ["Pressure", "pressure_pa", "kPa", 0.001, 2]],
+  ["pressure", ["Pressure", "pressure_pa", "kPa", 0.001, 1]],
 ]);
 
 const badge = (text, kind = "") => element("span", { class: `badge ${kind}` }, text);
@@ -55,26 +49,51 @@ const metadataList = (metadata) => metadata.flatMap(([key, value]) => [element("
 function setUp({ description }) {
   if (!description) return "";
   const roles = ["cycler", "gauge", "thermocouple"].map((role) => `${role} ${description[role] ?? "none"}`);
-  return [`Cell ${description.cell}`, `observer ${description.observer}`, ...roles].join(" · ");
+  const began = description.run_unix_time_s ? [`run begun ${new Date(1000 * description.run_unix_time_s).toLocaleString()}`] : [];
+  return [`Cell ${description.cell}`, `observer ${description.observer}`, ...roles, ...began].join(" · ");
 }
 
+const QUALITY_BADGES = new Map([["ok", "good"], ["converging", "calm"], ["mismatch", "bad"]]);
+
 function stateBadge({ control, estimate, stale, age_s: ageS }, outage) {
-  if (outage) return badge(outage, "bad");
   if (["tripped", "failed"].includes(control?.mode)) return badge(control.mode, "bad");
-  if (["ended", "stopped"].includes(control?.mode)) return badge(control.mode);
+  if (outage) return badge(outage, "bad");
+  if (["ended", "stopped"].includes(control?.mode)) return badge(control.mode, "plain");
   if (stale) return badge(ageS === null ? "no data" : "stale", "bad");
   const quality = estimate?.quality;
-  return quality && badge(quality, quality === "ok" ? "good" : quality === "mismatch" ? "bad" : "");
+  return quality ? badge(quality, QUALITY_BADGES.get(quality)) : badge("waiting", "calm");
 }
+
+// The service says what is wrong with a channel. Only the page can tell that the service is not heard.
+function ageLine({ stale, idle, waits, age_s: ageS, reason }, outage) {
+  const old = ageS === null ? "No values have come." : `These values are ${duration(ageS)} old.`;
+  if (outage === "no contact") return null;
+  if (idle) return ["faint", old];
+  if (outage) return ["error", `The bench has ended or died. ${old}`, "Start swellbench again on its PC."];
+  if (waits) return ["faint", ageS === null ? "The first row has not come yet." : `The newest row came ${duration(ageS)} ago.`];
+  if (!stale) return null;
+  return reason.level === "error" ? ["faint", old] : ["error", old, "Check the bench's PC and its network."];
+}
+
+function alarmLines(channel, outage) {
+  const { level, reason, advice, also } = channel.reason;
+  const others = also ? also.split("\n").map((text) => ["also", text]) : [];
+  const lines = [reason && [level, reason, advice], ...others, ageLine(channel, outage)].filter(Boolean);
+  return lines.map(([kind, text, todo]) =>
+    element("p", { class: `alarm ${kind}` }, text, todo && " ", todo && element("span", { class: "advice" }, todo)),
+  );
+}
+
+const isInAlarm = ({ reason, stale, idle }) => reason.level === "error" || (stale && !idle);
 
 // `outage` says why nothing on this bench can be fresh, if anything does.
 function channelCard(bench, channel, outage, inFull) {
-  const { sample, estimate, health, alarms } = channel;
+  const { sample, estimate, health, reason } = channel;
   const truth = inFull ? channel.truth : null;
   const facts = [
     fact("SOC", estimate, "soc", "%", 100, 1, truth),
     fact("Capacity", health, "capacity_ah", "Ah", 1, 2 + inFull, truth),
-    fact("Plating margin", estimate, "anode_potential_v", "mV", 1000, 0, truth),
+    fact("Anode potential", estimate, "anode_potential_v", "mV", 1000, 0, truth),
   ];
   if (inFull) {
     const gauge = GAUGES.get(channel.description?.gauge_measures) ?? GAUGES.get("thickness");
@@ -90,9 +109,8 @@ function channelCard(bench, channel, outage, inFull) {
     );
   }
   const stale = Boolean(outage) || channel.stale;
-  const age = stale && channel.age_s !== null && outage !== "no contact" && `These values are ${duration(channel.age_s)} old`;
   const idle = channel.idle && !outage; // it was meant to stop, so its old values are no alarm
-  const level = alarms[0]?.level ?? (estimate?.quality === "ok" ? "none" : "warning");
+  const level = reason.level ?? "none";
   const link = inFull ? {} : { href: `#${new URLSearchParams({ root: bench.root, channel: channel.name })}` };
   return element(
     inFull ? "div" : "a",
@@ -100,9 +118,7 @@ function channelCard(bench, channel, outage, inFull) {
     element("h3", {}, channel.name, stateBadge(channel, outage)),
     whichCell(channel) && element("p", { class: "faint which-cell" }, whichCell(channel)),
     element("dl", { class: "facts" }, facts),
-    [age && { level: idle ? "faint" : "error", text: age }, ...alarms]
-      .filter(Boolean)
-      .map((alarm) => element("p", { class: `alarm ${alarm.level}` }, alarm.text)),
+    alarmLines(channel, outage),
     element("p", { class: inFull ? "" : "faint" }, activity(channel, inFull)),
     inFull && element("p", { class: "faint" }, setUp(channel)),
   );
@@ -111,8 +127,8 @@ function channelCard(bench, channel, outage, inFull) {
 function benchSection(bench, channels, noContact, inFull) {
   const outage = noContact ? "no contact" : bench.state === "offline" ? "offline" : null;
   const state = outage ? badge(outage, "bad") : bench.state && badge(bench.state, "good");
-  const alarmed = bench.channels.filter(({ alarms }) => alarms[0]?.level === "error").length;
-  const tally = bench.channels.length > 1 && alarmed > 0 && badge(`${alarmed} in alarm`, "bad");
+  const alarmed = bench.channels.filter(isInAlarm).length;
+  const tally = !outage && bench.channels.length > 1 && alarmed > 0 && badge(`${alarmed} in alarm`, "bad");
   const cards = channels.map((channel) => channelCard(bench, channel, outage, inFull));
   return element(
     "section",
@@ -129,7 +145,7 @@ function eventTable(events) {
     element(
       "tr",
       { class: ["warning", "error"].includes(level) ? level : "" },
-      element("td", { class: "short" }, benchTime(timeS)),
+      element("td", { class: "short" }, timeS !== null && benchTime(timeS)),
       element("td", { class: "text" }, message, " ", element("code", { class: "faint" }, code)),
     ),
   );

@@ -3,6 +3,7 @@
 
 const POLL_MS = 1000;
 const TIMEOUT_MS = 5000;
+const STOPPED = "swellbench has stopped or cannot be reached";
 const byId = (id) => document.getElementById(id);
 const spanButtons = [...document.querySelectorAll("[data-last-s]")];
 
@@ -10,6 +11,7 @@ let overview = { benches: [] };
 let span = { last_s: Infinity };
 let drawn = {};
 let wake = () => {};
+let farewell = null;
 
 const charts = new Charts(document.querySelectorAll("[data-charts]"), (ends) =>
   choose(ends ? { from_s: ends[0], to_s: ends[1] } : { last_s: Infinity }),
@@ -73,16 +75,18 @@ function showMetadata(metadata) {
 }
 
 async function clearChannel() {
-  drawn = {};
   update(byId("events"), []);
   showMetadata([]);
   await charts.show({ time_s: [] }, [0, 1], true);
 }
 
 async function showChannel({ bench, channel }) {
-  const name = JSON.stringify([bench.root, channel.name, channel.description?.test]);
-  if (name !== drawn.name) {
+  const place = JSON.stringify([bench.root, channel.name]);
+  const test = channel.description && JSON.stringify([channel.description.run_unix_time_s, channel.description.test]);
+  if (place !== drawn.place || test !== drawn.test) {
+    byId("replaced").hidden = !(place === drawn.place && drawn.test);
     if ("from_s" in span) choose({ last_s: Infinity });
+    drawn = { place, test };
     await clearChannel(); // no cell's curves under another's name
   }
   const query = { root: bench.root, channel: channel.name, ...span };
@@ -102,15 +106,26 @@ async function showChannel({ bench, channel }) {
   const [firstS, lastS] = [series.time_s[0] ?? 0, series.time_s.at(-1) ?? 0];
   const ends = zoomed ? [query.from_s, query.to_s] : [Math.max(firstS, lastS - query.last_s), lastS];
   const isAnother = key !== drawn.key;
-  drawn = { name, key: loading ? null : key };
+  drawn.key = loading ? null : key;
   await charts.show(series, ends, isAnother, events);
+}
+
+// The server's last word reaches even a hidden tab, whose timers may run only once a minute.
+function awaitFarewell() {
+  farewell = new WebSocket(new URL("api/farewell", location.href).href.replace(/^http/, "ws"));
+  farewell.onmessage = ({ data }) => {
+    overview = JSON.parse(data);
+    showOverview(STOPPED, chosenChannel());
+  };
+  farewell.onclose = () => (farewell = null);
 }
 
 async function refresh() {
   const answer = await ask("overview").catch(() => null);
   overview = answer ?? overview;
+  if (answer && !farewell) awaitFarewell();
   const chosen = chosenChannel();
-  showOverview(answer ? overview.problem : "swellbench has stopped or cannot be reached", chosen);
+  showOverview(answer ? overview.problem : STOPPED, chosen);
   if (chosen && answer && !document.hidden) await showChannel(chosen);
 }
 
@@ -125,6 +140,14 @@ async function keepRefreshing() {
   }
 }
 
+// The browser lays out its pages as soon as this returns, so every plot is drawn here and now.
+function drawFor(isPaper) {
+  document.documentElement.classList.toggle("paper", isPaper);
+  if (charts.view) for (const chart of charts.charts) chart.draw(charts.view);
+}
+
+addEventListener("beforeprint", () => drawFor(true));
+addEventListener("afterprint", () => drawFor(false));
 for (const button of spanButtons) button.onclick = () => choose({ last_s: Number(button.dataset.lastS) });
 addEventListener("hashchange", () => choose({ last_s: span.last_s ?? Infinity }));
 document.addEventListener("visibilitychange", () => wake());

@@ -76,14 +76,19 @@ def test_alarms_stand_until_their_cause_ends():
     lab = fed([0])
     say(lab, "control", mode="tripped", trip="too hot", output="unknown", fault="disk full")
     say(lab, "estimate", seq=1, time_s=1, quality="ok", anode_potential_v=-0.002)
-    texts = ["The output may still be on", "disk full", "Tripped: too hot", "The anode is near plating"]
-    assert [alarm["text"] for alarm in card(lab)["alarms"]] == texts
+    assert alarms(lab) == [
+        "The output may still be on.",
+        "The channel has tripped: too hot.",
+        "Disk full.",
+        "The anode is near plating.",
+    ]
     say(lab, "control", mode="monitoring")
-    assert card(fed([2], lab))["alarms"] == []
+    assert alarms(fed([2], lab)) == []
 
 
 def alarms(lab):
-    return [alarm["text"] for alarm in card(lab)["alarms"]]
+    why = card(lab)["reason"]
+    return [why["reason"], *(why["also"] or "").splitlines()] if why["reason"] else []
 
 
 def test_a_retained_health_under_mismatch_is_withheld_and_one_with_no_quality_is_shown():
@@ -92,14 +97,12 @@ def test_a_retained_health_under_mismatch_is_withheld_and_one_with_no_quality_is
     assert card(lab)["health"]["capacity_ah"] == 4.5
     say(lab, "health", time_s=60, capacity_ah=4.5, quality="mismatch")
     assert card(lab)["health"] == {"withheld": True}
-    for cell, built_in in (("umich-5ah", True), ("mine", False)):
-        say(lab, "description", cell=cell)
-        assert ["swellbench calibrate" in text for text in alarms(lab)] == [built_in]
+    assert card(lab)["reason"]["code"] == "mismatch"
 
 
 def test_health_is_not_plotted_where_the_model_did_not_fit():
     lab = Lab("")
-    for seq, quality in enumerate(["ok", "mismatch", "degraded"]):
+    for seq, quality in enumerate(["ok", "mismatch", "ok"]):
         say(lab, "estimate", seq=seq, time_s=seq, quality=quality)
         say(lab, "health", time_s=seq, quality=quality, capacity_ah=4.5, expansion_gain=1.5)
     for name in ("capacity_ah", "expansion_gain"):
@@ -107,26 +110,31 @@ def test_health_is_not_plotted_where_the_model_did_not_fit():
     assert (card(lab)["health"]["capacity_ah"], alarms(lab)) == (4.5, [])
 
 
-@pytest.mark.parametrize(
-    ("begins", "ends", "words"),
-    [
-        ("gauge_mismatch", "gauge_mismatch_cleared", "gauge is set aside"),
-        ("outside_calibration", "inside_calibration", "outside the cell file's calibration"),
-    ],
-)
-def test_a_condition_is_an_alarm_until_it_ends_or_a_new_run_begins(begins, ends, words):
-    lab = fed(range(50))
-    beginning = {"time_s": 1, "unix_time_s": time.time() - 1, "level": "warning", "code": begins}
-    say(lab, "event", message="", **beginning)
-    assert [words in text for text in alarms(lab)] == [True]
-    for time_s, code in enumerate([ends, *["step_started"] * 150], 2):
-        say(lab, "event", time_s=time_s, level="info", code=code, message="")
-    say(lab, "event", message="a repeat", **beginning)
-    assert alarms(lab) == []
-    say(lab, "event", time_s=200, level="warning", code=begins, message="")
-    assert len(alarms(lab)) == 1
-    say(lab, "description", cell="", unix_time_s=time.time() + 1)
-    assert alarms(fed([0, 1], lab, unix_time_s=time.time() + 2)) == []
+def test_a_new_run_keeps_nothing_of_the_old_however_short_that_was():
+    lab = Lab("")
+    say(lab, "description", cell="", run_unix_time_s=1)
+    say(fed(range(2), lab), "event", time_s=1, level="warning", code="outside_calibration", message="cold")
+    say(lab, "latest", seq=1, time_s=1, quality="ok", capacity_ah=4)
+    say(lab, "description", cell="", run_unix_time_s=1)
+    assert (alarms(lab), card(lab)["health"]["capacity_ah"]) == (["Cold."], 4)
+    say(lab, "description", cell="", run_unix_time_s=time.time())
+    assert (alarms(lab), events(lab), series(lab), "health" in card(lab)) == ([], [], {"time_s": []}, False)
+
+
+def test_a_followed_log_is_neither_stale_nor_broken_between_its_rows(monkeypatch):
+    lab = Lab("")
+    say(lab, "description", cell="", period_s=None)
+    say(lab, "control", mode="monitoring")
+    say(lab, "reason")
+    for seq in range(4):
+        say(lab, "sample", seq=seq, time_s=600 * seq, voltage_v=3.5)
+    say(lab, "event", time_s=1800, level="warning", code="gap", message="")
+    assert np.isnan(series(lab)["voltage_v"]).tolist() == [False, False, False, True, False]
+    later_s = time.monotonic() + 600
+    monkeypatch.setattr(time, "monotonic", lambda: later_s)
+    assert (card(lab)["stale"], card(lab)["waits"]) == (False, True)
+    say(lab, "reason", level="error", code="cycler_silent")
+    assert card(lab)["stale"]
 
 
 VALUES = st.none() | st.booleans() | st.integers(-2, 2**70) | st.floats() | st.text(max_size=3) | st.just([1])
@@ -166,18 +174,15 @@ def test_a_month_is_thinned_but_keeps_each_peak_its_gap_and_its_last_minutes():
 
 
 def test_a_card_tells_of_metal_while_it_is_there_and_afterwards_and_of_swelling():
-    def alarms():
-        return [alarm["text"] for alarm in card(lab)["alarms"]]
-
     lab = fed(range(3))
     say(lab, "event", time_s=3, level="warning", code="plating_seen", message="")
     say(lab, "estimate", seq=3, time_s=3, quality="ok", plated_ah=0.1)
-    assert alarms() == ["Lithium metal is seen on the anode"]
+    assert alarms(lab) == ["Lithium metal is seen on the anode."]
     say(lab, "estimate", seq=4, time_s=4, quality="ok", plated_ah=0)
-    assert alarms() == ["Lithium plating was seen at bench time 0:00:03"]
+    assert alarms(lab) == ["Lithium plating was seen at bench time 0:00:03."]
     say(lab, "event", time_s=5, level="info", code="plating_unconfirmed", message="")
-    say(lab, "event", time_s=6, level="warning", code="unexplained_swelling", message="")
-    assert alarms() == ["The cell is swelling by more than its charge explains"]
+    say(lab, "event", time_s=6, level="warning", code="unexplained_swelling", message="it has grown")
+    assert alarms(lab) == ["It has grown."]
 
 
 def events(lab):

@@ -45,11 +45,11 @@ async def test_a_lab_is_followed_through_a_lost_sensor_an_offline_bench_and_nons
                 await expect(temperature).to_have_text(re.compile(r"3\d\.\d °C"))
 
                 emulators.devices["gauge"].fault = "silence"
-                await expect(card).to_contain_text("No reading from the gauge")
+                await expect(card).to_contain_text("no reading from the gauge")
                 await expect(card.locator(".badge")).to_have_text("degraded")
                 await expect(page.locator("#events")).to_contain_text("sensor_lost")
                 emulators.devices["gauge"].fault = None
-                await expect(card).not_to_contain_text("No reading")
+                await expect(card).not_to_contain_text("no reading")
 
                 service.kill()
                 await expect(bench).to_contain_text("offline")
@@ -94,6 +94,13 @@ async def test_the_page_of_a_run_has_its_recorded_past_and_outlives_a_restart(tm
             assert abs(estimated[-1] - true[-1]) < 2
             assert await page.evaluate("document.documentElement.scrollWidth") == 360
 
+            plot = page.get_by_label("State of charge", exact=True)
+            await expect(plot.locator(".xtick")).to_contain_text(["0:00:00", "0:30:00"])
+            await plot.hover()
+            await expect(plot.locator(".hoverlayer")).to_contain_text(
+                re.compile(r"\d ± [\d.]+ % at 0:\d\d:\d\d")
+            )
+
             await page.get_by_role("button", name="10 min").click()
             await page.wait_for_function("() => document.querySelector('.plot').data.at(-1).x[0] > 39")
 
@@ -115,7 +122,7 @@ async def test_swelling_and_kinetics_are_shown_until_the_model_does_not_fit(cell
             swellbench("replay", log_of(charge(cell)), "--broker", mosquitto.url)
             for fact in facts:
                 await expect(fact).to_have_text(re.compile(r"\d\.\d\d ×± \d\.\d\d"))
-            for title in ("Reversible swelling", "Irreversible swelling", "Anode kinetics"):
+            for title in ("Reversible swelling", "Estimated zero of the gauge", "Anode kinetics"):
                 await expect(
                     page.locator("figure", has=page.get_by_label(title, exact=True))
                 ).to_contain_text("± 2 sd")
@@ -123,7 +130,9 @@ async def test_swelling_and_kinetics_are_shown_until_the_model_does_not_fit(cell
             swellbench("replay", log_of(reversed_charge(cell)), "--broker", mosquitto.url)
             for fact in (*facts, page.locator("[data-field=capacity_ah] dd")):
                 await expect(fact).to_have_text("withheld")
-            await expect(page.locator(".channel")).to_contain_text("run swellbench calibrate")
+            await expect(page.locator(".channel")).to_contain_text("sign is likely reversed")
+            await expect(page.locator(".channel")).not_to_contain_text("calibrate")
+            await expect(page.locator("#replaced")).to_be_visible()
 
 
 @pytest.mark.slow
@@ -147,6 +156,7 @@ def test_it_finds_a_bench_under_any_prefix_and_only_answers_reads_under_its_own_
         ]
         assert ask("/api/overview", "POST") == 405
         assert ask("/api/overview", Host="example.invalid") == 403
+        assert ask("/api/farewell", Origin="http://example.invalid") == 403
         assert ask("/server.py") == 404
         assert ask("/api/channel?root=site/lab/bench&channel=cell1&last_s=soon") == 400
         assert ask("/api/channel?root=no&channel=such")["series"] == {"time_s": []}
