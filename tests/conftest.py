@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from benchmarks.data import FOLDER
+from benchmarks.harness.data import FOLDER
 from estimator import load_cell
 from hil.config.observer import ObserverSettings
 from tests.support.brokers import Mosquitto

@@ -1,4 +1,4 @@
-"""The tutorial's logs. `python -m benchmarks.sample_logs` makes them, with our own simulator."""
+"""The tutorial's logs. `python -m benchmarks.cells.sample_logs` makes them, with our own simulator."""
 
 import gzip
 import os

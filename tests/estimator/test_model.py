@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from benchmarks.open_loop import open_loop_errors
+from benchmarks.model.open_loop import open_loop_errors
 from estimator import Ageing, CellError, Model, load_cell
 
 STEPS = st.lists(st.tuples(st.floats(-10, 10), st.floats(0.01, 120)), min_size=1, max_size=6)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.data import column
+from benchmarks.harness.data import column
 from estimator import Ageing, CellError, Model
 from tests.support.cells import EXTRA, changed
 

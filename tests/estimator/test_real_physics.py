@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.data import column
+from benchmarks.harness.data import column
 from estimator import AdaptiveObserver, Ageing, Model, Sample
 from tests.support.cells import EXTRA, NEG, POS, branches, changed
 

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.simulated import simulated_run
+from benchmarks.harness.simulated import simulated_run
 from estimator import AdaptiveObserver, ExpansionObserver, VoltageObserver
 from estimator.observers.snapshot import restore, snapshot_of
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.outage import through_an_outage
+from benchmarks.service.outage import through_an_outage
 from hil.config.mqtt import Broker
 from hil.mqtt import outbox as outbox_module
 from hil.mqtt.outbox import Outbox, Parcel

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from benchmarks import load_cell as benchmark
+from benchmarks.estimates import load_cell as benchmark
 from drivers.logs.reader import GaugeFile, Log
 from estimator import AdaptiveObserver, Sample, load_cell
 from estimator.cells.document import read_document

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.closed_loop import Transcript
-from benchmarks.data import column
+from benchmarks.harness.closed_loop import Transcript
+from benchmarks.harness.data import column
 from drivers import Cycler, CyclerReading, Gauge, InstrumentError
 from drivers.links.pool import Links
 from drivers.roles import CyclerSettings, GaugeSettings

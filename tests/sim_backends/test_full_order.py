@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.closed_loop import transcript_of
+from benchmarks.harness.closed_loop import transcript_of
 from estimator import load_cell
 from estimator.calibration.writing import document_of
 from estimator.cells.document import read_document

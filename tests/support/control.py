@@ -6,7 +6,7 @@ import math
 import time
 from contextlib import aclosing, asynccontextmanager
 
-from benchmarks.closed_loop import Transcript
+from benchmarks.harness.closed_loop import Transcript
 from drivers.links.pool import Links
 from estimator import load_cell
 from hil.config.bench import ChannelSettings

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from benchmarks.simulated import simulated_rows
+from benchmarks.harness.simulated import simulated_rows
 
 GENTLE = ["Charge at C/4 until 4.1 V", "Discharge at C/2 until 3.3 V", "Rest for 20 minutes"]
 AFTER = ["Rest for 1 hour", "Discharge at C/2 until 3.3 V"]

@@ -6,9 +6,9 @@ import pytest
 from matplotlib.image import imread
 from pytest import approx
 
-from benchmarks.own_cell import CELLS, STARTS, cold_start, measured
-from benchmarks.scoring import score
-from benchmarks.simulated import simulated_run
+from benchmarks.estimates.own_cell import CELLS, STARTS, cold_start, measured
+from benchmarks.harness.scoring import score
+from benchmarks.harness.simulated import simulated_run
 from estimator import AdaptiveObserver, load_cell
 from hil.config.bench import load_config
 from swellbench.cli import main

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.strangers import KINDS, LEAST_COVERED_PERCENT, MOST_LOSS_SDS, calibrated, worst
+from benchmarks.estimates.strangers import KINDS, LEAST_COVERED_PERCENT, MOST_LOSS_SDS, calibrated, worst
 from estimator import load_cell
 from swellbench.cli import main
 from tests.support.commands import refusal

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.sparse import CASES, thinned
+from benchmarks.estimates.sparse import CASES, thinned
 from swellbench.cli import main
 from tests.support.commands import refusal, replay_summary, report_text
 

@@ -105,7 +105,7 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
         (r"within (\S+) % for LCO and LFP", "accuracy", r"\| \| LFP \| (\S+)"),
         (r"within (\S+) % for NMC811", "accuracy", r"\| \| NMC811 \| (\S+)"),
         (r"that (\S+) % has plated", "plating", r"under 1.5 % \| At most (\S+)"),
-        (r"cores follow (\S+) cells", "speed", r"benchmarks.lab` runs (\S+) channels"),
+        (r"cores follow (\S+) cells", "speed", r"benchmarks.service.lab` runs (\S+) channels"),
     ],
 )
 def test_each_headline_figure_is_the_one_on_its_page(headline, page, source):

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import swellbench
-from benchmarks.plating import Case
+from benchmarks.gauge.plating import Case
 from drivers.schedules.steps import parse_step
 from estimator import Ageing, Model
 from estimator.cells.errors import FittedRange
@@ -145,7 +145,7 @@ def test_a_calibrated_stranger_s_plan_is_safe_and_no_slower_than_the_best_consta
         plan = planned(cell, ambient_c=10, steps=1, anode_margin_v=0, **span)
         assert 0.6 * rows[onset, 1] < plan["current_a"][0] < rows[onset, 1]
     if importlib.util.find_spec("pybamm"):  # only the benchmarks need it
-        from benchmarks.charge_plan import Player, scored
+        from benchmarks.charging.charge_plan import Player, scored
 
         score = scored(Player("lco"), cell)
         assert score.lowest_anode_mv > -3

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.data import MEASURED_RUNS, samples_of
+from benchmarks.harness.data import MEASURED_RUNS, samples_of
 from estimator.cells.document import read_document
 from hil.config.mqtt import MqttSettings
 from swellbench.cli import main

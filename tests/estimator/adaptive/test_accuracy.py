@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import measured
-from benchmarks.data import MEASURED_RUNS, REFERENCE_RUNS, reference_run
-from benchmarks.life import follow_life
-from benchmarks.scoring import CAPACITIES, edited, misses, score, thinned, without_gauge
-from benchmarks.sweep import diverged, sweep_cell
+from benchmarks.estimates.accuracy import measured
+from benchmarks.estimates.life import follow_life
+from benchmarks.estimates.sweep import diverged, sweep_cell
+from benchmarks.harness.data import MEASURED_RUNS, REFERENCE_RUNS, reference_run
+from benchmarks.harness.scoring import CAPACITIES, edited, misses, score, thinned, without_gauge
 from estimator import AdaptiveObserver
 
 STEADY_RUNS = [name for name in REFERENCE_RUNS if name != "aged_drive"]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.data import column
-from benchmarks.simulated import simulated_run
+from benchmarks.harness.data import column
+from benchmarks.harness.simulated import simulated_run
 from estimator import AdaptiveObserver
 from tests.support.cells import EXTRA, changed
 from tests.support.runs import constant_current

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.data import column, samples_of
-from benchmarks.scoring import edited
-from benchmarks.simulated import simulated_run
+from benchmarks.harness.data import column, samples_of
+from benchmarks.harness.scoring import edited
+from benchmarks.harness.simulated import simulated_run
 from estimator import AdaptiveObserver, load_cell
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.data import column
+from benchmarks.harness.data import column
 from estimator import AdaptiveObserver, Ageing, Model, Sample
 from hil.core.fields import CLAMPED_FIELDS
 

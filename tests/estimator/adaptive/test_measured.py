@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks import measured, power_cell, strangers
+from benchmarks.estimates import measured, strangers
+from benchmarks.model import power_cell
 
 
 def missed(rows):

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks import plating, power_cell
-from benchmarks.data import column, rows_of
-from benchmarks.sweep import sweep_cell
-from benchmarks.swelling import causes
+from benchmarks.estimates.sweep import sweep_cell
+from benchmarks.gauge import plating
+from benchmarks.gauge.swelling import causes
+from benchmarks.harness.data import column, rows_of
+from benchmarks.model import power_cell
 from estimator import AdaptiveObserver
 from estimator.measurands import FORCE
 from tests.support.plating import cold_charge

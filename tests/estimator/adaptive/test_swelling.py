@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.data import column, rows_of
-from benchmarks.simulated import simulated_rows, simulated_run
-from benchmarks.swelling import causes, with_growth
+from benchmarks.gauge.swelling import causes, with_growth
+from benchmarks.harness.data import column, rows_of
+from benchmarks.harness.simulated import simulated_rows, simulated_run
 from tests.estimator.adaptive.test_plating import followed
 
 RESTING = {"steps": ["Charge at 1C until 4.1 V", "Discharge at 1C until 3.6 V", "Rest for 100 hours"]}

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import faults
-from benchmarks.faults import controlled, seconds_to_trip, truths, without_gauge
-from benchmarks.rough_bench import FAST_CHARGE, NO_NOISE, Roughness, run
+from benchmarks.harness.rough_bench import FAST_CHARGE, NO_NOISE, Roughness, run
+from benchmarks.service import faults
+from benchmarks.service.faults import controlled, seconds_to_trip, truths, without_gauge
 from estimator import Estimate, load_cell
 from estimator.cells.document import read_document
 from hil.control.charge_limit import PlatingWatch

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from benchmarks import rough_bench
-from benchmarks.faults import truths
+from benchmarks.harness import rough_bench
+from benchmarks.service.faults import truths
 from estimator import load_cell
 from hil.config.bench import load_config
 from swellbench.cli import main

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from pydantic import ValidationError
 
-from benchmarks.closed_loop import transcript_of
+from benchmarks.harness.closed_loop import transcript_of
 from drivers.links.pool import Links
 from hil.config.alerts import AlertSettings
 from hil.config.bench import ChannelSettings, load_config

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.closed_loop import transcript_of
+from benchmarks.harness.closed_loop import transcript_of
 from hil.config.bench import ChannelSettings, load_config
 from tests.support.commands import ROOT, refusal, written
 from tests.support.control import LIMITS, SIMULATED, config_text, controlled

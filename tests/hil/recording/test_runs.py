@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from benchmarks.kills import seconds_lost
+from benchmarks.service.kills import seconds_lost
 from estimator import Observer
 from hil.recording.reader import Run
 from swellbench.cli import main

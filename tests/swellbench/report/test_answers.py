@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import swellbench
-from benchmarks.check_ups import errors_of_steps_um, life_with_check_ups
+from benchmarks.gauge.check_ups import errors_of_steps_um, life_with_check_ups
 from swellbench.analysis.life import life_of
 from swellbench.plots.style import labels_of
 from tests.support.commands import refusal, report_text, written

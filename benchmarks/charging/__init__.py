@@ -1,0 +1,1 @@
+"""Steered and planned charges, against a true anode."""

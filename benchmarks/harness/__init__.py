@@ -1,0 +1,1 @@
+"""What the benchmarks share: data, scoring, processes and tables."""

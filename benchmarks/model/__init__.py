@@ -1,0 +1,1 @@
+"""The model alone, against other models and measured cells."""

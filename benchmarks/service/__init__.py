@@ -1,0 +1,1 @@
+"""The running service under load, faults and kills."""
