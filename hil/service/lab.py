@@ -7,7 +7,7 @@ import math
 import time
 import zlib
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -42,6 +42,7 @@ class Slot:
     parts: Parts
     stop: asyncio.Event = field(default_factory=asyncio.Event)
     ended: asyncio.Event = field(default_factory=asyncio.Event)
+    until_replaced: ExitStack = field(default_factory=ExitStack)
 
 
 class Lab:
@@ -118,6 +119,7 @@ class Lab:
         if before := self.slots.get(channel.name):
             channel.follow(before.channel)
             self.bench.give_up(before.parts)
+            before.until_replaced.close()
             # An ended channel leaves few objects but large arrays, so Python would not collect them for long.
             self._replaced += 1
             if not self._replaced % _REPLACED_PER_COLLECTION:
@@ -157,9 +159,9 @@ class Lab:
             lasting = {code: text for code, text in lasting.items() if code == "plating_seen"}
         self.explainer.begin(channel.name, description, lasting, channel.last_report)
         subscribed, until_its_end = self._publisher.subscribed, slot.parts.links.at_close
-        if channel.takes_commands:
+        if channel.takes_commands:  # an ended channel still says why it refuses
             topic = f"{self.bench.config.root}/{channel.name}/command"
-            until_its_end.enter_context(subscribed(topic, partial(_obey, channel)))
+            slot.until_replaced.enter_context(subscribed(topic, partial(_obey, channel)))
         if isinstance(stream := slot.parts.instruments.stream, MqttCycler):
             until_its_end.enter_context(subscribed(stream.topic, stream.on_message))
 
