@@ -35,6 +35,7 @@ from hil.service.assembly import build_instruments, voltage_warning
 
 _BROKER_TIMEOUT_S = 5.0
 _STREAM_TIMEOUT_S = 15.0
+_FIRST_ROW_S = 2.0  # an export that has just begun has only its header
 _FORMS = {
     "cycler": "{0.voltage_v:.4f} V, {0.current_a:+.4f} A",
     "gauge": "{:.1f} {unit}",
@@ -122,7 +123,10 @@ async def _try_stream(
                     new_client(broker, new_identifier(), _BROKER_TIMEOUT_S)
                 )
                 await client.subscribe(stream.topic)
-            while not batch.problem and (not rows or batch.place.get("is_history")):
+            first_row_due_s = time.monotonic() + _FIRST_ROW_S
+            while not rows or batch.place.get("is_history"):
+                if batch.problem and (rows or time.monotonic() > first_row_due_s):
+                    break
                 if isinstance(stream, MqttCycler):
                     stream.on_message(bytes((await anext(client.messages)).payload), retained=False)
                 batch = await stream.take()
