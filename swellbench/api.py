@@ -264,9 +264,9 @@ def plot(
     """One of the report's plots, of one table or of several on the same axes. A `path` also saves it.
 
     `kind` is "voltage" or "expansion" against charge; "differential_voltage", "incremental_capacity" or
-    "differential_expansion"; "electrodes"; or "capacity", "losses" or "swelling" against the cycle number.
-    `cell` is one for all the tables, or a list with one for each. `observer` may be a list too, and the
-    kind "observers" then shows their estimates against time, beside any truth.
+    "differential_expansion"; "electrodes"; "plating" against time; or "capacity", "losses" or "swelling"
+    against the cycle number. `cell` is one for all the tables, or a list with one for each. `observer` may be
+    a list too, and the kind "observers" then shows their estimates against time, beside any truth.
     """
     from swellbench.plots.catalogue import PLOTS  # matplotlib is slow to import
 

@@ -9,7 +9,8 @@ from estimator.observers.screening import MOST_C_RATE
 from hil.charts.blocks import Block, bridged_s, is_mismatch
 
 BIN_S = 30.0  # a gauge's noise averages out over this long
-_MEANS = "voltage_v", "temperature_c", "soc", "anode_potential_v", "true_soc", "true_anode_potential_v"
+_MEANS: tuple[str, ...] = "voltage_v", "temperature_c", "soc", "anode_potential_v"
+_MEANS += "true_soc", "true_anode_potential_v", "true_plated_ah"
 
 
 class Bins:

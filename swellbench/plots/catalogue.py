@@ -10,6 +10,7 @@ from swellbench.analysis.result import Analysis
 from swellbench.plots import ageing, curves
 from swellbench.plots.electrodes import electrodes
 from swellbench.plots.observers import observers
+from swellbench.plots.plating import plating
 
 
 class Plot(NamedTuple):
@@ -82,4 +83,5 @@ CURVES = {
 OBSERVERS = {
     "observers": Plot(observers, "a current", "Each point is the mean over half a minute."),
 }
-PLOTS = AGEING | CURVES | OBSERVERS
+# The report has this one among its plots against time, where it can be zoomed.
+PLOTS = AGEING | CURVES | OBSERVERS | {"plating": Plot(plating, "a gauge and a current", "")}

@@ -50,6 +50,12 @@ def test_with_no_gauge_only_a_charge_with_a_rest_after_it_has_a_verdict(rate, ve
     assert list(np.isnan(cycles.plated_ah)) == list(np.isnan(cycles.visible_plating_ah)) == [True, False]
 
 
+def test_the_plot_shows_the_metal():
+    samples, truths = cold_charge()
+    (line,) = swellbench.plot("plating", logged(samples)).axes[2].lines
+    assert np.nanmax(line.get_ydata()) == approx(1000 * max(t["plated_ah"] for t in truths), rel=0.2)
+
+
 def test_under_a_mismatch_it_cannot_tell():
     cycles = swellbench.cycles(logged([replace(s, voltage_v=s.voltage_v / 3 + 2) for s in cold_charge()[0]]))
     assert set(cycles.plating) == {"cannot tell"}
