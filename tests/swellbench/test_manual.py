@@ -62,8 +62,11 @@ def test_the_readme_runs_with_our_own_broker_and_emulated_instruments(mosquitto)
         elif words[0].endswith("subscribe.py"):
             with started("run", *broker, quiet=True), started("127.0.0.1", port, program=words) as subscriber:
                 assert "SOC" in subscriber.stdout.readline()
+        elif words[0] == "-c":
+            python("-W", "ignore:The cell swelled", *words)
+            assert Path("plating.png").stat().st_size > 10_000
         elif program == "python":
-            assert python(*words) or Path("plating.png").stat().st_size > 10_000
+            assert python(*words)
         elif words[0] == "watch":
             Path(words[1]).write_bytes(Path("new-cell.csv").read_bytes())
             with mosquitto.subscriber() as subscriber, started(*words, *broker, quiet=True):
