@@ -10,7 +10,6 @@ from benchmarks.harness.data import FOLDER
 from estimator import load_cell
 from hil.config.observer import ObserverSettings
 from tests.support.brokers import Mosquitto
-from tests.support.needs import require
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -30,7 +29,8 @@ def cell():
 
 @pytest.fixture(scope="session")
 def data():
-    require(FOLDER.is_dir(), f"the data folder {FOLDER} is missing; set SWELLBENCH_DATA")
+    if not FOLDER.is_dir():
+        pytest.skip("the data folder is missing; set SWELLBENCH_DATA")
     return FOLDER
 
 

@@ -10,7 +10,7 @@ from drivers.logs.reader import Log
 from drivers.logs.text.columns import NET_CHARGE_HEADER
 from swellbench.offline.logs import as_bdf, blocks_of, describe, opened_log
 from swellbench.offline.progress import progress_bar
-from swellbench.offline.tables import table_writer, warn_of_the_suffix
+from swellbench.offline.tables import table_writer, warn_of_the_suffix, with_surface_pressure
 from swellbench.options.requests import choices_of
 from swellbench.output_files import print_summary, replacing
 
@@ -35,13 +35,10 @@ def _write(log: Log, draft: Path, name: Path, *, with_charge: bool) -> dict[str,
     rows, first_s, last_s, least_a, most_a = 0, math.inf, 0.0, math.inf, -math.inf
     with table_writer(draft, name) as write, progress_bar("Converting") as show:
         for block in blocks_of(log):
-            write(
-                {
-                    h: values
-                    for h, values in as_bdf(log, block).items()
-                    if with_charge or h != NET_CHARGE_HEADER
-                }
-            )
+            table = as_bdf(log, block)
+            if not with_charge:
+                del table[NET_CHARGE_HEADER]
+            write(with_surface_pressure(table))
             times_s, currents_a = block["time_s"], block["current_a"]
             rows, first_s, last_s = rows + len(times_s), min(first_s, times_s[0]), times_s[-1]
             least_a, most_a = (

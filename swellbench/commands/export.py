@@ -7,7 +7,7 @@ import numpy as np
 from hil.recording.reader import Run
 from swellbench.offline.annotations import which_test
 from swellbench.offline.exporting import EXACT_COLUMNS, exported_blocks
-from swellbench.offline.tables import table_writer, warn_of_the_suffix
+from swellbench.offline.tables import table_writer, warn_of_the_suffix, with_surface_pressure
 from swellbench.output_files import print_summary, replacing
 
 
@@ -19,7 +19,7 @@ def main(arguments: Namespace) -> None:
             table_writer(draft, arguments.out, EXACT_COLUMNS) as write,
         ):
             for block in exported_blocks(channel):
-                write(block)
+                write(with_surface_pressure(block))
                 rows, span_s = rows + len(block["seq"]), np.nanmax(block["Test Time / s"], initial=0)
         lines = {"Channel": channel.name, **which_test(channel), "Rows": f"{rows}, over {span_s:.0f} s"}
         warning = {"Warning": ". ".join(made_up)} if (made_up := channel.made_up_readings()) else {}

@@ -12,9 +12,10 @@ from drivers.logs.timing.intervals import LONG_S
 from drivers.logs.timing.stamps import STEP_FRACTION
 from drivers.sentinels import COLDEST_C, HOTTEST_C
 from estimator import Cell
-from estimator.measurands import MEASURANDS, Measurand
+from estimator.measurands import MEASURANDS, PRESSURE, Measurand
 from hil.charts.blocks import Block
 from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS
+from swellbench.offline.tables import SURFACE_PRESSURE_HEADER
 
 _NAMES = dict(zip(BDF_HEADERS[:4], READINGS, strict=False)) | {
     ANODE_HEADER: "reference_anode_v",
@@ -29,6 +30,8 @@ def plain_columns(frame: Any, cell: Cell) -> tuple[Block, Measurand | None] | No
     """With the kind of its gauge. None unless it has our own headers, and rows that need no repair."""
     headers = [header for header in frame.columns if header not in _EXPORTED and not is_annotation(header)]
     gauges = [header for header in headers if header in _GAUGES]
+    if PRESSURE.header in gauges and SURFACE_PRESSURE_HEADER in headers:  # our files have it twice
+        headers.remove(SURFACE_PRESSURE_HEADER)
     if not (len(frame) and frame.columns.is_unique and len(gauges) < 2):
         return None
     if not set(BDF_HEADERS[:3]) <= set(headers) <= {*_NAMES, *gauges}:

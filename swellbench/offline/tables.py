@@ -16,9 +16,11 @@ import pyarrow.parquet
 
 from drivers.logs.text.annotated import is_annotation
 from estimator.compiled import Array
+from estimator.measurands import PRESSURE
 from hil.service.terminal import console
 
 Write = Callable[[Mapping[str, Any]], None]
+SURFACE_PRESSURE_HEADER = "Surface Pressure / Pa"
 _SUFFIXES = (".csv", ".csv.gz", ".parquet")
 _FORMULA = r"^(\s*[=+@-]|[\t\r])"
 
@@ -91,3 +93,8 @@ def _no_formula(column: Any) -> Any:
 def _column(values: Any, is_inexact: bool) -> Any:
     values = rounded(values) if is_inexact and values.dtype.kind == "f" else values
     return pa.array(values, pa.string() if values.dtype.kind in "OU" else None, from_pandas=True)
+
+
+def with_surface_pressure(block: dict[str, Any]) -> dict[str, Any]:
+    """BDF keeps Applied Pressure for one that is controlled. Programs read ours there, so it stays too."""
+    return block | ({SURFACE_PRESSURE_HEADER: block[PRESSURE.header]} if PRESSURE.header in block else {})

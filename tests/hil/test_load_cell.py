@@ -45,6 +45,8 @@ def test_a_clamped_cell_is_recorded_exported_and_replayed_in_its_own_unit(
     assert not [name for name in last if name.endswith("um")]
     assert (last["quality"], float(last[zero])) == ("ok", approx(preload, rel=0.03))
     assert float(last[field]) == approx(float(last[header]), rel=0.01)
+    if measures == "pressure":
+        assert float(last["Surface Pressure / Pa"]) == approx(float(last[header]), rel=1e-5)
     assert recorded("SELECT count(expansion_um) FROM samples") == [(0,)]
     shutil.copy("table.csv", "log.csv")
     replayed = table("replay", "log.csv", "--cell", "clamped.json")[-1]
