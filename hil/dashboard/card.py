@@ -67,7 +67,7 @@ class ChannelView:
         idle = is_old and control.get("mode") in ("stopped", "ended")
         summary = {**known, "reason": reason, "stale": is_old and not waits, "idle": idle, "age_s": age_s}
         if self.description:
-            first = self.description["metadata"][:_METADATA_ON_A_CARD]
+            first = self.description.get("metadata", [])[:_METADATA_ON_A_CARD]
             summary["description"] = self.description | {"metadata": [list(map(_short, p)) for p in first]}
         return summary | {"waits": waits}
 
