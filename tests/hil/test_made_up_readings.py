@@ -42,4 +42,4 @@ async def test_a_released_config_that_mixes_them_runs_and_says_so_everywhere(cap
     assert report_text("run").index(WARNING) < report_text("run").index("Duration")
     view = ChannelView()
     view.hear("description", {"cycler": "arbin", "thermocouple": "sim", "unix_time_s": 0, "period_s": 1})
-    assert WARNING in view.summary()["alarms"][0]["text"]
+    assert WARNING in view.summary()["reason"]["reason"]
