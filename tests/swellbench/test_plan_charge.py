@@ -1,6 +1,5 @@
 """A planned charge keeps its limits when it is played into the model, and says why it is no quicker."""
 
-import importlib.util
 import shutil
 import tomllib
 from dataclasses import replace
@@ -137,17 +136,15 @@ def test_python_s_refusals_name_its_keywords(cell):
 def test_a_calibrated_stranger_s_plan_is_safe_and_no_slower_than_the_best_constant_current(data):
     case = Case(data / "plating" / "lco")
     cell, (rows, truth, _, starts) = case.calibrated(ladder=True), case.run("ladder")
-    for start in starts[
-        -2:
-    ]:  # the data's own truth: these currents plated, and the safe one is not far below
+    # The data's own truth: these currents plated, and the safe one is not far below.
+    for start in starts[-2:]:
         onset = start + np.argmax(truth["anode_potential_v"][start:] < 0)
         span = {"from_soc": float(truth["soc"][start]), "to_soc": float(truth["soc"][onset])}
         plan = planned(cell, ambient_c=10, steps=1, anode_margin_v=0, **span)
         assert 0.6 * rows[onset, 1] < plan["current_a"][0] < rows[onset, 1]
-    if importlib.util.find_spec("pybamm"):  # only the benchmarks need it
-        from benchmarks.charging.charge_plan import Player, scored
+    from benchmarks.charging.charge_plan import Player, scored  # PyBaMM is slow to import
 
-        score = scored(Player("lco"), cell)
-        assert score.lowest_anode_mv > -3
-        assert score.minutes <= score.best_constant_min
-        assert score.end_soc == approx(0.8, abs=0.02)
+    score = scored(Player("lco"), cell)
+    assert score.lowest_anode_mv > -3
+    assert score.minutes <= score.best_constant_min
+    assert score.end_soc == approx(0.8, abs=0.02)
