@@ -12,13 +12,13 @@ from swellbench.plots.style import labels_of, new_figure, with_legend
 
 def plating(analyses: Sequence[Analysis]) -> Figure | None:
     gauge, gauged = same_gauge(analyses)
-    if not (known := [analysis for analysis in gauged if analysis.findings.bins.columns()]):
+    if not gauged:
         return None
     figure, panels = new_figure("Lithium plating", 3)
     figure.set_size_inches(9, 5)
     anode, excess, metal = panels
-    labels = labels_of([analysis.title for analysis in known]) if known[1:] else ["estimate, ± 2 sd"]
-    for place, (analysis, label) in enumerate(zip(known, labels, strict=True)):
+    labels = labels_of([analysis.title for analysis in gauged]) if gauged[1:] else ["estimate, ± 2 sd"]
+    for place, (analysis, label) in enumerate(zip(gauged, labels, strict=True)):
         bins = analysis.findings.bins.columns()
         hours, colour = bins["time_s"] / 3600, f"C{place}"
         excess.plot(hours, bins["excess_um"], color=colour, linewidth=1.2)

@@ -22,7 +22,8 @@ def unused_columns(table: Table, used_indexes: Collection[int]) -> list[str]:
     offers = [f"the sheet {title!r} (save it as CSV)" for title in table.unused_sheets]
     for index, header in enumerate(map(str.strip, table.headers)):
         quantity = ANODE if key_of(header) == "ecev" else known.get(index) or resemblance(header)
-        quantity = quantity or "expansion_um" * bool(_ANALOGUE.match(header))
+        if not quantity and _ANALOGUE.match(header):
+            quantity = "expansion_um"
         if not quantity or index in used_indexes or _OUR_OWN.match(header):
             continue
         # A position is safe to paste into any shell, and tells twins apart.
