@@ -90,8 +90,8 @@ class PlatingWatch:
             return [Event("warning", "plating_risk", f"{shown}, and lithium can plate below 0")]
         return [Event("info", "plating_risk_over", shown)]
 
-    def events_in(self, numbers: Array) -> list[tuple[int, Event]]:
-        """With their rows, for a table from `observe`. Only a row that enters a band can raise one."""
+    def events_in(self, numbers: Array, others: list[tuple[int, Event]]) -> list[tuple[int, Event]]:
+        """By row among the `others`, for a table from `observe`. Only a row that enters a band raises one."""
         anode_v = numbers[:, NUMBERS.index("anode_potential_v")]
         is_unknown = np.isnan(anode_v) | (numbers[:, -1] == QUALITIES.index("mismatch"))
         bands = np.where(is_unknown, -1, np.digitize(anode_v, [PLATING_RISK_V, PLATING_CLEAR_V]))
@@ -102,4 +102,4 @@ class PlatingWatch:
                 QUALITIES[int(quality)], *(value if value == value else None for value in values)
             )
             found += [(row, event) for event in self.events(estimate)]
-        return found
+        return sorted(others + found, key=lambda pair: pair[0])

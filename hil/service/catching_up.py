@@ -21,7 +21,7 @@ def estimated(backlog: Backlog, observer: Observer | OwnObserver, plating: Plati
     bridges = np.array([bridge or _NO_BRIDGE for bridge in backlog.bridges], dtype=float)
     intervals = np.column_stack([np.zeros(len(bridges)), bridges])
     observed = observe_with(observer, readings, intervals, MEASURANDS[backlog.measures])
-    events = sorted(observed.events + plating.events_in(observed.numbers), key=lambda pair: pair[0])
+    events = plating.events_in(observed.numbers, observed.events)
     rows = observed.numbers.tolist()
     for row in rows:
         row[-1] = QUALITIES[int(row[-1])]

@@ -74,7 +74,7 @@ def life_of(table: Mapping[str, Any], gauge_unit: str) -> Life:
         0 if ended else left,
         is_measured,
         first_ah,
-        float(np.median(smooth_ah[-1:])),
+        float(smooth_ah[-1]),
         span,
     )
 

@@ -69,7 +69,7 @@ def replay(source: Source, built: Observer | None = None) -> Iterator[Replayed]:
             block |= zip((*NUMBERS, "quality", *HEALTH_FIELDS), (*observed.numbers.T, *values), strict=True)
             block |= {"time_s": times_s - began_s, "log_time_s": times_s}
             block[source.measurand.field] = block["gauge"]
-            events = sorted(observed.events + plating.events_in(observed.numbers), key=lambda pair: pair[0])
+            events = plating.events_in(observed.numbers, observed.events)
             replayed = Replayed(block, events, healths, observer.readings_set_aside)
             source.has_misfit |= any(event.code in ("mismatch", "state_lost") for _, event in observed.events)
             show(source.fraction_read)

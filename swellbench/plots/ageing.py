@@ -25,7 +25,7 @@ class _Histories:
 
     def __init__(self, analyses: Sequence[Analysis]) -> None:
         self.tables = [cycle_table(analysis) for analysis in analyses]
-        self.labels = labels_of([analysis.title for analysis in analyses]) if analyses else []
+        self.labels = labels_of([analysis.title for analysis in analyses])
         self.check_ups: list[str] = []
         for analysis, table in zip(analyses, self.tables, strict=True):
             has_gap = np.array([cycle.has_gap for cycle in analysis.cycles], bool)

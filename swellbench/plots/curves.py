@@ -98,7 +98,7 @@ def _differentials(
 def _chosen(analyses: Sequence[Analysis], by_cycle: list[dict[int, _Shown]]) -> list[tuple[str, _Shown]]:
     """A few cycles of each, with their labels."""
     chosen = []
-    labels = labels_of([analysis.title for analysis in analyses]) if analyses else []
+    labels = labels_of([analysis.title for analysis in analyses])
     for analysis, items, label in zip(analyses, by_cycle, labels, strict=True):
         for number in spread(list(items), max(1, _MOST_CURVES // len(analyses))):
             names = [label] * (len(analyses) > 1)

@@ -41,7 +41,7 @@ def labels_of(titles: Sequence[str]) -> list[str]:
     """
     titles = ["".join(filter(str.isprintable, title)) for title in titles]
     shared = sum(1 for _ in takewhile(lambda chars: len(set(chars)) == 1, zip(*titles, strict=False)))
-    start = max(0, shared - _LONGEST_LABEL // 3) if len(set(titles)) > 1 else len(titles[0])
+    start = max(0, shared - _LONGEST_LABEL // 3) if len(set(titles)) != 1 else len(titles[0])
     labels = []
     for title in titles:
         first = max(0, min(start, len(title) - _LONGEST_LABEL))
