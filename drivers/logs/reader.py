@@ -15,11 +15,12 @@ from drivers.logs.options import GaugeFile, LogError, LogOptions
 from drivers.logs.series import Series
 from drivers.logs.signs import DISAGREE, SignEvidence, sign_doubts
 from drivers.logs.survey import Survey
+from drivers.logs.text.analogue import inputs_in
 from drivers.logs.text.columns import AMBIENTS, ANODE, BDF_HEADERS, READINGS, Column
 from drivers.logs.text.layout import direction_of
 from drivers.logs.text.records import PAUSE, Records
 from drivers.logs.text.table import cell_at
-from drivers.logs.text.unused import columns_with_numbers, unused_columns
+from drivers.logs.text.unused import other_columns_in, unused_in
 from drivers.logs.timing.intervals import Bridge, Intervals
 from drivers.logs.unit_checks import LEAST_ANODE_V, MOST_ANODE_V
 
@@ -73,6 +74,12 @@ class Log:
             series.notes.append(
                 f"the cell's voltage is {self.columns['voltage_v'].header!r} minus {counter.header!r}"
             )
+        used = [column.header for column in self.columns.values()]
+        series.notes += [
+            f"{one.header!r} is {one.volts_header!r}, at the scale in the file's settings"
+            for one in inputs_in(series.table.preamble)
+            if one.header in used
+        ]
         if (probe := self.columns.get("temperature_c")) and probe.name in AMBIENTS:
             series.notes.append(f"{probe.header!r} stands in for the cell's own temperature")
 
@@ -124,15 +131,14 @@ class Log:
         return [
             offer
             for series in (self._series, *of_gauge)
-            for offer in unused_columns(series.table, [c.index for c in series.layout.columns.values()])
+            for offer in unused_in(series.table, series.used_indexes)
             if series is self._series or "--column gauge-" not in offer
         ]
 
     @property
     def other_columns(self) -> list[str]:
         """The log's remaining columns that hold numbers."""
-        offers, used = "".join(self.unused), [column.index for column in self._series.layout.columns.values()]
-        return [name for name in columns_with_numbers(self._series.table, used) if repr(name) not in offers]
+        return other_columns_in(self._series.table, self._series.used_indexes)
 
     @property
     def notes(self) -> list[str]:

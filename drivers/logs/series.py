@@ -38,6 +38,10 @@ class Series:
         with closing(iter(Records(self.layout, self.repairs))) as records:
             yield from self.timeline.rising(records)
 
+    @property
+    def used_indexes(self) -> list[int]:
+        return [column.index for column in self.layout.columns.values()]
+
     def require(self, *quantities: str) -> None:
         """LogError unless the file has readings of each."""
         if not self.survey.rows and not self.table.sample:

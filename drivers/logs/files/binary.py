@@ -1,17 +1,20 @@
 """Writes a binary log as CSV, through the library that knows its format."""
 
 import csv
+import json
 import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from drivers.logs.files.unpacking import check_size
 from drivers.logs.options import MOST_UNPACKED_BYTES, LogError
+from drivers.logs.text.analogue import FIRST_LINE, setting_of
 
 _ROWS_AT_ONCE = 20_000
 
@@ -59,7 +62,13 @@ def _neware(path: Path, target: Path) -> None:
 def _biologic(path: Path, target: Path) -> None:
     from yadg.extractors import extract
 
-    data = extract("eclab.mpr", path, timezone="UTC", locale="en_GB").to_dataset()
+    read = partial(extract, "eclab.mpr", timezone="UTC", locale="en_GB")
+    try:
+        data = read(path).to_dataset()
+    except ValueError:  # junk in the settings of the analogue inputs need not cost the rest
+        modules = path.read_bytes().split(b"MODULE")
+        target.write_bytes(b"MODULE".join(one for one in modules if not one.startswith(b"VMP ExtDev")))
+        data = read(target).to_dataset()
     columns = {
         f"{name}/{values.attrs['units']}": values.to_numpy()
         for name, values in data.data_vars.items()
@@ -74,7 +83,13 @@ def _biologic(path: Path, target: Path) -> None:
         columns["<I>/mA"] = np.where(
             steps_s > 0, 3600 * charge.to_numpy() / np.maximum(steps_s, 1e-9), set_ma
         )
+    settings = json.loads(data.attrs["original_metadata"])["settings"]
     with target.open("w", encoding="utf-8", newline="") as file:
+        file.write(FIRST_LINE)
+        for name in ("Analog IN 1", "Analog IN 2"):
+            if name in settings:
+                ends = (settings[f"{name} {end} {axis}"] for end in ("max", "min") for axis in "xV")
+                file.write(setting_of(name, settings[name], *ends))
         if (started_s := float(data["uts"][0] - columns["time/s"][0])) > 0:
             # The file's clock is local, so it is written back with no zone.
             started = datetime.fromtimestamp(started_s, UTC).replace(tzinfo=None)

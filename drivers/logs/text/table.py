@@ -13,6 +13,7 @@ from drivers.logs.files.containers import as_text
 from drivers.logs.files.tail import Tail
 from drivers.logs.files.unpacking import LONGEST_LINE
 from drivers.logs.options import LogError, LogOptions, cannot_open
+from drivers.logs.text.analogue import with_analogue_inputs
 from drivers.logs.text.annotated import without_annotations
 from drivers.logs.text.columns import BDF_HEADERS, READINGS, Column, find_columns
 from drivers.logs.text.labview import with_labviews_header
@@ -85,9 +86,8 @@ class Table:
             with closing(
                 self.tail.lines(self._looks_whole) if self.tail else self._written_lines()
             ) as written:
-                for number, line in islice(
-                    enumerate(with_labviews_header(without_annotations(written)), 1), skip, None
-                ):
+                plain = with_analogue_inputs(with_labviews_header(without_annotations(written)))
+                for number, line in islice(enumerate(plain, 1), skip, None):
                     self.line_number = number
                     if len(line) == LONGEST_LINE:
                         raise self.error_at_line(f"over {LONGEST_LINE} characters; is it a table?")
