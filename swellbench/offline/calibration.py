@@ -19,6 +19,7 @@ from estimator.calibration import result as fitting
 from estimator.calibration.advice import not_followed
 from estimator.calibration.fitting.simulation import VOLTAGE
 from estimator.calibration.runs import CalibrationError
+from estimator.calibration.starting.full_cell import is_a_full_cell
 from estimator.calibration.starting.materials import Side
 from estimator.cells.document import checked, read_document
 from estimator.compiled import Array
@@ -148,9 +149,15 @@ def _rows_of(log: Log, path: Path) -> Array:
 
 def _half_cell(paths: Sequence[Path], side: Side) -> HalfCell | None:
     try:
-        return read_half_cell(paths, side) if paths else None
+        half_cell = read_half_cell(paths, side) if paths else None
     except LogError as error:
         raise InputError(f"--{side}-electrode {error}") from error
+    if half_cell and side == "positive" and is_a_full_cell(half_cell):
+        raise InputError(
+            f"--positive-electrode {' and '.join(map(str, paths))}: this curve is like a full cell's, with "
+            "a graphite anode's shape in it; give a slow curve against lithium, or leave the option out"
+        )
+    return half_cell
 
 
 _PLATED = "the cell plates in these logs, and where it begins has shown the anode's potential"
