@@ -10,3 +10,9 @@ OUT_OF_RANGE = frozenset(
     | {float(2**bits - less) for bits in (15, 16, 23, 24, 31, 32) for less in (0, 1)}
 )
 """The sizes of a full display and of a full counter, which gauges write when they see nothing."""
+_JUMP_SHARE = 0.3
+
+
+def is_out_of_range(reading: float, before: float) -> bool:
+    """A true reading passes through such a number, and does not jump to it."""
+    return abs(reading) in OUT_OF_RANGE and abs(reading - before) > _JUMP_SHARE * abs(reading)

@@ -15,7 +15,7 @@ from estimator.model.effects import ZERO_CELSIUS_K, advance_boxed, constants_of,
 from estimator.model.interval import pieces_of
 from estimator.model.look_ahead import SCRATCH, largest_current_a
 from estimator.observers.messages import IN_GAUGE_UNIT, Estimate, Event, Health, Sample
-from estimator.observers.screening import Screen
+from estimator.observers.screening import COLDEST_C, HOTTEST_C, Screen
 from estimator.observers.snapshot import snapshot_of, unpickled
 
 _MOST_UNREAD_EVENTS = 1000
@@ -43,8 +43,8 @@ class Observer(ABC):
         return unpickled, (self._made_with, snapshot_of(self), self._events)
 
     def __init__(self, cell: Cell, *, ambient_c: float = 25.0, gap_s: float = 180.0) -> None:
-        if not -60 <= ambient_c <= 150:
-            raise ValueError(f"ambient_c must lie between -60 and 150, not {ambient_c}")
+        if not COLDEST_C <= ambient_c <= HOTTEST_C:
+            raise ValueError(f"ambient_c must lie between {COLDEST_C} and {HOTTEST_C}, not {ambient_c}")
         if not gap_s > 0:
             raise ValueError(f"gap_s must be positive, not {gap_s}")
         self._cell, self._constants = cell, constants_of(cell)

@@ -13,7 +13,7 @@ from estimator.observers.messages import Event, Sample
 
 MOST_C_RATE = 50
 _VOLTAGE_V = (0.5, 6.0)
-_TEMPERATURE_C = (-60.0, 150.0)
+COLDEST_C, HOTTEST_C = -60, 150
 # A cell cannot change temperature this fast. A reading that stays there is believed all the same.
 _TEMPERATURE_JUMP_K = 3.0
 _TEMPERATURE_SLEW_K_PER_S = 0.1
@@ -50,7 +50,7 @@ class Screen:
         return (
             self._felt(current_a, voltage_v),
             voltage_v,
-            self._steady(self._within("temperature_c", sample.temperature_c, *_TEMPERATURE_C)),
+            self._steady(self._within("temperature_c", sample.temperature_c, COLDEST_C, HOTTEST_C)),
             self._within(self._field, getattr(sample, self._field), -self._most, self._most) / self._per_um,
         )
 
@@ -62,7 +62,7 @@ class Screen:
             & (voltage_v >= _VOLTAGE_V[0])
             & (voltage_v <= _VOLTAGE_V[1])
         )
-        has_temperature = (temperature_c >= _TEMPERATURE_C[0]) & (temperature_c <= _TEMPERATURE_C[1])
+        has_temperature = (temperature_c >= COLDEST_C) & (temperature_c <= HOTTEST_C)
         allowed_k = _TEMPERATURE_JUMP_K + _TEMPERATURE_SLEW_K_PER_S * np.diff(time_s)
         steady = (
             has_temperature[1:] & has_temperature[:-1] & (np.abs(np.diff(temperature_c)) < 0.99 * allowed_k)

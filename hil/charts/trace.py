@@ -12,7 +12,7 @@ from hil.core.fields import EXCESSES, SAMPLE_FIELDS
 
 _BAND_SDS = 2
 _FINEST_S = 2.0**-10
-_DECIMALS_BY_UNIT = {"um": 2, "n": 2, "pa": 0, "c": 2, "ohm": 6}
+_DECIMALS_BY_UNIT = {"um": 2, "n": 2, "pa": 0, "c": 2, "ohm": 6, "ah": 7, "a": 6}
 
 
 class Trace:

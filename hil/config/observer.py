@@ -20,6 +20,7 @@ from estimator import (
     load_cell,
 )
 from estimator.measurands import THICKNESS
+from estimator.observers.screening import COLDEST_C, HOTTEST_C
 from hil.core.errors import InputError
 from hil.core.own_observer import OwnObserver
 
@@ -55,7 +56,7 @@ class ObserverSettings(Settings):
     name: Annotated[str, AfterValidator(_known)] = "adaptive"
     soc: Annotated[float, Field(ge=0, le=1)] | None = None
     expansion_zero_um: float | None = None
-    ambient_c: Annotated[float, Field(ge=-60, le=150)] = 25.0
+    ambient_c: Annotated[float, Field(ge=COLDEST_C, le=HOTTEST_C)] = 25.0
     gap_s: PositiveFloat = 180.0
     current_error_a: PositiveFloat | None = None
     gains: GainSettings = GainSettings()

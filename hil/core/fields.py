@@ -1,5 +1,6 @@
 """The names and units of what is published and written."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import fields
 from operator import attrgetter
@@ -69,3 +70,8 @@ def estimate_fields(estimate: Estimate) -> dict[str, Any]:
 
 def health_fields(health: Health) -> dict[str, Any]:
     return dict(zip(HEALTH_FIELDS, health_values(health), strict=True))
+
+
+def decimals_of(capacity_ah: float | None) -> int:
+    """For showing a charge in Ah, so that a coin cell keeps four digits."""
+    return 3 - math.floor(math.log10(capacity_ah)) if capacity_ah and 0 < capacity_ah < 1 else 3

@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
+from drivers.logs.timing.intervals import NO_BRIDGE
 from estimator import Event
 from hil.core.errors import RunError
 from hil.core.fields import TRUTH_FIELDS, estimate_values, health_values, sample_values
@@ -25,7 +26,6 @@ _MOST_UNWRITTEN_ROWS = 200_000
 _ROOM_BELOW_ROWS = 5000
 _MOST_ROWS_IN_A_STATEMENT = 256
 _GONE = "the run's folder has been moved or deleted; if deleted, nothing is being kept"
-_NO_BRIDGE = None, None
 
 _Rows = dict[str, list[tuple[Any, ...]]]
 
@@ -63,7 +63,7 @@ class Recorder(Listener):
                 measurement.resumed,
                 *sample_values(measurement.sample),
                 *(None if raw is None else float(raw) for raw in measurement.raw),
-                *(measurement.bridge or _NO_BRIDGE),
+                *(measurement.bridge or NO_BRIDGE),
             ),
         )
         if measurement.truth:
@@ -73,7 +73,7 @@ class Recorder(Listener):
         own, first, read_s = self._ids[channel], backlog.first_seq, backlog.unix_time_s
         samples = zip(backlog.times_s, backlog.readings, backlog.raws, backlog.bridges, strict=True)
         for seq, (time_s, readings, raw, bridge) in enumerate(samples, first):
-            self._add("samples", (own, seq, time_s, read_s, False, *readings, *raw, *(bridge or _NO_BRIDGE)))
+            self._add("samples", (own, seq, time_s, read_s, False, *readings, *raw, *(bridge or NO_BRIDGE)))
         if estimated:
             for seq, values in enumerate(estimated.estimates, first):
                 self._add("estimates", (own, seq, *values, None))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drivers.logs.timing.intervals import NO_BRIDGE
 from estimator import Observer
 from estimator.measurands import MEASURANDS
 from estimator.observers.messages import QUALITIES
@@ -10,15 +11,13 @@ from hil.control.charge_limit import PlatingWatch
 from hil.core.messages import Backlog, Estimated
 from hil.core.own_observer import OwnObserver, observe_with
 
-_NO_BRIDGE = None, None
-
 
 def estimated(backlog: Backlog, observer: Observer | OwnObserver, plating: PlatingWatch) -> Estimated:
     gauge = 3 + tuple(MEASURANDS).index(backlog.measures)
     readings = np.column_stack(
         [backlog.times_s, np.array(backlog.readings, dtype=float)[:, [0, 1, 2, gauge]]]
     )
-    bridges = np.array([bridge or _NO_BRIDGE for bridge in backlog.bridges], dtype=float)
+    bridges = np.array([bridge or NO_BRIDGE for bridge in backlog.bridges], dtype=float)
     intervals = np.column_stack([np.zeros(len(bridges)), bridges])
     observed = observe_with(observer, readings, intervals, MEASURANDS[backlog.measures])
     events = plating.events_in(observed.numbers, observed.events)

@@ -1,7 +1,6 @@
 """What a person sees: a live status on a terminal, and plain log lines anywhere else."""
 
 import logging
-import math
 import sys
 import time
 from collections.abc import Iterator, Mapping
@@ -18,6 +17,7 @@ from estimator.compiled import is_compiled
 from estimator.measurands import MEASURANDS
 from hil.config.metadata import PREFIX
 from hil.core.clock import bench_time
+from hil.core.fields import decimals_of
 from hil.core.messages import ControlState, Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
@@ -160,8 +160,8 @@ def _readings(report: Report, separator: str) -> Text:
 
 def with_deviation(source: object, name: str, form: str, factor: float) -> str:
     value, sd = getattr(source, name), getattr(source, f"{name}_sd")
-    if name == "capacity_ah" and value and 0 < value < 1:  # a coin cell keeps its digits
-        form = f".{3 - math.floor(math.log10(value))}f"
+    if name == "capacity_ah":
+        form = f".{decimals_of(value)}f"
     return _shown(value, form, factor) + ("" if sd is None else f" +/- {_shown(sd, form, factor)}")
 
 

@@ -12,6 +12,7 @@ from estimator.model.balance import new_window_ah
 from hil.config.metadata import Plain
 from hil.core import caveats
 from hil.core.clock import bench_time
+from hil.core.fields import decimals_of
 from swellbench.analysis.cycles import Cycle, cycles_in, mark_kinds, shown_capacity_ah
 from swellbench.analysis.findings import Findings
 from swellbench.analysis.plating import notices
@@ -77,6 +78,11 @@ class Analysis:
             if self.is_mostly_mismatch
             else self.cell.nominal_capacity_ah
         )
+
+    @property
+    def decimals(self) -> int:
+        """Of a charge in Ah."""
+        return decimals_of(self.capacity_ah)
 
     @property
     def new_capacity_ah(self) -> float:

@@ -16,6 +16,7 @@ from drivers.logs.reader import GaugeFile, Log, LogError, LogOptions
 from drivers.logs.signs import DISAGREE
 from drivers.logs.text.columns import ANODE, ANODE_HEADER, BDF_HEADERS, NET_CHARGE_HEADER, READINGS
 from drivers.logs.text.units import factor_of
+from drivers.logs.timing.intervals import NO_BRIDGE
 from estimator.measurands import MEASURANDS
 from hil.charts.blocks import Block
 from hil.core.errors import InputError
@@ -31,7 +32,6 @@ _Value = TypeVar("_Value")
 BLOCK_ROWS = 10_000
 TABLE_NAME = "the table"
 LOG_COLUMNS = (*READINGS[:4], "gauge", "reference_anode_v", "bridged_s", "mean_current_a", "net_ah")
-_NO_BRIDGE = None, None
 
 
 def _check(choices: LogChoices) -> None:
@@ -100,7 +100,7 @@ def _write_frame(frame: "DataFrame", path: Path) -> None:
 
 def blocks_of(log: Log) -> Iterator[Block]:
     """With LOG_COLUMNS."""
-    rows = ((*row[:6], *(row[6] or _NO_BRIDGE), log.intervals.net_as / 3600) for row in log.full_rows())
+    rows = ((*row[:6], *(row[6] or NO_BRIDGE), log.intervals.net_as / 3600) for row in log.full_rows())
     while part := list(islice(rows, BLOCK_ROWS)):
         yield dict(zip(LOG_COLUMNS, np.array(part, dtype=float).T, strict=True))
 

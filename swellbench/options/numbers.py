@@ -4,6 +4,8 @@ import argparse
 import math
 from collections.abc import Callable
 
+from drivers.sentinels import CELLS_C
+
 
 def number(wanted: str, accepts: Callable[[float], bool]) -> Callable[[str], float]:
     def parse(text: str) -> float:
@@ -20,3 +22,4 @@ def number(wanted: str, accepts: Callable[[float], bool]) -> Callable[[str], flo
 
 finite = number("a number", lambda value: True)
 positive = number("a positive number", lambda value: value > 0)
+celsius = number("a temperature from {} to {}".format(*CELLS_C), lambda c: CELLS_C[0] <= c <= CELLS_C[1])

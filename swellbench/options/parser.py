@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from hil.core.errors import InputError
 from swellbench.options.logs import add_log_options
-from swellbench.options.numbers import finite, number, positive
+from swellbench.options.numbers import celsius, finite, number, positive
 from swellbench.options.plan import add_plan_options
 
 _OUT_HELP = "record here, continuing any run there (default: a new one in runs/)"
@@ -325,7 +325,7 @@ def _add_file_commands(command: _Command) -> None:
         )
     calibrate.add_argument(
         "--ambient",
-        type=number("a temperature from -60 to 150", lambda degrees: -60 <= degrees <= 150),
+        type=celsius,
         default=25.0,
         metavar="C",
         help="°C, where a log has no temperature",

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from swellbench.options.logs import add_log_options
-from swellbench.options.numbers import finite, number
+from swellbench.options.numbers import celsius, finite
 
 
 def add_plan_options(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def add_plan_options(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="draw the plan and a map of the safe current")
     add(
         "--log-ambient",
-        type=number("a temperature from -60 to 150", lambda degrees: -60 <= degrees <= 150),
+        type=celsius,
         metavar="C",
         help="°C in which the log was taken, where it has no temperature (default: 25)",
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from estimator import AdaptiveObserver, Cell
 from estimator.observers.adaptive.forecast import ANODE_SD_V, ANODE_V, TEMPERATURE_C, VOLTAGE_V, Forecast
+from estimator.observers.screening import COLDEST_C, HOTTEST_C
 from hil.config.observer import cell_named
 from hil.core.errors import InputError
 from hil.service.terminal import say_if_compiling
@@ -99,12 +100,12 @@ def planned(goal: Goal, table: "Table | None", request: Request) -> Plan:
 
 def _rules(goal: Goal) -> Iterator[tuple[bool, str]]:
     for option, value, least, most in (
-        ("--ambient", goal.ambient_c, -60, 150),
+        ("--ambient", goal.ambient_c, COLDEST_C, HOTTEST_C),
         ("--from-soc", goal.from_soc, 0, 1),
         ("--to-soc", goal.to_soc, 0, 1),
         ("--anode-margin", goal.anode_margin_v, 0, 0.5),
         ("--max-voltage", 5 if goal.max_voltage_v is None else goal.max_voltage_v, 1, 5),
-        ("--max-temperature", goal.max_temperature_c, -60, 150),
+        ("--max-temperature", goal.max_temperature_c, COLDEST_C, HOTTEST_C),
     ):
         holds = isinstance(value, Real) and least <= float(value) <= most
         yield holds, f"{option} must lie between {least} and {most}, not {value!r}"

@@ -10,14 +10,13 @@ from drivers.logs.text.columns import ANODE, READINGS
 from drivers.logs.text.layout import DATE, Layout
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.units import ZERO_C, factor_of
-from drivers.sentinels import CELLS_C, HOTTEST_C, OUT_OF_RANGE, OVERLOAD
+from drivers.sentinels import CELLS_C, HOTTEST_C, OUT_OF_RANGE, OVERLOAD, is_out_of_range
 
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
 PAUSE: Record = (math.nan, None, None, None, None, [])
 """In a file that is followed: there is no more for now."""
 _QUANTITIES = (*READINGS, ANODE)
-_JUMP_SHARE = 0.3
 # What people and spreadsheets write in the first cell of a row of sums or means. Its time is a number too.
 _SUMMARY_LABELS = frozenset(
     spelled + end
@@ -138,8 +137,7 @@ class Records:
         if (value := self._layout.number(text)) is None and column.unit:
             value = self._layout.number(text.strip().removesuffix(column.unit).removesuffix("°"))
         if value is not None and _QUANTITIES[which] == "expansion_um":
-            # A true reading passes through such a number, and does not jump to it.
-            is_out = abs(value) in OUT_OF_RANGE and abs(value - self._gauge) > _JUMP_SHARE * abs(value)
+            is_out = is_out_of_range(value, self._gauge)
             value, self._gauge = (None, self._gauge) if is_out else (value, value)
         if value is not None:
             value *= self._factors[which]

@@ -24,6 +24,9 @@ class Bridge(NamedTuple):
     mean_current_a: float | None
 
 
+NO_BRIDGE = None, None
+
+
 class Intervals:
     """For one pass over a log."""
 

@@ -90,20 +90,22 @@ const isInAlarm = ({ reason, stale, idle }) => reason.level === "error" || (stal
 function channelCard(bench, channel, outage, inFull) {
   const { sample, estimate, health, reason } = channel;
   const truth = inFull ? channel.truth : null;
+  // A coin cell keeps as many digits as a large one.
+  const more = health?.capacity_ah > 0 ? Math.min(6, Math.max(0, -Math.floor(Math.log10(health.capacity_ah)))) : 0;
   const facts = [
     fact("SOC", estimate, "soc", "%", 100, 1, truth),
-    fact("Capacity", health, "capacity_ah", "Ah", 1, 2 + inFull, truth),
+    fact("Capacity", health, "capacity_ah", "Ah", 1, 2 + inFull + more, truth),
     fact("Anode potential", estimate, "anode_potential_v", "mV", 1000, 0, truth),
   ];
   if (inFull) {
     const gauge = GAUGES.get(channel.description?.gauge_measures) ?? GAUGES.get("thickness");
     facts.push(
-      fact("Current", sample, "current_a", "A", 1, 2),
+      fact("Current", sample, "current_a", "A", 1, 2 + more),
       fact("Voltage", sample, "voltage_v", "V", 1, 3),
       fact(gauge[0], sample, ...gauge.slice(1)),
       fact("Temperature", sample, "temperature_c", "°C", 1, 1),
-      fact("Plated lithium", estimate, "plated_ah", "mAh", 1000, 0, truth),
-      fact("Charge limit", estimate, "charge_limit_a", "A", 1, 1),
+      fact("Plated lithium", estimate, "plated_ah", "mAh", 1000, more, truth),
+      fact("Charge limit", estimate, "charge_limit_a", "A", 1, 1 + more),
       fact("Expansion gain", health, "expansion_gain", "×", 1, 2, truth),
       fact("Anode kinetics", health, "neg_kinetics", "×", 1, 2, truth),
     );
