@@ -1,3 +1,4 @@
+import gzip
 import os
 
 # The tests run side by side already, and a pool of threads in each would only fight.
@@ -6,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from benchmarks.cells.thinned_runs import COPIES
 from benchmarks.harness.data import FOLDER
 from estimator import load_cell
 from hil.config.observer import ObserverSettings
@@ -32,6 +34,27 @@ def data():
     if not FOLDER.is_dir():
         pytest.skip("the data folder is missing; set SWELLBENCH_DATA")
     return FOLDER
+
+
+@pytest.fixture(scope="session")
+def thinned_copies(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("thinned")
+    for path in COPIES.rglob("*.gz"):
+        if (name := path.relative_to(COPIES)).parts[0] != "field":
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).with_suffix("").write_bytes(gzip.decompress(path.read_bytes()))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulated(request):
+    """The folder of our own simulated runs, which are whole if the data folder is there."""
+    return FOLDER if FOLDER.is_dir() else request.getfixturevalue("thinned_copies")
+
+
+@pytest.fixture(scope="session")
+def field():
+    return COPIES / "field"
 
 
 @pytest.fixture

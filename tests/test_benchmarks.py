@@ -18,7 +18,7 @@ PROGRAMS = [
     if "__main__" in path.read_text("utf-8")
 ]
 TAKE_A_FOLDER = {"charge_plan", "made_strangers"}
-REWRITE_OUR_FILES = {"materials", "sample_logs"}
+REWRITE_OUR_FILES = {"materials", "sample_logs", "thinned_runs"}
 RUN_S = 12
 
 

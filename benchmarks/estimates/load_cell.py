@@ -25,17 +25,16 @@ def estimates_of(cell, rows):
 
 
 def with_linear_force(folder, preload_n=2000, n_per_um=37, noise_um=0.0):
-    """The SOC's RMS difference from that by thickness, in points after an hour, and the % degraded."""
-    socs = []
+    """The SOC's RMS difference from that by thickness, in points after an hour, and the % degraded by it."""
+    socs, degraded = [], []
     for measurand, zero, gain, sd_um in ((THICKNESS, 0, 1, 0), (FORCE, preload_n, n_per_um, noise_um)):
         calibration, aged = (rows_of(folder / f"{name}.csv")[1] for name in ("calibration", "aged"))
         for rows in (calibration, aged):
             rows[:, 4] = zero + gain * np.random.default_rng(0).normal(rows[:, 4], sd_um)
         estimates, _ = estimates_of(calibrate([("log", calibration)], measurand=measurand).cell, aged)
         socs.append(column(estimates, "soc"))
-    return 100 * rms((socs[1] - socs[0])[3600 // PERIOD_S :]), 100 * np.mean(
-        [e.quality == "degraded" for e in estimates]
-    )
+        degraded.append(np.array([estimate.quality == "degraded" for estimate in estimates]))
+    return 100 * rms((socs[1] - socs[0])[aged[:, 0] > 3600]), 100 * np.mean(degraded[1] & ~degraded[0])
 
 
 def clamped(hours, **settings):

@@ -20,7 +20,8 @@ def thinned(source, target, every_s=300, least_step_a=0.1):
     steps = np.flatnonzero(np.abs(np.diff(rows[:, 1])) > least_step_a)
     steps = steps[np.diff(steps, prepend=-9) > 1]
     rows[steps + 1, 0] = rows[steps, 0]
-    kept = np.unique(np.r_[np.arange(0, len(rows), every_s), steps, steps + 1])
+    due = rows[:, 0].searchsorted(np.arange(rows[0, 0], rows[-1, 0], every_s))
+    kept = np.unique(np.r_[due, steps, steps + 1])
     np.savetxt(target, rows[kept], "%.10g", ",", header=header, comments="")
     return target
 

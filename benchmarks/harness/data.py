@@ -1,4 +1,4 @@
-"""The reference and measured runs, which live outside the repository."""
+"""The whole simulated runs and the measured ones, which live outside the repository."""
 
 import json
 import os
@@ -31,8 +31,8 @@ def samples_of(path):
 
 
 @cache
-def reference_run(name):
-    folder = FOLDER / "reference"
+def reference_run(name, data=FOLDER):
+    folder = data / "reference"
     return Run(
         samples_of(folder / f"{name}.csv"),
         np.genfromtxt(folder / f"{name}.truth.csv", delimiter=",", names=True),

@@ -1,5 +1,7 @@
 """How far the model alone is from the full-order reference runs: python -m benchmarks.model.open_loop"""
 
+import numpy as np
+
 from benchmarks.harness.data import REFERENCE_RUNS, column, reference_run, rms
 from benchmarks.harness.tables import print_table
 from estimator import Ageing, Model, load_cell
@@ -7,19 +9,19 @@ from estimator import Ageing, Model, load_cell
 STATES = ("neg_surface", "neg_average", "pos_surface", "pos_average")
 
 
-def open_loop_errors(name):
+def open_loop_errors(run):
     """RMS errors from the true start and health, with the true current and gauge zero."""
-    run = reference_run(name)
     facts = run.facts
     ageing = Ageing(facts["lli"], facts["lam_neg"], facts["lam_pos"], facts["extra_ohm"])
     model = Model(load_cell(), facts["soc0"], ambient_c=facts["ambient_c"], ageing=ageing)
-    states = []
-    for sample in run.samples:
-        # Each row stands in the middle of its second.
+    states, time_s = [], column(run.samples, "time_s")
+    # The current steps midway between two rows.
+    before_s = np.diff(time_s, prepend=-time_s[0]) / 2
+    for sample, since_s, until_s in zip(run.samples, before_s, np.roll(before_s, -1), strict=True):
         current_a = sample.current_a - facts["current_bias_a"]
-        states.append(model.step(current_a, 0.5))
-        model.step(current_a, 0.5)
-    zero_um = facts["zero_um"] + facts["drift_um_per_h"] * column(run.samples, "time_s") / 3600
+        states.append(model.step(current_a, since_s))
+        model.step(current_a, until_s)
+    zero_um = facts["zero_um"] + facts["drift_um_per_h"] * time_s / 3600
     return {
         "voltage_mv": 1000 * rms(column(states, "voltage_v") - column(run.samples, "voltage_v")),
         "expansion_um": rms(column(states, "expansion_um") + zero_um - column(run.samples, "expansion_um")),
@@ -32,5 +34,5 @@ if __name__ == "__main__":
     print_table(
         "Open loop, RMS",
         ["Run", "Voltage, mV", "Expansion, µm", "Worst state, points", "Anode potential, mV"],
-        [[name, *open_loop_errors(name).values()] for name in REFERENCE_RUNS],
+        [[name, *open_loop_errors(reference_run(name)).values()] for name in REFERENCE_RUNS],
     )

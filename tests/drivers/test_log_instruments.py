@@ -25,8 +25,8 @@ def log_of(header, *rows):
         ("labview_units_in_header.lvm", None, (50, 60)),
     ],
 )
-def test_the_same_test_comes_out_of_each(data, name, celsius, micrometres):
-    log = Log(data / "field" / name)
+def test_the_same_test_comes_out_of_each(field, name, celsius, micrometres):
+    log = Log(field / name)
     time_s, amps, _, *others = np.array(list(log), dtype=float).T
     assert (len(time_s), np.ptp(time_s), amps.min(), amps.max()) == approx((73, 1380, -1, 2))
     assert log.intervals.net_as / 3600 == approx(0.1667, abs=0.001)
@@ -34,8 +34,8 @@ def test_the_same_test_comes_out_of_each(data, name, celsius, micrometres):
         assert (values.min(), values.max()) == approx(ends or (np.nan, np.nan), nan_ok=True)
 
 
-def test_a_gauge_that_is_out_of_range_gives_no_reading(data):
-    log = Log(data / "field" / "log_dated.csv", gauge=GaugeFile(data / "field" / "gauge_out_of_range.csv"))
+def test_a_gauge_that_is_out_of_range_gives_no_reading(field):
+    log = Log(field / "log_dated.csv", gauge=GaugeFile(field / "gauge_out_of_range.csv"))
     assert {50 <= row.expansion_um <= 60 for row in log if row.expansion_um is not None} == {True}
     assert log.repairs["gauge values missing under 'Displacement (mm)'"] == 3
 
@@ -55,26 +55,24 @@ def test_a_counter_may_wrap(bits, first):
     assert np.diff([row.time_s for row in log]) == approx(1)
 
 
-def test_labview_serves_as_a_gauges_file_by_its_start_and_without_a_column_of_time(data):
-    text = (data / "field" / "labview_units_in_header.lvm").read_text().replace("09:00:00.25", "09:00:00")
+def test_labview_serves_as_a_gauges_file_by_its_start_and_without_a_column_of_time(field):
+    text = (field / "labview_units_in_header.lvm").read_text().replace("09:00:00.25", "09:00:00")
     preamble = text[: text.index("Comment\n") + 8]
     untimed = preamble + "".join(f"\t0\t3.6\t{0.05 + n / 1000}\n" for n in range(70))
     for content, last_um in ((text, 60), (untimed, 119)):
-        rows = list(
-            Log(data / "field" / "log_dated.csv", gauge=GaugeFile(written(Path("gauge.lvm"), content)))
-        )
+        rows = list(Log(field / "log_dated.csv", gauge=GaugeFile(written(Path("gauge.lvm"), content))))
         assert max(row.expansion_um for row in rows) == approx(last_um)
 
 
-def test_what_holds_no_test_is_said_to(data):
+def test_what_holds_no_test_is_said_to(field):
     with pytest.raises(LogError, match=r"(?s)'Untitled'.*only one row"):
-        Log(data / "field" / "labview_one_row.lvm")
-    log = Log(data / "field" / "open_channel_mv.csv")
+        Log(field / "labview_one_row.lvm")
+    log = Log(field / "open_channel_mv.csv")
     assert (len(list(log)), "no cell seems to be connected" in log.doubts[0]) == (12, True)
 
 
-def test_a_half_cell_curve_may_have_points_between_its_thousands(data):
-    rows = _two_columns(data / "field" / "half_cell_thousands_points.csv", "")[0]
+def test_a_half_cell_curve_may_have_points_between_its_thousands(field):
+    rows = _two_columns(field / "half_cell_thousands_points.csv", "")[0]
     assert (len(rows), rows[0, 1], rows[-1, 1]) == approx((51, 1.01, 0.09), abs=0.005)
 
 

@@ -41,8 +41,8 @@ def refused(capsys, path):
     return refusal(capsys, "convert", path, "--out", "out.csv")
 
 
-def test_a_row_number_past_a_worksheets_limit_is_refused(capsys, data):
-    assert "a row number past 1048576" in refused(capsys, data / "field" / "huge_row_number.xlsx")
+def test_a_row_number_past_a_worksheets_limit_is_refused(capsys, field):
+    assert "a row number past 1048576" in refused(capsys, field / "huge_row_number.xlsx")
 
 
 def test_a_far_column_in_many_rows_is_refused(capsys, monkeypatch):

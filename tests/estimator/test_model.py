@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from benchmarks.harness.data import reference_run
 from benchmarks.model.open_loop import open_loop_errors
 from estimator import Ageing, CellError, Model, load_cell
 
@@ -93,8 +94,8 @@ def test_an_impossible_step_is_refused(cell, current_a, duration_s):
 
 
 @pytest.mark.parametrize("run", ["fresh", "aged_drive", "cold_fast"])
-def test_open_loop_follows_the_full_order_reference(data, run):
-    errors = open_loop_errors(run)
+def test_open_loop_follows_the_full_order_reference(simulated, run):
+    errors = open_loop_errors(reference_run(run, simulated))
     assert errors["voltage_mv"] < 3
     assert errors["expansion_um"] < 1.5
     assert errors["worst_state_points"] < 0.1

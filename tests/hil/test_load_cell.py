@@ -140,8 +140,8 @@ def test_a_run_of_format_3_opens_and_goes_on():
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("name", ["nmc811", "lco"])
-def test_a_linear_force_gives_the_soc_that_the_thickness_does(data, name):
-    difference, degraded_percent = benchmark.with_linear_force(data / "strangers" / name)
+def test_a_linear_force_gives_the_soc_that_the_thickness_does(simulated, name):
+    difference, degraded_percent = benchmark.with_linear_force(simulated / "strangers" / name)
     assert (difference < 0.3, degraded_percent) == (True, 0)
 
 

@@ -17,6 +17,12 @@ def saved(folder, changes=None):
     return path
 
 
+def coin_cell(folder):
+    """Of 5 mAh."""
+    sizes = {"Electrode area [m2]": 0.000205, "Nominal cell capacity [A.h]": 0.005}
+    return saved(folder, {"Cell": sizes | {"External surface area [m2]": 2.554e-5, "Volume [m3]": 6e-8}})
+
+
 def changed(folder, changes):
     return load_cell(saved(folder, changes))
 

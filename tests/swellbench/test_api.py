@@ -130,6 +130,18 @@ def test_an_index_and_a_column_of_notes_change_nothing(cell):
     assert_frame_equal(swellbench.read_log(table.rename_axis("row"), columns={"temperature": 4}), table)
 
 
+@pytest.mark.parametrize(
+    ("header", "junk"), [("Surface Temperature / degC", -66), ("Expansion / um", 99999.9)]
+)
+def test_a_dataframe_loses_the_values_that_its_file_loses(cell, header, junk):
+    table = pd.read_csv(log_of(charge(cell)))
+    table.loc[20, header] = junk
+    table.to_csv("junk.csv", index=False)
+    (estimates, words), (of_the_file, _) = (warned(swellbench.estimate, log) for log in (table, "junk.csv"))
+    assert f"values missing under {header!r}" in words
+    assert_frame_equal(estimates, of_the_file)
+
+
 def test_the_offer_of_an_unused_column_is_in_pythons_words(cell):
     table = pd.read_csv(log_of(charge(cell))).rename(columns={"Expansion / um": "LVDT 1"})
     offer = "'LVDT 1' (columns={'expansion': 'LVDT 1'} gauge_scale=SCALE)"

@@ -1,16 +1,19 @@
 """`calibrate` with half cells and a reference electrode, on a cell that shares no curve with ours."""
 
+import pandas as pd
 import pytest
 
 from benchmarks.estimates.strangers import KINDS, LEAST_COVERED_PERCENT, MOST_LOSS_SDS, calibrated, worst
+from drivers.logs.half_cells.reader import read_half_cell
 from estimator import load_cell
+from estimator.calibration.starting.full_cell import is_a_full_cell
 from swellbench.cli import main
 from tests.support.commands import refusal
 
 
 @pytest.fixture
-def lco(data):
-    return data / "strangers" / "lco"
+def lco(simulated):
+    return simulated / "strangers" / "lco"
 
 
 def half_cells(negative, positive):
@@ -41,3 +44,18 @@ def test_swapped_half_cells_and_a_full_cell_are_named(lco, capsys):
     )
     for files, cause in (((positive, negative), "swapped"), ((negative, log), "full cell")):
         assert cause in refusal(capsys, "calibrate", log, *half_cells(*files), "--out", "lco.json")
+
+
+@pytest.mark.parametrize("name", ["lco", "lfp", "nmc811"])
+def test_a_full_cell_of_a_coin_cells_size_is_no_half_cell(lco, capsys, name):
+    log = pd.read_csv(lco.with_name(name) / "calibration.csv", usecols=[0, 1, 2])
+    log["Current / A"] /= 1000
+    log.to_csv("small.csv", index=False)
+    arguments = lco / "calibration.csv", "--positive-electrode", "small.csv", "--out", "cell.json"
+    assert "like a full cell's" in refusal(capsys, "calibrate", *arguments)
+    assert not is_a_full_cell(read_half_cell([lco.with_name(name) / "half_cell_positive.csv"], "positive"))
+
+
+def test_measured_half_cells_are_told_from_a_measured_small_cell(data):
+    paths = [*data.glob("half_cells/*Cathode*"), small := data / "three_electrode" / "tesla4680.csv"]
+    assert [path for path in paths if is_a_full_cell(read_half_cell([path], "positive"))] == [small]

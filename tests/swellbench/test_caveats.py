@@ -1,16 +1,20 @@
 """Health is shown as a result only where the model fits, and with what else a reader must know."""
 
 import math
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from estimator import load_cell
 from estimator.cells.document import BUILTIN_FOLDER
 from tests.support.caveats import charge, log_of, reversed_charge, script_observer
+from tests.support.cells import coin_cell
 from tests.support.commands import replay_summary, report_text
 from tests.support.recordings import AGED, run, table
+from tests.support.runs import constant_current
 
 HEALTH_LINES = {"Capacity", "Lithium lost", "Negative lost", "Positive lost", "Extra resistance"}
 HEALTH_LINES |= {"Anode kinetics", "Expansion gain"}
@@ -107,3 +111,11 @@ def test_conditions_are_timed_and_a_replayed_run_lists_their_events_once(monkeyp
         assert "calibration for 30 % of the time, up to the end." in text
         assert "set aside for 50 % of the time, because" in text
     assert [page.count("scripted") for page in pages] == [5, 5]
+
+
+def test_a_coin_cells_capacity_keeps_its_digits(tmp_path, capsys):
+    small = coin_cell(tmp_path)
+    log = log_of(constant_current(load_cell(small), 0.1, 0.005, 2400, 10)[0])
+    figure = r"0\.00[45]\d{3}\D+0\.000\d{3}"
+    assert re.match(figure, replay_summary(capsys, log, "--cell", small)["Capacity"])
+    assert re.search(figure, report_text(log, "--cell", small))

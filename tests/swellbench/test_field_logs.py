@@ -25,11 +25,11 @@ CONVERTED = [
 
 
 @pytest.fixture
-def case(data):
+def case(field):
     def case(name):
-        expected = json.loads((data / "field" / "expected.json").read_text("utf-8"))[name]
+        expected = json.loads((field / "expected.json").read_text("utf-8"))[name]
         words = shlex.split(expected["command"])
-        return [str(path) if (path := data / "field" / w).is_file() else w for w in words], expected["right"]
+        return [str(path) if (path := field / w).is_file() else w for w in words], expected["right"]
 
     return case
 
@@ -109,10 +109,10 @@ def test_cycles_whose_steps_share_a_stamp(case):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_row_every_300_s_gives_the_health_and_the_cycles(data, tmp_path, capsys, name):
+def test_a_row_every_300_s_gives_the_health_and_the_cycles(simulated, tmp_path, capsys, name):
     whole, truth = (
-        data / "reference" / f"{name}.csv",
-        json.loads((data / "reference" / "cases.json").read_text())[name],
+        simulated / "reference" / f"{name}.csv",
+        json.loads((simulated / "reference" / "cases.json").read_text())[name],
     )
     summary = replay_summary(capsys, log := thinned(whole, tmp_path / "log.csv"))
     capacity_ah, _, sd_ah, _ = summary["Capacity"].split()

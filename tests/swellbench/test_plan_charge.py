@@ -133,8 +133,8 @@ def test_python_s_refusals_name_its_keywords(cell):
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-def test_a_calibrated_stranger_s_plan_is_safe_and_no_slower_than_the_best_constant_current(data):
-    case = Case(data / "plating" / "lco")
+def test_a_calibrated_stranger_s_plan_is_safe_and_no_slower_than_the_best_constant_current(simulated):
+    case = Case(simulated / "plating" / "lco")
     cell, (rows, truth, _, starts) = case.calibrated(ladder=True), case.run("ladder")
     # The data's own truth: these currents plated, and the safe one is not far below.
     for start in starts[-2:]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.cells.thinned_runs import thinned_files
 from benchmarks.estimates.accuracy import measured
 from benchmarks.estimates.life import follow_life
 from benchmarks.estimates.sweep import diverged, sweep_cell
@@ -13,30 +14,39 @@ from estimator import AdaptiveObserver
 STEADY_RUNS = [name for name in REFERENCE_RUNS if name != "aged_drive"]
 
 
-@pytest.mark.parametrize(("name", "every"), [(n, 1) for n in REFERENCE_RUNS] + [(n, 10) for n in STEADY_RUNS])
-def test_reference_runs_meet_every_target_with_no_event(cell, data, name, every):
-    observer = AdaptiveObserver(cell)
-    assert misses(score(observer, thinned(reference_run(name), every))) == {}
+@pytest.mark.parametrize(
+    ("folder", "name", "every"),
+    [(folder, name, 1) for folder in ("thinned_copies", "data") for name in REFERENCE_RUNS]
+    + [("data", name, 10) for name in STEADY_RUNS],
+)
+def test_reference_runs_meet_every_target_with_no_event(cell, request, folder, name, every):
+    run, observer = reference_run(name, request.getfixturevalue(folder)), AdaptiveObserver(cell)
+    assert misses(score(observer, thinned(run, every))) == {}
     assert observer.take_events() == []
 
 
+def test_the_thinned_copies_are_of_the_whole_runs(data, thinned_copies):
+    assert [name for name, text in thinned_files() if (thinned_copies / name).read_text() != text] == []
+
+
 @pytest.mark.parametrize("gain", [0.7, 1.3])
-def test_the_fixtures_gain_may_be_off(cell, data, gain):
-    run = edited(reference_run("aged"), "expansion_um", lambda um, _: gain * um)
+def test_the_fixtures_gain_may_be_off(cell, simulated, gain):
+    run = edited(reference_run("aged", simulated), "expansion_um", lambda um, _: gain * um)
     assert misses(score(AdaptiveObserver(cell), run)) == {}
 
 
-def test_with_no_gauge_it_runs_on_voltage_and_is_less_sure(cell, data):
-    run, observer = reference_run("cold_fast"), AdaptiveObserver(cell)
+def test_with_no_gauge_it_runs_on_voltage_and_is_less_sure(cell, simulated):
+    run, observer = reference_run("cold_fast", simulated), AdaptiveObserver(cell)
     ungauged = score(observer, without_gauge(run))
     assert misses(ungauged) == {}
     assert ungauged["sd"] > 1.3 * score(AdaptiveObserver(cell), run)["sd"]
     assert observer.health.expansion_zero_um is None
 
 
-def test_with_no_thermocouple_it_stays_honest_in_a_room_twenty_degrees_colder(cell, data):
+def test_with_no_thermocouple_it_stays_honest_in_a_room_twenty_degrees_colder(cell, simulated):
     figures = score(
-        AdaptiveObserver(cell), edited(reference_run("cold_fast"), "temperature_c", lambda *_: None)
+        AdaptiveObserver(cell),
+        edited(reference_run("cold_fast", simulated), "temperature_c", lambda *_: None),
     )
     assert figures["covered"] >= 90
     assert figures["anode"] < 10

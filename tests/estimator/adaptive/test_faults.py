@@ -159,8 +159,8 @@ def swapped(soc, gap_s, zero_um):
     return [*samples, *(replace(s, time_s=began_s + s.time_s) for s in after.samples)], after
 
 
-def test_the_rebound_of_an_aged_cell_at_empty_is_no_swap(data):
-    observer, _, events = observed(samples_of(data / "field" / "rebound_after_discharge.csv"))
+def test_the_rebound_of_an_aged_cell_at_empty_is_no_swap(field):
+    observer, _, events = observed(samples_of(field / "rebound_after_discharge.csv"))
     assert "cell_swapped" not in codes(events)
     assert observer.health.capacity_ah == approx(4.365, rel=0.02)
 

@@ -38,8 +38,8 @@ def test_half_cells_give_the_three_losses_of_a_silicon_cell(data):
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_the_deviations_hold_on_a_simulated_lfp_stranger_from_its_logs_alone(data):
-    folder = data / "strangers" / "lfp"
+def test_the_deviations_hold_on_a_simulated_lfp_stranger_from_its_logs_alone(simulated):
+    folder = simulated / "strangers" / "lfp"
     worst = strangers.worst(strangers.calibrated(folder, half_cells=False, reference=False).cell, folder)
     assert worst["covered"] >= strangers.LEAST_COVERED_PERCENT
     assert worst["loss_sds"] <= strangers.MOST_LOSS_SDS

@@ -112,8 +112,8 @@ def test_a_pickled_observer_goes_on_following_the_metal(cell):
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("name", ["lco", "lfp", "nmc811"])
-def test_every_deposit_of_a_full_order_cell_is_seen_in_time(data, name):
-    case = plating.Case(data / "plating" / name)
+def test_every_deposit_of_a_full_order_cell_is_seen_in_time(simulated, name):
+    case = plating.Case(simulated / "plating" / name)
     cell, deposits = case.calibrated(), 0
     for run in plating.RUNS:
         charges, codes = case.charges(cell, run)
@@ -130,8 +130,8 @@ def test_every_deposit_of_a_full_order_cell_is_seen_in_time(data, name):
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-def test_a_ladder_of_charges_shows_a_calibration_the_anode(data):
-    case = plating.Case(data / "plating" / "lfp")
+def test_a_ladder_of_charges_shows_a_calibration_the_anode(simulated):
+    case = plating.Case(simulated / "plating" / "lfp")
     cell = case.calibrated(ladder=True)
     error_mv, sd_mv, covered = case.anode(cell)
     assert (error_mv < 12, sd_mv <= 15, covered >= 90) == (True, True, True)

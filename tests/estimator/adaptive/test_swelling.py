@@ -18,8 +18,9 @@ RESTING = {"steps": ["Charge at 1C until 4.1 V", "Discharge at 1C until 3.6 V", 
 
 @pytest.mark.parametrize("start", [0.4, 0.6])
 @pytest.mark.parametrize("log", ["reference/aged_drive", "umich/cycle213"])
-def test_a_ramp_is_swelling_and_a_step_is_a_moved_gauge(cell, data, log, start):
-    rows = rows_of(data / f"{log}.csv")[1]
+def test_a_ramp_is_swelling_and_a_step_is_a_moved_gauge(cell, request, log, start):
+    folder = request.getfixturevalue("simulated" if log.startswith("reference") else "data")
+    rows = rows_of(folder / f"{log}.csv")[1]
     [(cause, minutes)] = with_growth(cell, rows, start)
     assert (cause, 5 < minutes < 30) == ("unexplained_swelling", True)
     assert [cause for cause, _ in with_growth(cell, rows, start, 1e-3)] == ["gauge_moved"]

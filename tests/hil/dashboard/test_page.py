@@ -4,16 +4,20 @@ import json
 import re
 import socket
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import pytest
 from playwright.async_api import expect
 
+from estimator import load_cell
 from tests.support.brokers import free_port, wait_until
 from tests.support.browser import MARKUP, drawn, opened
 from tests.support.caveats import charge, log_of, reversed_charge
+from tests.support.cells import coin_cell
 from tests.support.commands import SIMULATED_CHANNEL, dashboard_of, refusal, started, swellbench, written
 from tests.support.control import SIMULATED, config_text, wired_cell
 from tests.support.recordings import new_test, note
+from tests.support.runs import constant_current
 
 
 def is_closed(port):
@@ -133,6 +137,12 @@ async def test_swelling_and_kinetics_are_shown_until_the_model_does_not_fit(cell
             await expect(page.locator(".channel")).to_contain_text("sign is likely reversed")
             await expect(page.locator(".channel")).not_to_contain_text("calibrate")
             await expect(page.locator("#replaced")).to_be_visible()
+
+            small = coin_cell(Path())
+            log = log_of(constant_current(load_cell(small), 0.1, 0.005, 2400, 10)[0])
+            swellbench("replay", log, "--cell", small, "--broker", mosquitto.url)
+            capacity = page.locator("[data-field=capacity_ah] dd")
+            await expect(capacity).to_have_text(re.compile(r"0\.00[45]\d{3} Ah± 0\.000\d{3}"))
 
 
 @pytest.mark.slow
