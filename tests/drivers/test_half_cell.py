@@ -53,6 +53,7 @@ def log(path, *steps, header="Test Time / s,Current / A,Voltage / V", scale=1):
         {"second": 1000 * anode_v(X), "header": "Cell 3\nQ;E\nmAh;mV", "row": "{:.3f};{:.3f}"},
         {"first": -350 * X, "row": "{:.4e}\t{:.4e}\t", "encoding": "utf-16"},
         {"row": "  {:.4f}   {:.4f}"},
+        {"header": "Capacity;Potential", "row": "{:.4f} mAh;{:.4f} V"},
         {"header": "Voltage (V),Capacity (mAh/g)", "row": '"{1}","{0}"'},
         {"header": "Q (mAh),Voltage (V),dQ/dV (mAh/V)", "row": "{},{},7"},
         {"header": "Degree of lithiation,OCP [V]"},

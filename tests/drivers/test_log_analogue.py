@@ -98,6 +98,14 @@ def test_the_users_own_scale_is_for_the_volts(written):
         assert [row.expansion_um for row in log] == approx([3 * volts for volts in VOLTS])
 
 
+@pytest.mark.parametrize(("old", "new"), [("\n", "  \n"), ("\t", ";"), ("µ", "Âµ"), (" at ", "\xa0at ")])
+def test_the_settings_outlast_an_editor(old, new):
+    path = mpt(("L/µm", 250, 10, 0, 0))
+    path.write_text(path.read_text("cp1252").replace(old, new), "utf-8")
+    with Log(path) as log:
+        assert [row.expansion_um for row in log] == approx([25 * volts for volts in VOLTS])
+
+
 def test_a_column_that_ec_lab_has_scaled_is_not_added_again():
     with Log(mpt(("Force/N", 5000, 10, 0, 0), headers=(*HEADERS[:4], "Force/N"))) as log:
         assert {row.expansion_um for row in log} == {2.5}

@@ -23,6 +23,7 @@ from drivers.logs.text.numbers import decimal_mark_of, number_in
 from drivers.text_files import encoding_of
 
 _MOST_TABLE_BYTES = 50_000_000
+_UNIT_IN_A_CELL = re.compile(r"(?<=\d) ?(m?V|[mµu]?Ah(/g)?|%)(?=[\s,;\"|]|$)")
 _POTENTIAL = re.compile(r"volt|potential|spannung|ewe|oc[pv]|^\W*[euv]\b|\bm?v\b", re.IGNORECASE)
 _CAPACITY = re.compile(r"[ck]apa[cz]|a\.?h\b|soc|^\W*q\b", re.IGNORECASE)
 _LITHIATED = r"of.lithiation|lithiation.(degree|fraction|level|state)|^\W*lithiation(?!.*(cap|a\.?h))"
@@ -112,4 +113,4 @@ def _lines(path: Path) -> list[str]:
     if len(content) > _MOST_TABLE_BYTES:
         raise no_curve(path, "it is no log, and too large for a curve")
     text = content.decode(encoding_of(content[:65536]), "replace")
-    return [line[:2000] for line in text.splitlines() if line.strip()]
+    return [_UNIT_IN_A_CELL.sub("", line[:2000]) for line in text.splitlines() if line.strip()]

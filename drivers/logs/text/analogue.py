@@ -8,16 +8,15 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from drivers.gauge_units import measured_in
+from drivers.gauge_units import FIELDS
 from drivers.logs.text.header_words import resemblance
 from drivers.logs.text.numbers import number_in
 from drivers.logs.text.units import key_of, unit_named
 
 FIRST_LINE = "EC-Lab ASCII FILE\n"
-_SETTING = re.compile(
-    r"(Analog IN \d) :\W*unit : *([^\n/]*)/([^\n,;\t\"]+)\W*"
-    r"max : *(\S+)(?: [^\s\d]\S*)? at (\S+) V\W*min : *(\S+)(?: [^\s\d]\S*)? at (\S+) V"
-)
+_END = r" : (\S+)(?: [^\s\d]\S*)? at (\S+) V"
+_SETTING = re.compile(rf"(Analog IN \d) :\W*unit : ([^/:]*)/([^\s,;\"]+)\W*max{_END}\W*min{_END}")
+_QUANTITIES = {"temperature": "temperature_c", **{str(word): field for word, field in FIELDS.items()}}
 _HEADER = re.compile(r'(?=.*time/s).*?([\t,;])"?Analog IN \d/V')
 _MOST_PREAMBLE_LINES = 1000
 _LEAST_SPAN_V, _MOST_V = 1e-3, 20  # the inputs take ±10 V, and settings that were never made hold junk
@@ -39,10 +38,9 @@ def setting_of(name: str, label: str, most: float, most_v: float, least: float, 
 def inputs_in(preamble: list[str]) -> list[Input]:
     """Those whose settings name a sensor's quantity and a scale."""
     inputs = []
-    for name, label, unit, *texts in _SETTING.findall("".join(preamble)):
-        most, most_v, least, least_v = [_number(text) for text in texts]
-        unit = unit.strip().replace("\ufffdm", "µm")
-        quantity = "temperature" if unit_named("temperature_c", unit) else (measured_in(unit) or [""])[0]
+    for name, label, unit, *texts in _SETTING.findall(" ".join("".join(preamble).split())):
+        most, most_v, least, least_v = map(_number, texts)
+        quantity = next((word for word, field in _QUANTITIES.items() if unit_named(field, unit)), None)
         if not quantity or most is None or most_v is None or least is None or least_v is None:
             continue
         if max(abs(most_v), abs(least_v)) <= _MOST_V and abs(most_v - least_v) >= _LEAST_SPAN_V:
@@ -71,7 +69,7 @@ def _extended(lines: Iterator[str]) -> Iterator[str]:
     else:
         return
     separator = found[1]
-    headers = line.rstrip("\n" + separator).split(separator)
+    headers = line.rstrip("\n " + separator).split(separator)
     keys = list(map(key_of, headers))
     added = {
         keys.index(key_of(one.volts_header)): one

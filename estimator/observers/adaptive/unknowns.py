@@ -18,7 +18,7 @@ from estimator.model.balance import NEG_AH, NEG_CAPACITY_AH, POS_AH, POS_CAPACIT
 from estimator.observers.adaptive.yardsticks import DAY_H
 
 # What an unknown is multiplied by, before it moves the model. `readings` works each out.
-ALWAYS, INEXACT, STAGING, OUTSIDE, OUTSIDE_OHM = SIZES = range(5)
+ALWAYS, INEXACT, STAGING, OUTSIDE, OUTSIDE_OHM = range(5)
 CURVE_POINTS = 11
 
 
