@@ -9,8 +9,9 @@ import numpy as np
 
 from estimator import Ageing, Cell, Model, ModelState
 from estimator.measurands import PRESSURE, Measurand
+from sim_backends.errors import SimulationError
 from sim_backends.fixture import Fixture
-from sim_backends.plant import SimulationError, plant_maker
+from sim_backends.plant import plant_maker
 from sim_backends.settings import LEAST_FACTOR, MOST_FACTOR, MOST_LOSS, SimSettings
 from sim_backends.source import Drive, OwnTest, usual_cycling
 

@@ -7,12 +7,9 @@ from typing import Protocol
 
 from estimator import Ageing, Cell, CellError, Model, ModelState
 from estimator.cells.document import read_document
+from sim_backends.errors import SimulationError
 from sim_backends.settings import SimSettings
 from sim_backends.source import Drive
-
-
-class SimulationError(Exception):
-    """The cell cannot be simulated, or no further. The message says why."""
 
 
 class Plant(Protocol):

@@ -11,9 +11,9 @@ from scipy.interpolate import CubicHermiteSpline
 from estimator import Cell
 from estimator.cells.document import Section
 from estimator.compiled import Array
+from sim_backends.errors import SimulationError
 from sim_backends.full_order import sensed
 from sim_backends.full_order.parameters import SIDES, Symbol, parameter_values
-from sim_backends.plant import SimulationError
 
 ANODE = "Negative electrode surface potential difference at separator interface [V]"
 _SHOWN = {

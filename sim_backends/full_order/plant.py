@@ -9,8 +9,8 @@ from typing import NamedTuple
 from estimator import Ageing, Cell, Model, ModelState
 from estimator.compiled import Array
 from estimator.model.effects import ZERO_CELSIUS_K
+from sim_backends.errors import SimulationError
 from sim_backends.full_order.equations import Equations
-from sim_backends.plant import SimulationError
 from sim_backends.source import Drive
 
 _LEAST_AHEAD_S, _MOST_AHEAD_S = 1.0, 64.0
