@@ -71,7 +71,11 @@ class Guard:
             silent_s = now_s - self._read_s.setdefault(role, now_s)
             # A slow sensor's reading stands in several samples, but counts only when it arrives.
             field = self._fields[role]
-            if None not in (getattr(sample, field), getattr(arrived, field)):
+            is_read = None not in (getattr(sample, field), getattr(arrived, field))
+            if role == "cycler" and (not is_read or self._lacks_the_current(sample)):
+                is_read = False
+                found += self._outside(role, sample)  # another program's row may have one of the two
+            if is_read:
                 self._read_s[role] = now_s
                 found += self._confirmed(role, sample)
             elif role in measurement.excused:
@@ -84,6 +88,9 @@ class Guard:
                 cause = f"the {role} gave {what} reading for {silent_s:.3g} s, past limits.max_silence_s"
                 found.append(Breach("max_silence_s", f"{cause} = {longest_s:g}"))
         return found
+
+    def _lacks_the_current(self, sample: Sample) -> bool:
+        return sample.current_a is None and bool(self.limits.max_charge_a or self.limits.max_discharge_a)
 
     def _confirmed(self, role: Role, sample: Sample) -> list[Breach]:
         value = getattr(sample, self._fields[role])
@@ -101,10 +108,9 @@ class Guard:
 
     def _outside(self, role: Role, sample: Sample) -> Iterator[Breach]:
         for limit, key, field, unit, sign, upper in self._bounds:
-            if (field == "temperature_c") == (role == "thermocouple"):
-                value = getattr(sample, field)
-                if sign * value > limit if upper else value < limit:
-                    yield Breach(key, f"{field} = {value:.5g} {unit} is past limits.{key} = {limit:g}")
+            value = getattr(sample, field) if (field == "temperature_c") == (role == "thermocouple") else None
+            if value is not None and (sign * value > limit if upper else value < limit):
+                yield Breach(key, f"{field} = {value:.5g} {unit} is past limits.{key} = {limit:g}")
 
     def _swollen(self, time_s: float, reading: float) -> Iterator[Breach]:
         """A thickness counts from its first reading. A load cell has a true zero, and counts as it is."""

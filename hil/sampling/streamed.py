@@ -135,10 +135,13 @@ class Streamed:
         for role, table in self._corrections.items():
             places = {"cycler": slice(2), "thermocouple": slice(2, 3), "gauge": slice(gauge, gauge + 1)}[role]
             values[places] = [None] * len(given := raw[places])
-            if None not in given:
-                with suppress(InstrumentError):
-                    reading = table.corrected(CyclerReading(*given) if role == "cycler" else given[0])
-                    values[places] = (reading.current_a, reading.voltage_v) if role == "cycler" else [reading]
+            filled = [value or 0.0 for value in given]  # a row may have only one of a cycler's two readings
+            with suppress(InstrumentError):
+                reading = table.corrected(CyclerReading(*filled) if role == "cycler" else filled[0])
+                parts = (reading.current_a, reading.voltage_v) if role == "cycler" else [reading]
+                values[places] = [
+                    None if was is None else part for was, part in zip(given, parts, strict=True)
+                ]
         return tuple(values)
 
     def _news(self, batch: Batch) -> list[Event]:

@@ -163,6 +163,23 @@ def test_the_same_rows_over_mqtt_give_replays_numbers_with_one_estimate_each(dat
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("correction", [{}, {"voltage_offset_v": 0.001}])
+@pytest.mark.parametrize(("row", "key"), [(",4.4", "max_voltage_v"), ("99,", "max_charge_a")])
+def test_a_row_with_one_reading_missing_is_held_to_the_limits(correction, row, key):
+    log = written(Path("log.csv"), HEADER + "0,1,3.7\n10,1,3.701\n")
+    cycler = {"driver": "logfile", "path": "log.csv"} | correction
+    configure({}, cell1={"cycler": cycler, "limits": {"max_voltage_v": 4.25, "max_charge_a": 5}})
+    with service():
+        wait_for_rows(2)
+        append(log, b"20,,3.702\n30,1,\n")
+        wait_for_rows(4)
+        assert messages("trip") == []
+        append(log, f"40,{row}\n".encode())
+        wait_until(lambda: messages("trip"))
+    assert key in messages("trip")[0]
+
+
+@pytest.mark.slow
 def test_a_polled_gauge_joins_a_logs_rows_and_a_silent_log_trips(mosquitto):
     append(log := Path("log.csv"), f"{HEADER}0,0,3.7\n".encode())
     tables = {"cycler": {"driver": "logfile", "path": "log.csv"}, "gauge": {"driver": "sim"}}
