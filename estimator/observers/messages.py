@@ -3,8 +3,9 @@
 `None` always means unknown. A field that ends in `_sd` is one standard deviation of its namesake.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 Quality = Literal["converging", "ok", "degraded", "mismatch"]
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
@@ -70,6 +71,17 @@ class Estimate:
 
 NUMBERS = tuple(item.name for item in fields(Estimate))[1:]
 IN_GAUGE_UNIT = "model", "excess"  # an estimate has a field of each for every kind of gauge
+
+
+def known(values: Iterable[float]) -> list[Any]:
+    """A row of a table, with None for NaN."""
+    return [value if value == value else None for value in values]
+
+
+def estimate_of(row: Iterable[float]) -> Estimate:
+    """From NUMBERS, and then the quality as a place in QUALITIES."""
+    *numbers, quality = known(row)
+    return Estimate(QUALITIES[int(quality)], *numbers)
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,16 @@ import numpy as np
 from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 from estimator.observers.base import Observer
-from estimator.observers.messages import IN_GAUGE_UNIT, NUMBERS, QUALITIES, Estimate, Event, Health, Sample
+from estimator.observers.messages import (
+    IN_GAUGE_UNIT,
+    NUMBERS,
+    QUALITIES,
+    Estimate,
+    Event,
+    Health,
+    Sample,
+    known,
+)
 
 _numbers_of = attrgetter(*NUMBERS)
 
@@ -50,7 +59,7 @@ def observe(observer: Observer, readings: Array, intervals: Array, measurand: Me
         row += done
         if done and not estimate:
             continue
-        estimate = estimate or _step(observer, readings[row].tolist(), intervals[row].tolist(), measurand)
+        estimate = estimate or step_row(observer, readings[row].tolist(), intervals[row].tolist(), measurand)
         observed.numbers[row] = *_numbers_of(estimate), QUALITIES.index(estimate.quality)
         if (latest := observer._health_in_um()) is not health and latest != health:
             health = latest
@@ -69,10 +78,11 @@ def _follow(observer: Observer, readings: Array, observed: Observed, row: int) -
     return done, estimate and observer._in_gauge_unit(estimate)
 
 
-def _step(observer: Observer, readings: list[float], interval: list[float], measurand: Measurand) -> Estimate:
-    (is_gap, bridged_s, mean_a), known = interval, list[Any](None if math.isnan(x) else x for x in readings)
+def step_row(observer: Any, readings: list[float], interval: list[float], measurand: Measurand) -> Estimate:
+    """For any observer that has `step`, `mark_gap` and `bridge`."""
+    (is_gap, bridged_s, mean_a), values = interval, known(readings)
     if is_gap == 1:
         observer.mark_gap()
     if bridged_s > 0:
         observer.bridge(bridged_s, None if math.isnan(mean_a) else mean_a)
-    return observer.step(Sample(*known[:4], **{measurand.field: known[4]}))
+    return observer.step(Sample(*values[:4], **{measurand.field: values[4]}))

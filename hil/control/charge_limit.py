@@ -1,12 +1,8 @@
-"""How hard the cell may be charged now, and a warning when its anode nears plating."""
+"""How hard the cell may be charged now."""
 
 import math
 
-import numpy as np
-
-from estimator import Cell, Estimate, Event, Observer, Sample
-from estimator.compiled import Array
-from estimator.observers.messages import NUMBERS, QUALITIES
+from estimator import Cell, Estimate, Observer, Sample
 from hil.config.control import FastChargeSettings, LimitSettings
 from hil.core.messages import Report
 
@@ -14,7 +10,6 @@ from hil.core.messages import Report
 _ROOM_V, _ROOM_K = 0.02, 1.0
 _HORIZON_PERIODS = 2
 _USUAL_MOST_C_RATE, _USUAL_SAFE_C_RATE, _USUAL_MARGIN_V = 3.0, 0.2, 0.02
-PLATING_RISK_V, PLATING_CLEAR_V = 0.01, 0.03
 
 
 def ceiling_v(cell: Cell, limits: LimitSettings) -> float:
@@ -72,34 +67,3 @@ class ChargeLimit:
             f"the anode, at {anode_mv:.0f} +/- {sd_mv:.0f} mV, is not surely above fast_charge.anode_margin_v"
             f" = {settings.anode_margin_v:g}, and the estimate is {estimate.quality}"
         )
-
-
-class PlatingWatch:
-    """Warns once for each approach. Under a mismatch the anode's potential means nothing."""
-
-    def __init__(self) -> None:
-        self._warned = False
-
-    def events(self, estimate: Estimate) -> list[Event]:
-        anode_v = None if estimate.quality == "mismatch" else estimate.anode_potential_v
-        if anode_v is None or (anode_v < PLATING_CLEAR_V if self._warned else anode_v >= PLATING_RISK_V):
-            return []
-        self._warned, sd_v = not self._warned, estimate.anode_potential_v_sd
-        shown = f"the anode is at {1000 * anode_v:.0f}{f' +/- {1000 * sd_v:.0f}' if sd_v else ''} mV"
-        if self._warned:
-            return [Event("warning", "plating_risk", f"{shown}, and lithium can plate below 0")]
-        return [Event("info", "plating_risk_over", shown)]
-
-    def events_in(self, numbers: Array, others: list[tuple[int, Event]]) -> list[tuple[int, Event]]:
-        """By row among the `others`, for a table from `observe`. Only a row that enters a band raises one."""
-        anode_v = numbers[:, NUMBERS.index("anode_potential_v")]
-        is_unknown = np.isnan(anode_v) | (numbers[:, -1] == QUALITIES.index("mismatch"))
-        bands = np.where(is_unknown, -1, np.digitize(anode_v, [PLATING_RISK_V, PLATING_CLEAR_V]))
-        found = []
-        for row in np.flatnonzero(np.diff(bands, prepend=-1)).tolist():
-            *values, quality = numbers[row].tolist()
-            estimate = Estimate(
-                QUALITIES[int(quality)], *(value if value == value else None for value in values)
-            )
-            found += [(row, event) for event in self.events(estimate)]
-        return sorted(others + found, key=lambda pair: pair[0])

@@ -18,7 +18,7 @@ from estimator import Estimate, Event, Health, Observer, Sample
 from estimator.compiled import Array
 from estimator.measurands import Measurand
 from estimator.observers.messages import NUMBERS, QUALITIES
-from estimator.observers.tables import Observed, observe
+from estimator.observers.tables import Observed, observe, step_row
 from hil.core.errors import RunError
 from hil.core.fields import HEALTH_FIELDS
 
@@ -145,15 +145,8 @@ def observe_with(
     if isinstance(observer, Observer):
         return observe(observer, readings, intervals, measurand)
     observed, health = Observed(np.empty((len(readings), len(NUMBERS) + 1))), None
-    for row, (values, (is_gap, bridged_s, mean_a)) in enumerate(
-        zip(readings.tolist(), intervals.tolist(), strict=True)
-    ):
-        if is_gap == 1:
-            observer.mark_gap()
-        if bridged_s > 0:
-            observer.bridge(bridged_s, None if math.isnan(mean_a) else mean_a)
-        known: list[Any] = [None if math.isnan(value) else value for value in values]
-        estimate = observer.step(Sample(*known[:4], **{measurand.field: known[4]}))
+    for row, (values, interval) in enumerate(zip(readings.tolist(), intervals.tolist(), strict=True)):
+        estimate = step_row(observer, values, interval, measurand)
         observed.numbers[row] = [
             *(getattr(estimate, name) for name in NUMBERS),
             QUALITIES.index(estimate.quality),

@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple, TypedDict
 
 from estimator import Event
 from estimator.measurands import MEASURANDS, THICKNESS
-from hil.control.charge_limit import PLATING_RISK_V
 from hil.core.caveats import in_the_gauges_words, made_up_readings
 from hil.core.clock import bench_time
 from hil.core.fields import field_by_role
+from hil.core.watches import PLATING_RISK_V
 
 Level = Literal["info", "warning", "error"]
 Fields = Mapping[str, Any]

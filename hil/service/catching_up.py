@@ -7,9 +7,9 @@ from estimator import Observer
 from estimator.measurands import MEASURANDS
 from estimator.observers.messages import QUALITIES
 from estimator.observers.snapshot import snapshot_of
-from hil.control.charge_limit import PlatingWatch
 from hil.core.messages import Backlog, Estimated
 from hil.core.own_observer import OwnObserver, observe_with
+from hil.core.watches import PlatingWatch
 
 
 def estimated(backlog: Backlog, observer: Observer | OwnObserver, plating: PlatingWatch) -> Estimated:

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 
 from estimator import Estimate, Event, Health, Observer
 from estimator.observers.snapshot import snapshot_of
-from hil.control.charge_limit import ChargeLimit, PlatingWatch
+from hil.control.charge_limit import ChargeLimit
 from hil.core.messages import Backlog, Estimated, Measurement, Report
 from hil.core.own_observer import OwnObserver
+from hil.core.watches import HealthWatch, PlatingWatch
 from hil.service.catching_up import estimated
 
-HEALTH_EVERY_S = 60.0
 _SNAPSHOT_EVERY_SAMPLES = 3000
 _LONGEST_OWN_LEARNING_S = 60.0
 
@@ -33,9 +33,7 @@ class Estimation:
     ) -> None:
         self._channel, self._observer, self._charge_limit = channel, observer, charge_limit
         self.own, self.may_lag_s = observer if isinstance(observer, OwnObserver) else None, may_lag_s
-        self._plating = PlatingWatch()
-        self._health, self._health_due_s = Health(), -math.inf
-        self._mismatched = False
+        self._plating, self._health = PlatingWatch(), HealthWatch()
         # Channels take their snapshots at different samples.
         self._snapshot_phase = (
             zlib.crc32(channel.encode()) % _SNAPSHOT_EVERY_SAMPLES if recorded and not self.own else None
@@ -96,11 +94,7 @@ class Estimation:
             self._observer.mark_gap()
         if measurement.bridge:
             self._observer.bridge(*measurement.bridge)
-        estimate = self._observer.step(measurement.sample)
-        if self._mismatched != (estimate.quality == "mismatch"):
-            # Health is published with its quality, so a subscriber must get it again.
-            self._mismatched, self._health_due_s = not self._mismatched, -math.inf
-        return estimate
+        return self._observer.step(measurement.sample)
 
     def _result(self, measurement: Measurement) -> Result:
         observer, estimate = self._observer, self._step(measurement)
@@ -114,10 +108,6 @@ class Estimation:
         return report, observer.take_events() + self._plating.events(estimate)
 
     def _report(self, measurement: Measurement, estimate: Estimate, health: Health) -> Report:
-        is_new = measurement.time_s >= self._health_due_s or (
-            health is not self._health and health != self._health
-        )
-        if is_new:
-            self._health, self._health_due_s = health, measurement.time_s + HEALTH_EVERY_S
+        is_new = self._health.is_new(measurement.time_s, health, estimate)
         set_aside = self._observer.readings_set_aside
-        return Report(self._channel, measurement, estimate, self._health, set_aside, None, is_new)
+        return Report(self._channel, measurement, estimate, self._health.health, set_aside, None, is_new)

@@ -1,22 +1,21 @@
 """Publishes a replay, row by row, as a live channel would. Only this needs an event loop and a thread."""
 
 import asyncio
-import math
 import time
 from collections.abc import AsyncIterator, Iterator
-from typing import Any
 
 from estimator import Sample
+from estimator.observers.messages import known
 from hil.config.metadata import metadata_fields
 from hil.config.mqtt import Broker, MqttSettings
 from hil.core.errors import RunError
 from hil.core.fields import SAMPLE_FIELDS
 from hil.core.messages import Measurement, Notice, Report
+from hil.core.watches import HealthWatch
 from hil.mqtt.encoding import description_message
 from hil.mqtt.explainer import Explainer
 from hil.mqtt.outbox import Outbox
 from hil.mqtt.publisher import Publisher
-from hil.service.observer_thread import HEALTH_EVERY_S
 from hil.service.running import until_stopped
 from hil.service.terminal import logging_to_console
 from swellbench.offline.replay import Replayed
@@ -60,13 +59,13 @@ def publish(source: Source, parts: Iterator[Replayed], broker: Broker) -> None:
 
 async def _messages(channel: str, parts: Iterator[Replayed]) -> AsyncIterator[Report | Notice]:
     seq = event_seq = 0
-    health_due_s, published = -math.inf, None
+    watch = HealthWatch()
     # A block can take longer than the broker waits for a sign of life, above all while the model compiles.
     while part := await asyncio.to_thread(next, parts, None):
         block, healths, events = part.block, dict(part.healths), part.events[::-1]
         health = healths[0]
         for row, time_s in enumerate(block["time_s"].tolist()):
-            readings: list[Any] = [float(block[name][row]) for name in ("log_time_s", *SAMPLE_FIELDS)]
+            readings = known(float(block[name][row]) for name in ("log_time_s", *SAMPLE_FIELDS))
             # A run's rows keep their own numbers and dates.
             own = (
                 (int(block["seq"][row]), float(block["unix_time_s"][row]))
@@ -75,9 +74,7 @@ async def _messages(channel: str, parts: Iterator[Replayed]) -> AsyncIterator[Re
             )
             measurement = Measurement(own[0], time_s, own[1], Sample(*readings))
             estimate, health = part.estimate(row), healths.get(row, health)
-            news = health, estimate.quality == "mismatch"
-            if is_new := time_s >= health_due_s or news != published:
-                health_due_s, published = time_s + HEALTH_EVERY_S, news
+            is_new = watch.is_new(time_s, health, estimate)
             yield Report(channel, measurement, estimate, health, part.readings_set_aside, None, is_new)
             while events and events[-1][0] == row:
                 yield Notice(channel, time_s, own[1], events.pop()[1], event_seq)

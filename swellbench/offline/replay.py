@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,14 @@ import numpy as np
 from drivers.logs.text.columns import READINGS
 from estimator import Estimate, Event, Health, Observer
 from estimator.measurands import Measurand
-from estimator.observers.messages import NUMBERS, QUALITIES
+from estimator.observers.messages import NUMBERS, QUALITIES, estimate_of
 from hil.charts.blocks import BLOCK_COLUMNS, Block
-from hil.control.charge_limit import PlatingWatch
-from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, in_released_order, table_fields
+from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, health_values, in_released_order, table_fields
 from hil.core.own_observer import observe_with
+from hil.core.watches import PlatingWatch
 from hil.service.terminal import say_if_compiling
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.sources import Source
-
-_health_values = attrgetter(*HEALTH_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -35,8 +32,7 @@ class Replayed:
         return [(float(self.block["time_s"][row]), event) for row, event in self.events]
 
     def estimate(self, row: int) -> Estimate:
-        values: list[Any] = [float(self.block[name][row]) for name in NUMBERS]
-        return Estimate(QUALITIES[int(self.block["quality"][row])], *(v if v == v else None for v in values))
+        return estimate_of(float(self.block[name][row]) for name in (*NUMBERS, "quality"))
 
     def table(self, measurand: Measurand) -> dict[str, Any]:
         """The columns of `replay --out`."""
@@ -63,7 +59,7 @@ def replay(source: Source, built: Observer | None = None) -> Iterator[Replayed]:
             healths = [(0, health), *observed.healths]
             health, began_s = healths[-1][1], times_s[0] if began_s is None else began_s
             rows = np.diff([row for row, _ in healths], append=len(times_s))
-            values = np.array([_health_values(each) for _, each in healths], dtype=float).T.repeat(
+            values = np.array([health_values(each) for _, each in healths], dtype=float).T.repeat(
                 rows, axis=1
             )
             block |= zip((*NUMBERS, "quality", *HEALTH_FIELDS), (*observed.numbers.T, *values), strict=True)

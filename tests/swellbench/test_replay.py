@@ -102,6 +102,14 @@ def test_a_pause_over_midnight_is_a_gap_that_adds_no_charge_and_widens_the_devia
     assert float(first["soc_sd"]) > 1.2 * float(last["soc_sd"])
 
 
+def test_a_published_replay_says_that_its_log_has_no_temperature(mosquitto, tmp_path, samples):
+    log = written(tmp_path / "log.csv", as_bdf(samples))
+    with mosquitto.subscriber() as subscriber:
+        replay(log, tmp_path / "out.csv", "--column", "temperature=none", "--broker", mosquitto.url)
+        subscriber.wait_for_offline()
+    assert subscriber.on("/reason")[-1]["code"] == "no_thermocouple"
+
+
 def test_bad_readings_are_counted_and_no_nan_reaches_the_broker(mosquitto, tmp_path, capsys, samples):
     samples[40], samples[80] = (
         replace(samples[40], voltage_v=math.nan),

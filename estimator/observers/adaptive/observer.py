@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ from estimator.observers.adaptive.tracker import begin_knot, close_knot, go_on_f
 from estimator.observers.adaptive.trail import forget_growth
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 from estimator.observers.base import Observer, check_first_guesses
-from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Event, Health, Quality
+from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Event, Health, Quality, known
 
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
 _WARNING_S = SETTLING_S / 2  # in which the cell can still deny a doubt of its thermocouple
@@ -293,7 +292,7 @@ class AdaptiveObserver(Observer):
         self._tracker.health_due_s = self._latest_s + SETTLING_S
 
     def _estimate(self, result: Array) -> Estimate:
-        numbers: list[Any] = [value if value == value else None for value in result.tolist()]
+        numbers = known(result.tolist())
         self._latest = Estimate(self._lasting_quality() or QUALITIES[int(numbers[-1])], *numbers[:-1])
         return self._latest
 

@@ -11,8 +11,8 @@ from benchmarks.service import faults
 from benchmarks.service.faults import controlled, seconds_to_trip, truths, without_gauge
 from estimator import Estimate, load_cell
 from estimator.cells.document import read_document
-from hil.control.charge_limit import PlatingWatch
 from hil.control.swelling import Swelling
+from hil.core.watches import PlatingWatch
 from tests.support.commands import written
 
 CYCLING_AT_3C = 9 * ["Charge at 3C until 4.1 V", "Discharge at 3C until 3.2 V"]
