@@ -1,9 +1,12 @@
 """The functions that a notebook calls. The commands run the same code."""
 
 import os
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
+from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, Unpack
@@ -388,5 +391,8 @@ def _frame(blocks: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def _warn(messages: Iterable[str]) -> None:
+    """On the caller's own line."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
+    ours = len(list(takewhile(lambda frame: frame.f_globals.get("__package__") == __package__, frames)))
     for message in messages:
-        warnings.warn(with_keywords(message), DataWarning, stacklevel=4)
+        warnings.warn(with_keywords(message), DataWarning, stacklevel=ours + 1)

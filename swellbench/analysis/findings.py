@@ -9,7 +9,7 @@ import numpy as np
 from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
 from estimator.observers.messages import QUALITIES
-from hil.charts.blocks import Block, bridged_s, has_health, is_mismatch
+from hil.charts.blocks import Block, bridged_s, has_health, is_mismatch, throughputs_ah
 from hil.charts.trace import Trace
 from hil.core.fields import SAMPLE_FIELDS
 from swellbench.analysis.bins import Bins
@@ -112,8 +112,7 @@ class Findings:
         def row(index: int | np.intp) -> dict[str, float]:
             return {name: float(column[index]) for name, column in block.items()}
 
-        steps_s = np.minimum(np.diff(block["time_s"], prepend=self.last_s), self.gap_s + bridged_s(block))
-        throughput_ah = self._throughput_ah + np.nancumsum(np.abs(block["current_a"]) * steps_s / 3600)
+        throughput_ah = self._throughput_ah + throughputs_ah(block, self.last_s, self.gap_s).cumsum()
         learned = (throughput_ah >= _LEARNING_CAPACITIES * self._capacity_ah) & ~is_mismatch(block)
         self._throughput_ah = throughput_ah[-1]
         if not self.learned and learned.any():

@@ -27,7 +27,8 @@ def main(arguments: Namespace) -> None:
     inputs = [Path(name) for name in (arguments.log, arguments.cell, *arguments.gauge) if name]
     for path in filter(None, (arguments.out, arguments.plot and check_picture_type(arguments.plot))):
         check_writable(path, *inputs, *(arguments.log.glob("*.sqlite*") if arguments.log else ()))
-    observer = {} if arguments.log_ambient is None else {"ambient_c": arguments.log_ambient}
+    given = {"ambient_c": arguments.log_ambient, "gap_s": arguments.gap}
+    observer = {key: value for key, value in given.items() if value is not None}
     request = Request(
         arguments.cell, observer, arguments.channel, choices_of(arguments, 1)[0], arguments.test
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimator import Event
 from estimator.observers.messages import QUALITIES
+from hil.charts.blocks import throughputs_ah
 from hil.core import caveats
 from hil.service.terminal import with_deviation
 from swellbench.analysis.findings import Residual
@@ -28,7 +29,7 @@ _CONDITION_CODES = {code for condition in caveats.CONDITIONS for code in conditi
 class Summary:
     def __init__(self, source: Source) -> None:
         self._cell_name, gauge = source.cell.name, source.measurand
-        self._cycle_as = 2 * 3600 * source.cell.nominal_capacity_ah
+        self._cycle_ah, self._gap_s = 2 * source.cell.nominal_capacity_ah, source.observer.gap_s
         self._cycles, self._lost_states = 0.0, 0
         self._platings, self._most_plated_ah = 0, 0.0
         self._last: Replayed | None = None
@@ -38,11 +39,12 @@ class Summary:
         self._residuals = {label: (Residual(), Residual()) for label in self._readings}
 
     def add(self, replayed: Replayed) -> None:
+        before_s = self._last.block["time_s"][-1] if self._last else replayed.block["time_s"][0]
         self._last, block = replayed, replayed.block
         self._platings += sum(event.code == "plating_seen" for _, event in replayed.events)
         self._most_plated_ah = np.fmax.reduce(block["plated_ah"], initial=self._most_plated_ah)
         self._conditions += [timed for timed in replayed.timed_events() if timed[1].code in _CONDITION_CODES]
-        self._cycles += np.nansum(np.abs(block["current_a"][1:]) * np.diff(block["time_s"])) / self._cycle_as
+        self._cycles += throughputs_ah(block, before_s, self._gap_s).sum() / self._cycle_ah
         self._lost_states += sum(event.code == "state_lost" for _, event in replayed.events)
         counts = np.bincount(block["quality"].astype(int)).tolist()
         self._qualities += Counter(dict(zip(QUALITIES, counts, strict=False)))

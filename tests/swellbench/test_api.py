@@ -142,6 +142,13 @@ def test_a_dataframe_loses_the_values_that_its_file_loses(cell, header, junk):
     assert_frame_equal(estimates, of_the_file)
 
 
+@pytest.mark.parametrize("function", ["estimate", "analyse", "cycles", "life"])
+def test_a_warning_points_at_the_callers_line(cell, function):
+    with pytest.warns(swellbench.DataWarning) as caught:
+        getattr(swellbench, function)(log_of(reversed_charge(cell)))
+    assert {warning.filename for warning in caught} == {__file__}
+
+
 def test_the_offer_of_an_unused_column_is_in_pythons_words(cell):
     table = pd.read_csv(log_of(charge(cell))).rename(columns={"Expansion / um": "LVDT 1"})
     offer = "'LVDT 1' (columns={'expansion': 'LVDT 1'} gauge_scale=SCALE)"
