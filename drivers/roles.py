@@ -9,7 +9,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from drivers.gauge_units import UNITS, Measures, measured_in
 from drivers.interfaces import CyclerReading, InstrumentError
-from drivers.sentinels import COLDEST_C, HOTTEST_C
+from drivers.sentinels import HIGHEST_READ_C, LOWEST_READ_C
 from drivers.settings import Settings
 
 Role = Literal["cycler", "gauge", "thermocouple"]
@@ -96,7 +96,7 @@ class ThermocoupleSettings(_OneValueSettings):
     offset_k: float = 0.0
 
     def corrected(self, reading: float) -> float:
-        return _possible(self.sign * self.scale * reading + self.offset_k, COLDEST_C, HOTTEST_C, "C")
+        return _possible(self.sign * self.scale * reading + self.offset_k, LOWEST_READ_C, HIGHEST_READ_C, "C")
 
 
 def measures_of(table: dict[str, Any]) -> Measures:

@@ -2,7 +2,7 @@
 
 OVERLOAD = 1e30  # meters write 9.9e37
 # Open inputs read -2500, -270, 1372 and the like. A burning cell must still get through.
-COLDEST_C, HOTTEST_C = -100, 900
+LOWEST_READ_C, HIGHEST_READ_C = -100, 900
 CELLS_C = -60, 150  # what the observers believe
 
 OUT_OF_RANGE = frozenset(

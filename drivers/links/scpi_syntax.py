@@ -14,9 +14,9 @@ _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6}
 _MOST_OLD_REPLIES = 8
 
 
-async def identity(wire: Wire, query: str = "*IDN?") -> str:
+async def identity(wire: Wire) -> str:
     """Also skips replies to earlier queries, which an instrument can keep from one connection to the next."""
-    reply = await wire.query(query)
+    reply = await wire.query("*IDN?")
     for _ in range(_MOST_OLD_REPLIES):
         if reply.isprintable() and re.match(r"[^,]*[A-Za-z]{2}[^,]*,[^,]*[A-Za-z]", reply):
             return reply[:200]

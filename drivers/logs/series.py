@@ -20,16 +20,14 @@ SURVEYED_ROWS = 100_000
 
 
 class Series:
-    def __init__(
-        self, path: Path, options: LogOptions, required: tuple[str, ...], surveyed_rows: int = SURVEYED_ROWS
-    ) -> None:
+    def __init__(self, path: Path, options: LogOptions, required: tuple[str, ...]) -> None:
         self.repairs = Counter[str]()
         self.notes: list[str] = []
         self._scratch_folders: list[str] = []
         self.close = weakref.finalize(self, _remove, self._scratch_folders)
         self.table = Table(path, options, required, self._scratch)
         self.layout = Layout(self.table)
-        self.survey = settled(self.layout, surveyed_rows, self.notes)
+        self.survey = settled(self.layout, SURVEYED_ROWS, self.notes)
         self.timeline = Timeline(self.layout, self.survey.stamps, self.repairs)
 
     def __iter__(self) -> Generator[tuple[float, Record], None, None]:

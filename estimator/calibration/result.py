@@ -21,6 +21,7 @@ from estimator.cells.document import Section
 from estimator.cells.parameters import STOICHIOMETRY_GRID, Cell, Electrode
 from estimator.compiled import Array
 from estimator.measurands import THICKNESS, Measurand
+from estimator.observers.messages import USUAL_GAP_S
 
 _WORST_RESIDUAL_V = 0.06
 _LEAST_SPAN_V = 0.1
@@ -60,7 +61,7 @@ def calibrate(
     positive: HalfCell | None = None,
     limits_v: tuple[float | None, float | None] = (None, None),
     ambient_c: float = 25.0,
-    gap_s: float = 180.0,
+    gap_s: float = USUAL_GAP_S,
     measurand: Measurand = THICKNESS,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> Calibration:

@@ -9,8 +9,7 @@ from estimator.cells.blend import as_one_material
 from estimator.cells.bpx_file import PLATING_KEYS, STIFFNESS_KEYS, USUAL_SURFACE_M2_PER_AH, cell_from
 from estimator.cells.document import FORMAT_VERSION, VERSION_KEY, Section
 from estimator.cells.errors import keys_of
-from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
-from estimator.cells.parameters import Cell, Electrode
+from estimator.cells.parameters import Cell, Electrode, table_of
 from estimator.cells.values import Rate
 from estimator.compiled import Array
 
@@ -133,6 +132,4 @@ def _rate(name: str, unit: str, rate: Rate) -> Section:
 
 
 def _table(curve: Array, every: int) -> Section | float:
-    if not np.ptp(curve):
-        return float(curve[0])
-    return {"x": GRID[::every].round(6).tolist(), "y": [float(f"{y:.7g}") for y in curve[::every]]}
+    return table_of(curve, every) if np.ptp(curve) else float(curve[0])

@@ -20,7 +20,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from estimator.cells.document import CellError, Section
-from estimator.cells.parameters import STOICHIOMETRY_GRID
+from estimator.cells.parameters import STOICHIOMETRY_GRID, table_of
 from estimator.cells.phase import BRANCHES, OCP, Phase, phase_from
 from estimator.cells.values import Values
 from estimator.compiled import Array
@@ -64,7 +64,7 @@ def _reduce(document: Section, name: str) -> None:
     blend = _Blend([phase_from(f"{name}: Particle: {key}", section) for key, section in sections.items()])
     parameters[name] |= blend.material()
     if blend.has(_VOLUME_CHANGE):
-        extra.setdefault(f"{name} {_VOLUME_CHANGE}", _table(blend.volume_strain()))
+        extra.setdefault(f"{name} {_VOLUME_CHANGE}", table_of(blend.volume_strain()))
     for part, key, weights in (
         ("Initial conditions", f"Initial hysteresis state: {name}", blend.hysteresis_weights()),
         ("Degradation", f"LAM: {name}", blend.capacity_shares),
@@ -105,9 +105,9 @@ class _Blend:
             "Particle radius [m]": radius_m,
             "Surface area per unit volume [m-1]": area_per_m,
         }
-        section |= {key: _table(self._at_rest(key)[0]) for key in (OCP, *BRANCHES) if self.has(key)}
+        section |= {key: table_of(self._at_rest(key)[0]) for key in (OCP, *BRANCHES) if self.has(key)}
         if self.has(_ENTROPIC):
-            section[_ENTROPIC] = _table((self._current_shares * self._each(_ENTROPIC, 0)).sum(axis=0))
+            section[_ENTROPIC] = table_of((self._current_shares * self._each(_ENTROPIC, 0)).sum(axis=0))
         return section | self._diffusion(radius_m) | self._kinetics(area_per_m) | self._decay()
 
     def volume_strain(self) -> Array:
@@ -143,7 +143,7 @@ class _Blend:
                 raise phase.values.fault(_DIFFUSIVITY, "should be above 0")
         lags_s = self._current_shares * [[phase.radius_m**2] for phase in self._phases] / diffusivities
         activation = self._activation("Diffusivity", lags_s[:, self._used].sum(axis=1))
-        return {_DIFFUSIVITY: _table(radius_m**2 / lags_s.sum(axis=0))} | activation
+        return {_DIFFUSIVITY: table_of(radius_m**2 / lags_s.sum(axis=0))} | activation
 
     def _kinetics(self, area_per_m: float) -> Section:
         def occupancy(x: Array) -> Array:
@@ -170,7 +170,3 @@ class _Blend:
             return {}
         decays = self._slopes * [[phase.values.number(_DECAY, 0, least=0)] for phase in self._phases]
         return {_DECAY: float(np.average(decays[:, self._used], weights=weights_v))}
-
-
-def _table(values: Array) -> Section:
-    return {"x": STOICHIOMETRY_GRID.round(6).tolist(), "y": [float(f"{value:.7g}") for value in values]}

@@ -33,7 +33,10 @@ _LOSSLESS = {
 _USUAL_J_PER_K_AH = 30.0
 USUAL_SURFACE_M2_PER_AH = 0.004
 _USUAL_W_PER_M2_K = 10.0
+USUAL_CELL = "umich-5ah"
 USUAL_HYSTERESIS_DECAY = 40.0
+USUAL_LAG_CAPACITIES, USUAL_LAG_S = 0.02, 200.0
+USUAL_SMEARING_C_RATE, USUAL_SMEARING_CAPACITIES, USUAL_SMEARING_S = 0.6, 0.1, 1200.0
 PLATING_KEYS = "Plating resistance [Ohm]", "Plated lithium thickness [m.A-1.h-1]", "Dead lithium time [s]"
 _USUAL_PLATING_OHM_AH, _USUAL_DYING_S = 0.06, 6000.0
 # Dense lithium takes 13 cm³/mol and a mossy deposit up to twice that. Graphite takes about 1 on its plateau
@@ -41,7 +44,7 @@ _USUAL_PLATING_OHM_AH, _USUAL_DYING_S = 0.06, 6000.0
 _METAL_PER_GRAPHITE = 2.8
 
 
-def load_cell(name: str | Path = "umich-5ah") -> Cell:
+def load_cell(name: str | Path = USUAL_CELL) -> Cell:
     """A built-in cell by its name, or a BPX file by its path."""
     if name in builtin_names():
         return _builtin(str(name))
@@ -93,15 +96,15 @@ def cell_from(name: str, document: Section) -> Cell:
         ),
         lag=Lag(
             extra.number("Lag limit [V]", 0, least=0, most=10),
-            extra.number("Lag charge [A.h]", 0.02 * nominal_ah),
-            extra.number("Lag time [s]", 200),
+            extra.number("Lag charge [A.h]", USUAL_LAG_CAPACITIES * nominal_ah),
+            extra.number("Lag time [s]", USUAL_LAG_S),
         ),
         smearing=Smearing(
             extra.curve("Negative electrode smearing [V]", GRID, 0).clip(-1, 1),
             extra.curve("Negative electrode volume change smearing", GRID, 0),
-            extra.number("Smearing current [A]", 0.6 * nominal_ah),
-            extra.number("Smearing charge [A.h]", 0.1 * nominal_ah),
-            extra.number("Smearing time [s]", 1200),
+            extra.number("Smearing current [A]", USUAL_SMEARING_C_RATE * nominal_ah),
+            extra.number("Smearing charge [A.h]", USUAL_SMEARING_CAPACITIES * nominal_ah),
+            extra.number("Smearing time [s]", USUAL_SMEARING_S),
         ),
         heat_capacity_j_per_k=math.prod(map(cell.number, mass_keys))
         if all(key in cell for key in mass_keys)
@@ -187,9 +190,7 @@ def _electrolyte(values: Values, start: Values, extra: Values) -> Electrolyte:
 def _electrode(name: str, section: Section, extra: Values) -> tuple[Electrode, tuple[float, float]]:
     """With the least and the most stoichiometry that it reaches."""
     values = Values(name, section, _LOSSLESS)
-    least, most = (values.number(f"{end} stoichiometry", least=0, most=1) for end in ("Minimum", "Maximum"))
-    if least >= most:
-        raise values.fault("Minimum stoichiometry", "should be below the maximum")
+    least, most = values.window()
     window, radius_m = np.linspace(least, most, 50), values.number("Particle radius [m]", most=1e-3)
     diffusivity = values.rate("Diffusivity", "m2.s-1", window)
     # A fitted expression may do anything outside the window that it was fitted in.

@@ -190,3 +190,9 @@ class Cell:
     def swells(self) -> bool:
         """Whether its file has expansion data."""
         return bool(np.ptp(self.neg.volume_strain) or np.ptp(self.pos.volume_strain))
+
+
+def table_of(curve: Array, every: int = 1) -> dict[str, list[float]]:
+    """A curve on the grid, as a file has it."""
+    grid = STOICHIOMETRY_GRID[::every].round(6).tolist()
+    return {"x": grid, "y": [float(f"{y:.7g}") for y in curve[::every]]}

@@ -45,9 +45,7 @@ class Phase:
 
 def phase_from(name: str, section: Section) -> Phase:
     values = Values(name, section)
-    least, most = (values.number(f"{end} stoichiometry", least=0, most=1) for end in ("Minimum", "Maximum"))
-    if least >= most:
-        raise values.fault("Minimum stoichiometry", "should be below the maximum")
+    least, most = values.window()
     missing = [key for key in BRANCHES if key not in values]
     if len(missing) == 1:
         raise values.fault(missing[0], "is missing; give both branches or neither")

@@ -25,6 +25,13 @@ class Values:
         self._name = name
         self._section = (defaults or {}) | {k: v for k, v in (section or {}).items() if v is not None}
 
+    def window(self) -> tuple[float, float]:
+        """The least and the most stoichiometry."""
+        least, most = (self.number(f"{end} stoichiometry", least=0, most=1) for end in ("Minimum", "Maximum"))
+        if least >= most:
+            raise self.fault("Minimum stoichiometry", "should be below the maximum")
+        return least, most
+
     def __contains__(self, key: str) -> bool:
         return key in self._section
 

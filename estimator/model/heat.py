@@ -59,6 +59,6 @@ def made_w(cell: Record, state: Record, shown: Record) -> float:
     lost_v = shown.terms[t.VOLTAGE_V]
     for side in range(2):
         x = shown.terms[t.SURFACE + side]
-        v_per_k = t.curve_at(cell, t.ENTROPIC + side, min(max(x, 0.0), 1.0), 1)[0]
+        v_per_k = t.curve_at(cell, t.ENTROPIC + side, t.possible(x), 1)[0]
         lost_v += t.inserted(side, open_circuit_v(cell, side, x) - cell.reference_k * v_per_k)
     return state.current_a * lost_v

@@ -149,13 +149,13 @@ def place(cell: Record, state: Record, held: Array, shown: Record) -> None:
 
 @kernel
 def wall_v(x: float) -> float:
-    return _WALL_V * (min(max(x, 0.0), 1.0) - x)
+    return _WALL_V * (t.possible(x) - x)
 
 
 @kernel
 def open_circuit_v(cell: Record, side: int, x: float) -> float:
     """Midway between the branches, at the reference temperature."""
-    return t.curve_at(cell, t.POTENTIAL + side, min(max(x, 0.0), 1.0), 1)[0] + wall_v(x)
+    return t.curve_at(cell, t.POTENTIAL + side, t.possible(x), 1)[0] + wall_v(x)
 
 
 @kernel

@@ -14,7 +14,7 @@ from estimator.model.balance import held_at, pass_charge
 from estimator.model.effects import ZERO_CELSIUS_K, advance_boxed, constants_of, resting_state
 from estimator.model.interval import pieces_of
 from estimator.model.look_ahead import SCRATCH, largest_current_a
-from estimator.observers.messages import IN_GAUGE_UNIT, Estimate, Event, Health, Sample
+from estimator.observers.messages import IN_GAUGE_UNIT, USUAL_GAP_S, Estimate, Event, Health, Sample
 from estimator.observers.screening import COLDEST_C, HOTTEST_C, Screen
 from estimator.observers.snapshot import snapshot_of, unpickled
 
@@ -42,7 +42,7 @@ class Observer(ABC):
         """A pickle holds all that it has learned, and opens only in the same version of swellbench."""
         return unpickled, (self._made_with, snapshot_of(self), self._events)
 
-    def __init__(self, cell: Cell, *, ambient_c: float = 25.0, gap_s: float = 180.0) -> None:
+    def __init__(self, cell: Cell, *, ambient_c: float = 25.0, gap_s: float = USUAL_GAP_S) -> None:
         if not COLDEST_C <= ambient_c <= HOTTEST_C:
             raise ValueError(f"ambient_c must lie between {COLDEST_C} and {HOTTEST_C}, not {ambient_c}")
         if not gap_s > 0:

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 
 Quality = Literal["converging", "ok", "degraded", "mismatch"]
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
+USUAL_GAP_S = 180.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,6 +18,7 @@ from drivers.catalogue import DRIVERS, is_stream, settings_class
 from drivers.control import Source, Stoppable
 from drivers.roles import SIMULATED, CyclerSettings, Role, RoleSettings
 from drivers.settings import Settings
+from estimator.cells.bpx_file import USUAL_CELL
 from estimator.cells.document import builtin_names
 from estimator.measurands import MEASURANDS, Measurand
 from hil.config.alerts import AlertSettings
@@ -41,7 +42,7 @@ _Table = TypeVar("_Table", bound=Settings)
 
 
 class ChannelSettings(Settings):
-    cell: str = "umich-5ah"
+    cell: str = USUAL_CELL
     observer: ObserverSettings = ObserverSettings()
     cycler: RoleSettings
     gauge: RoleSettings | None = None

@@ -20,6 +20,7 @@ from estimator import (
     load_cell,
 )
 from estimator.measurands import THICKNESS
+from estimator.observers.messages import USUAL_GAP_S
 from estimator.observers.screening import COLDEST_C, HOTTEST_C
 from hil.core.errors import InputError
 from hil.core.own_observer import OwnObserver
@@ -57,7 +58,7 @@ class ObserverSettings(Settings):
     soc: Annotated[float, Field(ge=0, le=1)] | None = None
     expansion_zero_um: float | None = None
     ambient_c: Annotated[float, Field(ge=COLDEST_C, le=HOTTEST_C)] = 25.0
-    gap_s: PositiveFloat = 180.0
+    gap_s: PositiveFloat = USUAL_GAP_S
     current_error_a: PositiveFloat | None = None
     gains: GainSettings = GainSettings()
 
@@ -95,11 +96,6 @@ class ObserverSettings(Settings):
     @property
     def is_own(self) -> bool:
         return self.name not in OURS
-
-    @property
-    def label(self) -> str:
-        """For people. An instance goes by its class."""
-        return self.name if self._instance is None else self.name.removeprefix("own:")
 
     def _build_own(self, cell: Cell) -> OwnObserver:
         try:

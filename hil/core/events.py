@@ -8,6 +8,16 @@ OBSERVER_CODES = (
 )
 """Those that a replay finds again."""
 
+ENDED_BY = {
+    "mismatch": "mismatch_cleared",
+    "gauge_mismatch": "gauge_mismatch_cleared",
+    "thermocouple_doubted": "thermocouple_believed",
+    "outside_calibration": "inside_calibration",
+    "unexplained_swelling": "unexplained_swelling_over",
+    "plating_seen": "plating_unconfirmed",
+}
+"""The conditions that last from one event to another."""
+
 CODES = (
     *OBSERVER_CODES,
     *("sensor_found", "sensor_lost", "sensor_back", "sensor_frozen", "reading_doubted", "simulated_readings"),

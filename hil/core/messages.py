@@ -29,8 +29,6 @@ class Measurement:
     """By the clock of this start, which begins at 0."""
     frozen: Sequence[str] = ()
     """The roles whose readings were taken out of the sample for that."""
-    reference_anode_v: float | None = None
-    """A reference electrode's reading, from a log. It is only compared with the estimate."""
     bridge: tuple[float, float | None] | None = None
     """From a log: for how long its test ran on before this row, and at what mean current."""
     is_history: bool = False

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+from estimator.observers.messages import USUAL_GAP_S
 from hil.charts.blocks import block_of, recorded_blocks
 from hil.charts.trace import Trace
 from hil.recording.reader import Run
@@ -19,7 +20,7 @@ Payload = dict[str, Any]
 
 class History:
     def __init__(self) -> None:
-        self.gap_s = 180.0
+        self.gap_s = USUAL_GAP_S
         self._trace = Trace(_BUCKETS, _RECENT_BUCKETS)
         self._rows: list[Payload] = []
         self._stray: Payload | None = None

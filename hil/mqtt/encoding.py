@@ -31,6 +31,12 @@ def health_message(report: Report) -> Message:
     return message(f"{report.channel}/health", payload, retain=True)
 
 
+def latest_message(report: Report) -> Message:
+    payload = _stamp(report.measurement) | {"seq": report.measurement.seq}
+    payload |= sample_fields(report.measurement.sample) | estimate_fields(report.estimate)
+    return message(f"{report.channel}/latest", payload | health_fields(report.health), retain=True)
+
+
 def report_parcel(report: Report) -> Parcel:
     channel, measurement = report.channel, report.measurement
     numbered = _stamp(measurement) | {"seq": measurement.seq}

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from estimator import Event
-from hil.core.fields import estimate_fields, health_fields, sample_fields
+from hil.core.fields import estimate_fields, sample_fields
 from hil.core.messages import Listener, Notice, Report
-from hil.mqtt.encoding import message
+from hil.mqtt.encoding import latest_message, message
 from hil.mqtt.outbox import Message
 from hil.mqtt.reasons import Explanation, Reasons
 
@@ -67,12 +67,7 @@ class Explainer(Listener):
 
     def keep_latest(self, name: str) -> None:
         if report := self._channels[name].report:
-            of = report.measurement
-            payload = {"unix_time_s": of.unix_time_s, "time_s": of.time_s, "seq": of.seq}
-            payload |= (
-                sample_fields(of.sample) | estimate_fields(report.estimate) | health_fields(report.health)
-            )
-            self._retain(message(f"{name}/latest", payload, retain=True))
+            self._retain(latest_message(report))
 
     def _explain(self, name: str) -> None:
         known = self._channels[name]

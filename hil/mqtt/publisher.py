@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 
 _BATCH = 100
 _ROOM_BELOW, _PACED_ROOM_BELOW = 500, 100
+_TIMEOUT_S = 10.0
 _STALLED_S = 1.0
 _FIRST_TRY_S = 1.0
 _FAREWELL_S = 2.0
@@ -52,10 +53,9 @@ class Publisher(Listener):
         *,
         samples_per_s: float = math.inf,
         required: bool = False,
-        timeout_s: float = 10.0,
     ) -> None:
         self._broker, self._root, self.outbox = broker, root, outbox
-        self.samples_per_s, self._required, self._timeout_s = samples_per_s, required, timeout_s
+        self.samples_per_s, self._required = samples_per_s, required
         self._room_below = _ROOM_BELOW if samples_per_s == math.inf else _PACED_ROOM_BELOW
         self.alarm: Callable[[Event], None] = lambda event: None
         self.hurry = asyncio.Event()
@@ -112,9 +112,7 @@ class Publisher(Listener):
     async def room(self) -> None:
         """Keeps what runs faster than real time from outrunning a broker that answers."""
         while self._connected and len(self.outbox) > self._room_below:
-            patience_s = (
-                self._answered_s + (self._timeout_s if self._required else _STALLED_S) - time.monotonic()
-            )
+            patience_s = self._answered_s + (_TIMEOUT_S if self._required else _STALLED_S) - time.monotonic()
             if patience_s <= 0:
                 break
             self._progress.clear()
@@ -176,7 +174,7 @@ class Publisher(Listener):
     async def _session(self) -> None:
         offline = self._status.offline
         will = aiomqtt.Will(f"{self._root}/{offline.subtopic}", offline.payload, qos=1, retain=True)
-        async with new_client(self._broker, self._status.instance, self._timeout_s, will) as client:
+        async with new_client(self._broker, self._status.instance, _TIMEOUT_S, will) as client:
             try:
                 self._subscribed.clear()
                 await self._subscribe(client)

@@ -7,20 +7,14 @@ from estimator import Event
 from estimator.measurands import MEASURANDS, THICKNESS
 from hil.core.caveats import in_the_gauges_words, made_up_readings
 from hil.core.clock import bench_time
+from hil.core.events import ENDED_BY
 from hil.core.fields import field_by_role
 from hil.core.watches import PLATING_RISK_V
 
 Level = Literal["info", "warning", "error"]
 Fields = Mapping[str, Any]
 
-_BEGUN_BY = {
-    "mismatch_cleared": "mismatch",
-    "gauge_mismatch_cleared": "gauge_mismatch",
-    "thermocouple_believed": "thermocouple_doubted",
-    "inside_calibration": "outside_calibration",
-    "unexplained_swelling_over": "unexplained_swelling",
-    "plating_unconfirmed": "plating_seen",
-}
+_BEGUN_BY = {ends: begins for begins, ends in ENDED_BY.items()}
 _LASTING = {*_BEGUN_BY.values(), "no_expansion_data"}
 # By the code of the event that says why. The first two stand only while they degrade the estimate.
 _ADVICE = {

@@ -162,10 +162,21 @@ class RecordedChannel:
     def with_every_test(self) -> Self:
         return replace(self, seqs=range(_NO_END), event_seqs=range(_NO_END))
 
+    def setups(self) -> list[tuple[int, dict[str, Any]]]:
+        """Each table in the config that the test was run with, in order, after its first `seq`."""
+        sql = "SELECT seq, settings FROM setups WHERE channel = ? AND test = ? ORDER BY rowid"
+        return [(seq, json.loads(settings)) for seq, settings in self.run.query(sql, self.id, self.test)]
+
     def tables(self) -> list[dict[str, Any]]:
-        """Each table in the config that the test was run with, in order."""
-        sql = "SELECT settings FROM setups WHERE channel = ? AND test = ? ORDER BY rowid"
-        return [json.loads(settings) for (settings,) in self.run.query(sql, self.id, self.test)]
+        return [table for _, table in self.setups()]
+
+    def starts(self) -> dict[int, float]:
+        """The Unix time of the test's first sample, and of the first after each restart, by `seq`."""
+        sql = "SELECT seq, unix_time_s FROM samples WHERE channel = ? AND seq >= ? AND seq < ? "
+        first, stop = self.seqs.start, self.seqs.stop
+        return dict(
+            self.run.query(sql + "AND (resumed OR seq = ?) ORDER BY seq", self.id, first, stop, first)
+        )
 
     def first_seq_of_model(self) -> int:
         """Earlier samples were estimated with another cell file or observer."""
@@ -219,7 +230,7 @@ class RecordedChannel:
             "AND lli IS NOT NULL AND quality != 'mismatch' ORDER BY seq DESC LIMIT 1",
             *(self.id, self.first_seq_of_model(), before),
         )
-        return Health(**dict(zip(HEALTH_FIELDS, *rows, strict=True))) if rows else Health()
+        return Health(*rows[0]) if rows else Health()
 
     def progress(self) -> dict[str, Any]:
         rows = self.run.query("SELECT state FROM progress WHERE channel = ?", self.id)
@@ -269,7 +280,7 @@ class RecordedChannel:
                     measurement.truth = {n: v for n, v in true if v is not None or n not in CLAMPED_FIELDS}
                 *health, set_aside = healths.get(row[0], [0])
                 estimate = Estimate(**dict(zip(ESTIMATE_FIELDS, estimated, strict=True)))
-                known = Health(**dict(zip(HEALTH_FIELDS, health, strict=False)))
+                known = Health(*health)
                 reports.append(
                     Report(self.name, measurement, estimate, known, set_aside, limit_a, bool(health))
                 )
@@ -282,7 +293,7 @@ class RecordedChannel:
         )
         if not (reports and health):
             return None
-        return replace(reports[-1], health=Health(**dict(zip(HEALTH_FIELDS, health, strict=True))))
+        return replace(reports[-1], health=Health(*health))
 
     def events(self, first: int = 0, last: int = _NO_END) -> list[Notice]:
         return [

@@ -1,6 +1,5 @@
 """Analyses a test: the channels of a run as they were recorded, or a table as it is replayed."""
 
-import json
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -63,7 +62,9 @@ def by_each_observer(
     analyses, seen = [], Counter[str]()
     for observer in observers:
         keys = {k: v for k, v in request.observer.items() if k != "current_error_a" or observer == "adaptive"}
-        name = observer if isinstance(observer, str) else type(observer).__name__
+        name = (
+            observer if isinstance(observer, str) else getattr(observer, "__name__", type(observer).__name__)
+        )
         seen[name] += 1
         name += f" {seen[name]}" * (seen[name] > 1)
         own = analyses_of(
@@ -151,18 +152,10 @@ def _with_the_bench(
 
 def _starts(channel: RecordedChannel) -> dict[str, str]:
     """The protocol and the limits, again wherever a later start changed them. No address leaves the lab."""
-    first, run = channel.seqs.start, channel.run
-    rows = run.query(
-        "SELECT seq, unix_time_s FROM samples WHERE channel = ? AND seq >= ? AND seq < ? "
-        "AND (resumed OR seq = ?) ORDER BY seq",
-        *(channel.id, first, channel.seqs.stop, first),
-    )
-    starts = {seq: _date(unix_time_s) for seq, unix_time_s in rows}
+    first, starts = channel.seqs.start, {seq: _date(time_s) for seq, time_s in channel.starts().items()}
     lines, changes = {}, Counter[str]()
     known: dict[str, str] = {}
-    sql = "SELECT seq, settings FROM setups WHERE channel = ? AND test = ? ORDER BY rowid"
-    for seq, settings in run.query(sql, channel.id, channel.test):
-        table = json.loads(settings)
+    for seq, table in channel.setups():
         control = table.get("control", {})
         present = {
             "Protocol": _steps(control)

@@ -7,6 +7,7 @@ from typing import Any
 
 from drivers.logs.files.containers import is_still_empty, refuse_unless_text
 from drivers.logs.options import LogError
+from estimator.cells.bpx_file import USUAL_CELL
 from hil.config.alerts import AlertSettings
 from hil.config.bench import FORMAT_VERSION, Config, checked
 from hil.config.observer import cell_named
@@ -34,7 +35,7 @@ def main(arguments: Namespace) -> None:
 
 
 def _channel(log: Path, request: Request, *, goes_on: bool) -> dict[str, Any]:
-    choices, cell = request.log, str(request.cell or "umich-5ah")
+    choices, cell = request.log, str(request.cell or USUAL_CELL)
     opening_of(choices, "expansion_um")
     observer_of({}, request)
     cycler = {

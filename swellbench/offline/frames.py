@@ -10,7 +10,7 @@ from drivers.logs.text.columns import ANODE_HEADER, BDF_HEADERS, READINGS
 from drivers.logs.timing.evidence import SHORT_S
 from drivers.logs.timing.intervals import LONG_S
 from drivers.logs.timing.stamps import STEP_FRACTION
-from drivers.sentinels import CELLS_C, HOTTEST_C, OUT_OF_RANGE, is_out_of_range
+from drivers.sentinels import CELLS_C, HIGHEST_READ_C, OUT_OF_RANGE, is_out_of_range
 from estimator import Cell
 from estimator.measurands import MEASURANDS, PRESSURE, Measurand
 from hil.charts.blocks import Block
@@ -45,7 +45,7 @@ def plain_columns(frame: Any, cell: Cell) -> tuple[Block, Measurand | None] | No
         *(np.isinf(values) for values in columns.values()),
         np.isnan(columns["time_s"]) | (np.abs(current_a) > _MOST_C_RATE * cell.nominal_capacity_ah),
         (voltage_v < _CELL_V[0]) | (voltage_v > _CELL_V[1]),
-        (columns["temperature_c"] < CELLS_C[0]) | (columns["temperature_c"] >= HOTTEST_C),
+        (columns["temperature_c"] < CELLS_C[0]) | (columns["temperature_c"] >= HIGHEST_READ_C),
         steps_s <= 0,
     )
     if any(fault.any() for fault in faults) or np.isnan(current_a + voltage_v).all():

@@ -13,6 +13,7 @@ from drivers.logs.choices import LogChoices
 from drivers.logs.reader import Log
 from drivers.logs.text.columns import READINGS
 from estimator import Cell
+from estimator.cells.bpx_file import USUAL_CELL
 from estimator.measurands import MEASURANDS, Measurand
 from hil.charts.blocks import Block
 from hil.config.bench import checked
@@ -104,7 +105,7 @@ def opened_source(table: Table, request: Request) -> Iterator[Source]:
     for option, given in (("--channel", request.channel), ("--test", request.test)):
         if given is not None:
             raise InputError(f"{option} is for a run's folder, and {path or TABLE_NAME} is not one")
-    observer, cell = observer_of({}, request), _cell(request.cell or "umich-5ah")
+    observer, cell = observer_of({}, request), _cell(request.cell or USUAL_CELL)
     if not (path or request.log.given) and (plain := plain_columns(table, cell)):
         yield _FrameSource(*plain, cell, observer)
         return

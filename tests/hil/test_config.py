@@ -1,7 +1,6 @@
 import pytest
 
 from hil.config.bench import load_config
-from hil.config.observer import ObserverSettings
 from tests.support.commands import SIMULATED_CHANNEL, refusal, written
 
 
@@ -64,11 +63,3 @@ def test_a_config_from_notepad_reads_the_same(tmp_path, encoding):
 )
 def test_a_bad_argument_is_refused_by_name(capsys, arguments, cause):
     assert cause in refusal(capsys, *arguments)
-
-
-def test_an_observers_label_is_its_name_or_an_instances_class():
-    class Mine:
-        step = print
-
-    labels = [ObserverSettings.model_validate({"name": name}).label for name in ("voltage", "a:B", Mine())]
-    assert labels == ["voltage", "a:B", "Mine"]

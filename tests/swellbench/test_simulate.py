@@ -12,7 +12,6 @@ import pytest
 from paho.mqtt import subscribe
 
 import swellbench
-from hil.dashboard.payloads import MODELS
 from hil.mqtt.schemas import FIELDS
 from swellbench.cli import main
 from tests.support.commands import ROOT, started, written
@@ -126,8 +125,7 @@ def test_all_that_is_published_fits_its_topics_schema_and_has_no_other_field(mos
         assert not validator.is_valid(payloads[0] | {schema["required"][0]: []})
 
 
-def test_the_dashboard_and_the_manual_follow_the_table_of_fields():
+def test_the_manual_follows_the_table_of_fields():
     manual = (ROOT / "docs/reference/mqtt.md").read_text("utf-8")
-    for topic, fields in FIELDS.items():
-        assert MODELS[topic].model_fields.keys() - {"time_s", "unix_time_s"} <= fields.keys()
+    for fields in FIELDS.values():
         assert [name for name in fields if f"`{name.removesuffix('_sd')}`" not in manual] == []

@@ -13,7 +13,7 @@ from drivers.logs.text.columns import AMBIENTS, READINGS, STEP_TIMES, Column
 from drivers.logs.text.numbers import decimal_mark_of, number_in
 from drivers.logs.text.table import Table, cell_at
 from drivers.logs.text.units import ZERO_C, factor_of, key_of, unit_named
-from drivers.sentinels import CELLS_C, COLDEST_C, HOTTEST_C
+from drivers.sentinels import CELLS_C, HIGHEST_READ_C, LOWEST_READ_C
 
 # In place of a unit, for values that carry their own.
 CLOCK, DATE = "h:m:s", "date"
@@ -110,7 +110,7 @@ class Layout:
             return max(columns, key=lambda c: any(direction_of(v) is not None for v in table.values(c)))
         if quantity == "temperature_c":
             # A dead probe reads what no cell has, or what no thermocouple has.
-            for least_c, most_c in (CELLS_C, (COLDEST_C, HOTTEST_C)):
+            for least_c, most_c in (CELLS_C, (LOWEST_READ_C, HIGHEST_READ_C)):
                 for column in columns:
                     zero_c = ZERO_C["K"] * (column.unit == "K")
                     if any(

@@ -10,7 +10,7 @@ from drivers.logs.text.columns import ANODE, READINGS
 from drivers.logs.text.layout import DATE, Layout
 from drivers.logs.text.table import cell_at
 from drivers.logs.text.units import ZERO_C, factor_of
-from drivers.sentinels import CELLS_C, HOTTEST_C, OUT_OF_RANGE, OVERLOAD, is_out_of_range
+from drivers.sentinels import CELLS_C, HIGHEST_READ_C, OUT_OF_RANGE, OVERLOAD, is_out_of_range
 
 # Time, current, voltage, temperature, expansion, and the row's cells.
 Record = tuple[float, float | None, float | None, float | None, float | None, list[str]]
@@ -63,7 +63,7 @@ class Records:
                         celsius = temperature * to_c + zero_c if has_temperature else None
                         if (
                             math.hypot(time, current, voltage, expansion) < OVERLOAD
-                            and (celsius is None or CELLS_C[0] <= celsius < HOTTEST_C)
+                            and (celsius is None or CELLS_C[0] <= celsius < HIGHEST_READ_C)
                             and voltage
                             and not (has_expansion and abs(expansion) in OUT_OF_RANGE)
                             and cells[0] not in _SUMMARY_LABELS
@@ -143,7 +143,7 @@ class Records:
             value *= self._factors[which]
             if _QUANTITIES[which] != "temperature_c":
                 return value
-            if CELLS_C[0] <= value + self._zero_c < HOTTEST_C:
+            if CELLS_C[0] <= value + self._zero_c < HIGHEST_READ_C:
                 return value + self._zero_c
         self._repairs[f"values missing under {column.header!r}"] += 1
         return None

@@ -43,7 +43,6 @@ class Table:
         self._text_path = as_text(
             path, scratch, self.is_header, options.most_unpacked_bytes, self.doubts, self.unused_sheets
         )
-        self.is_text = self._text_path == path
         self.line_number = self._read_bytes = 0
         with self._text_path.open("rb") as file:
             self.encoding = encoding_of(start := file.read(65536))

@@ -18,6 +18,12 @@ import numpy as np
 
 from estimator.calibration.starting.materials import Material
 from estimator.calibration.starting.starts import Start, holding
+from estimator.cells.bpx_file import (
+    USUAL_LAG_S,
+    USUAL_SMEARING_C_RATE,
+    USUAL_SMEARING_CAPACITIES,
+    USUAL_SMEARING_S,
+)
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
 from estimator.cells.parameters import Cell, Electrode, Lag, Smearing
 from estimator.cells.values import Rate
@@ -163,14 +169,14 @@ def adjusted(start: Start, parameters: Mapping[str, float]) -> Cell:
         ),
         smearing=Smearing(
             *smearing,
-            0.6 * cell.nominal_capacity_ah * exp(parameters["smearing_current"]),
-            0.1 * cell.nominal_capacity_ah * exp(parameters["smearing_charge"]),
-            1200 * exp(parameters["smearing_time"]),
+            USUAL_SMEARING_C_RATE * cell.nominal_capacity_ah * exp(parameters["smearing_current"]),
+            USUAL_SMEARING_CAPACITIES * cell.nominal_capacity_ah * exp(parameters["smearing_charge"]),
+            USUAL_SMEARING_S * exp(parameters["smearing_time"]),
         ),
         lag=Lag(
             start.pos.habits.lag_v * exp(parameters["lag_limit"]),
             cell.lag.building_ah * exp(parameters["lag_charge"]),
-            200 * exp(parameters["lag_time"]),
+            USUAL_LAG_S * exp(parameters["lag_time"]),
         ),
         plating=replace(
             cell.plating,

@@ -13,7 +13,7 @@ import numpy as np
 from estimator.calibration.fitting.simulation import VOLTAGE, simulate
 from estimator.calibration.runs import Points
 from estimator.calibration.starting.materials import Material, built_in
-from estimator.cells.bpx_file import cell_from
+from estimator.cells.bpx_file import USUAL_LAG_CAPACITIES, USUAL_LAG_S, cell_from
 from estimator.cells.document import Section, read_document
 from estimator.cells.parameters import FARADAY_C_PER_MOL, Cell, Electrode, Lag
 from estimator.cells.parameters import STOICHIOMETRY_GRID as GRID
@@ -166,7 +166,7 @@ def _scaled(cell: Cell, size: float) -> Cell:
         heat_capacity_j_per_k=cell.heat_capacity_j_per_k * size,
         cooling_w_per_k=cell.cooling_w_per_k * size,
         contact_ohm=replace(cell.contact_ohm, value=contact_ohm / size),
-        lag=Lag(0.0, 0.02 * cell.nominal_capacity_ah * size, 200.0),
+        lag=Lag(0.0, USUAL_LAG_CAPACITIES * cell.nominal_capacity_ah * size, USUAL_LAG_S),
     )
 
 

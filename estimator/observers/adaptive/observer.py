@@ -30,7 +30,16 @@ from estimator.observers.adaptive.tracker import begin_knot, close_knot, go_on_f
 from estimator.observers.adaptive.trail import forget_growth
 from estimator.observers.adaptive.yardsticks import SETTLING_S
 from estimator.observers.base import Observer, check_first_guesses
-from estimator.observers.messages import NUMBERS, QUALITIES, Estimate, Event, Health, Quality, known
+from estimator.observers.messages import (
+    NUMBERS,
+    QUALITIES,
+    USUAL_GAP_S,
+    Estimate,
+    Event,
+    Health,
+    Quality,
+    known,
+)
 
 _KNOWN_CHARGE = 0.1  # what is left of its deviation, where a log shows when the current changed
 _WARNING_S = SETTLING_S / 2  # in which the cell can still deny a doubt of its thermocouple
@@ -54,7 +63,7 @@ class AdaptiveObserver(Observer):
         soc: float | None = None,
         expansion_zero_um: float | None = None,
         ambient_c: float = 25.0,
-        gap_s: float = 180.0,
+        gap_s: float = USUAL_GAP_S,
         current_error_a: float | None = None,
         checks_probe: bool = False,
     ) -> None:

@@ -54,7 +54,7 @@ def log_kinetics(unknown: float) -> tuple[float, float]:
 
 @kernel
 def fill_held(scales: Record, state: Record, unknowns: Array, at: Record) -> None:
-    x = min(max(unknowns[u.NEG_LITHIUM] / unknowns[u.NEG_CAPACITY], 0.0), 1.0)
+    x = t.possible(unknowns[u.NEG_LITHIUM] / unknowns[u.NEG_CAPACITY])
     held, at.outside = at.held, outside(scales, state)
     sizes = (
         1.0,

@@ -131,7 +131,7 @@ def anode_error_v(tracker: Record) -> float:
 def _anode_error_v(cell: Record, scales: Record, state: Record, tracker: Record, x_sd: float) -> float:
     """The deviation that the unknowns do not account for."""
     shown, terms = tracker.at.shown, tracker.at.shown.terms
-    x = min(max(terms[t.SURFACE + t.NEG], 0.0), 1.0)
+    x = t.possible(terms[t.SURFACE + t.NEG])
     overpotential_v = terms[t.ANODE_V] - terms[t.RESTING_V + t.NEG]
     curve_v = scales.voltage_misfit * hypot(VOLTAGE_ERROR_V, staging_error_v(shown))
     # The kinetics and `anode_error_v` stand for most of the overpotential's error, with their own deviations.

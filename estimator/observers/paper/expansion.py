@@ -29,7 +29,7 @@ from estimator.model.balance import (
 )
 from estimator.model.terms import EXPANSION_UM, SHOWN
 from estimator.observers.base import Observer, check_first_guesses
-from estimator.observers.messages import Estimate, Event, Health, Quality
+from estimator.observers.messages import USUAL_GAP_S, Estimate, Event, Health, Quality
 from estimator.observers.paper.backstepping import injection
 from estimator.observers.paper.correction import CORRECTOR, Corrected, correct
 
@@ -84,7 +84,7 @@ class ExpansionObserver(Observer):
         expansion_zero_um: float | None = None,
         gains: Gains | None = None,
         ambient_c: float = 25.0,
-        gap_s: float = 180.0,
+        gap_s: float = USUAL_GAP_S,
     ) -> None:
         super().__init__(cell, ambient_c=ambient_c, gap_s=gap_s)
         check_first_guesses(cell, soc, expansion_zero_um)
