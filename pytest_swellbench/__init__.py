@@ -37,7 +37,7 @@ def simulated_bench(
         sys.executable,
         "-P",
         "-m",
-        "swellbench.commands.simulated_bench",
+        "swellbench.simulated_bench",
         json.dumps(config),
         folder / "run",
     ]

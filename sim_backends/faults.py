@@ -9,7 +9,8 @@ import numpy as np
 from drivers import InstrumentError
 from drivers.roles import ROLES
 from estimator.measurands import MEASURANDS
-from sim_backends.emulators.device import Fault, Probes
+from sim_backends.emulators.device import Fault
+from sim_backends.probes import Probes
 
 LINK_KINDS: tuple[str, ...] = get_args(Fault)
 _ROLES_BY_KIND = {

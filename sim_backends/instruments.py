@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from drivers import CyclerReading, Gauge, Thermocouple
 from drivers.control import REST, Setpoint, Source, Window
-from sim_backends.emulators.device import Probes, gauge_reading
+from sim_backends.probes import Probes, gauge_reading
 from sim_backends.source import drive_of
 
 

@@ -15,7 +15,7 @@ from benchmarks.harness.data import (
 from benchmarks.harness.scoring import HEADERS, score, thinned, without_gauge
 from benchmarks.harness.tables import print_table
 from estimator import AdaptiveObserver, ExpansionObserver, VoltageObserver, load_cell
-from hil.service.terminal import with_deviation
+from hil.core.console import with_deviation
 
 _SETTLING_S = 600
 

@@ -46,8 +46,8 @@ from sim_backends import (
     SimulatedThermocouple,
     SimulationError,
 )
-from sim_backends.emulators.device import Probes
 from sim_backends.faults import FaultyProbes, planned
+from sim_backends.probes import Probes
 
 _OWN_MAY_LAG_S, _OWN_LONGEST_STEP_S = 5.0, 15.0
 # The offset that a cycler's current may have: the lesser of these, unless the config states a larger one.

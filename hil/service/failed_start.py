@@ -19,10 +19,11 @@ from hil.config.bench import ChannelSettings, Config
 from hil.control.claims import Claims
 from hil.control.latch import Latch
 from hil.control.switch_off import NOT_SEEN_OFF, insist_on_off
+from hil.core.console import logging_to_console
 from hil.core.errors import InputError
 from hil.core.lock import is_recording_in
 from hil.core.messages import Listener, Notice
-from hil.service.terminal import EventLog, logging_to_console
+from hil.service.terminal import EventLog
 
 _PATIENCE_S = 10.0  # then the user gets to see why the start failed
 

@@ -4,71 +4,21 @@ import logging
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from logging.handlers import QueueHandler, QueueListener
-from queue import SimpleQueue
+from contextlib import contextmanager
 
-from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
 from estimator import Event
-from estimator.compiled import is_compiled
 from estimator.measurands import MEASURANDS
 from hil.config.metadata import PREFIX
 from hil.core.clock import bench_time
-from hil.core.fields import decimals_of
+from hil.core.console import console, shown, with_deviation
 from hil.core.messages import ControlState, Listener, Notice, Report
 
 _log = logging.getLogger(__name__)
 _LOG_STATUS_EVERY_S = 10.0
-_MOST_UNWRITTEN_LINES = 10_000
 _COLOURS = {"converging": "yellow", "ok": "green", "degraded": "yellow", "mismatch": "red"}
-_LEVEL_COLOURS = {logging.WARNING: "yellow", logging.ERROR: "red"}
-
-# Standard output is kept for results.
-console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-
-
-class _ConsoleHandler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError, SystemExit):  # rich exits on a broken pipe
-            console.print(self.format(record), style=_LEVEL_COLOURS.get(record.levelno))
-
-
-class _DroppingQueueHandler(QueueHandler):
-    def enqueue(self, record: logging.LogRecord) -> None:
-        if self.queue.qsize() < _MOST_UNWRITTEN_LINES:  # type: ignore[attr-defined]
-            super().enqueue(record)
-
-
-@contextmanager
-def logging_to_console() -> Iterator[None]:
-    """From a thread, because a full pipe, or text selected in a Windows console, blocks whoever writes."""
-    handler, lines = _ConsoleHandler(), SimpleQueue[logging.LogRecord]()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)-7s %(message)s", "%Y-%m-%d %H:%M:%S"))
-    logging.getLogger("hil").handlers = [_DroppingQueueHandler(lines)]
-    logging.getLogger("hil").setLevel(logging.INFO)
-    # The MQTT client logs failures that the publisher already explains.
-    logging.getLogger("mqtt").handlers = [logging.NullHandler()]
-    writer = QueueListener(lines, handler)
-    writer.start()
-    try:
-        yield
-    finally:
-        writer.stop()
-
-
-def say_if_compiling(*sources: str) -> None:
-    if not all(map(is_compiled, sources)):
-        console.print("Compiling the model for this task. It takes up to a minute, the first time only.")
-
-
-@contextmanager
-def loading_model(*sources: str) -> Iterator[None]:
-    say_if_compiling(*sources)
-    with console.status("Loading the model"):
-        yield
 
 
 class EventLog(Listener):
@@ -142,8 +92,8 @@ def _readings(report: Report, separator: str) -> Text:
     swelling = f"{getattr(sample, gauge.field):.0f} {gauge.unit}" if gauge else "--"
     readings = (
         f"{bench_time(report.measurement.time_s)}  "
-        f"{_shown(sample.current_a, '+.2f')} A  {_shown(sample.voltage_v, '.3f')} V  "
-        f"{_shown(sample.temperature_c, '.1f')} C  {swelling}  "
+        f"{shown(sample.current_a, '+.2f')} A  {shown(sample.voltage_v, '.3f')} V  "
+        f"{shown(sample.temperature_c, '.1f')} C  {swelling}  "
     )
     text = Text.assemble(readings, (estimate.quality, _COLOURS[estimate.quality]))
     for label, source, name, form, factor, unit in (
@@ -154,16 +104,5 @@ def _readings(report: Report, separator: str) -> Text:
         withheld = source is report.health and estimate.quality == "mismatch"
         value = "withheld" if withheld else f"{with_deviation(source, name, form, factor)} {unit}"
         text.append(f"{separator}{label} {value}")
-        text.append(f" (true {_shown(truth[name], form, factor)})" if truth else "")
+        text.append(f" (true {shown(truth[name], form, factor)})" if truth else "")
     return text
-
-
-def with_deviation(source: object, name: str, form: str, factor: float) -> str:
-    value, sd = getattr(source, name), getattr(source, f"{name}_sd")
-    if name == "capacity_ah":
-        form = f".{decimals_of(value)}f"
-    return _shown(value, form, factor) + ("" if sd is None else f" +/- {_shown(sd, form, factor)}")
-
-
-def _shown(value: float | None, form: str, factor: float = 1) -> str:
-    return "--" if value is None else format(value * factor, form)

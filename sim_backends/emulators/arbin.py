@@ -3,7 +3,8 @@
 import numpy as np
 
 from sim_backends.emulators.counters import Counters
-from sim_backends.emulators.device import PoweredDevice, Probes, Table
+from sim_backends.emulators.device import PoweredDevice, Table
+from sim_backends.probes import Probes
 
 _CHANNELS, _CELL = 16, 5
 _HEAD = np.dtype([("token", "<u8"), ("length", "<u4"), ("command", "<u4"), ("zero", "<u4")])

@@ -9,8 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from sim_backends.emulators import arbin, keithley, logfile, maccor, neware, scpi, serial_devices
-from sim_backends.emulators.device import Device, Probes, Table
+from sim_backends.emulators.device import Device, Table
 from sim_backends.emulators.servers import FileServer, PtyServer, Server, TcpServer
+from sim_backends.probes import Probes
 
 HAS_PTY = hasattr(os, "openpty")
 

@@ -4,29 +4,13 @@ import re
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Literal
 
-from estimator.measurands import MEASURANDS
+from sim_backends.probes import Probes, gauge_reading
 
 Fault = Literal["silence", "late", "garbage", "split", "drop", "open", "stuck"]
 Table = dict[str, str | float | bool]
 _SCALES = {"thickness": ("um_per_v", 100.0), "force": ("n_per_v", 500.0), "pressure": ("pa_per_v", 50_000.0)}
-
-
-class Probes(Protocol):
-    """What the sensors and the power leads touch."""
-
-    def current_a(self) -> float: ...
-    def voltage_v(self) -> float: ...
-    def temperature_c(self) -> float: ...
-    def expansion_um(self) -> float: ...
-    def force_n(self) -> float: ...
-    def pressure_pa(self) -> float: ...
-    def drive(self, voltage_v: float, least_a: float, most_a: float) -> None: ...
-
-
-def gauge_reading(probes: Probes, measures: str) -> float:
-    return getattr(probes, MEASURANDS[measures].field)()
 
 
 class Device(ABC):

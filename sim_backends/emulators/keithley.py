@@ -3,8 +3,9 @@
 import math
 import time
 
-from sim_backends.emulators.device import PoweredDevice, Probes, Table
+from sim_backends.emulators.device import PoweredDevice, Table
 from sim_backends.emulators.scpi import OVERLOAD, ScpiDevice, ScpiError
+from sim_backends.probes import Probes
 
 _RESTING_A = 0.02
 _OUT_OF_RANGE = '-222,"Parameter data out of range"'

@@ -2,7 +2,8 @@
 
 import time
 
-from sim_backends.emulators.device import Device, Probes, Table
+from sim_backends.emulators.device import Device, Table
+from sim_backends.probes import Probes
 
 HEADER = (
     "BT-Lab ASCII FILE\r\nNb header lines : 3\r\n"

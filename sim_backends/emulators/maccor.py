@@ -7,7 +7,8 @@ import time
 from typing import Any
 
 from sim_backends.emulators.counters import Counters
-from sim_backends.emulators.device import PoweredDevice, Probes, Table
+from sim_backends.emulators.device import PoweredDevice, Table
+from sim_backends.probes import Probes
 
 _CHANNELS, _CELL = 8, 3
 _SAFETY_KEYS = ("VSafeMax", "VSafeMin", "ISafeChg", "ISafeDis", "PBatSafeChg", "PBatSafeDis")

@@ -3,7 +3,8 @@
 import re
 
 from sim_backends.emulators.counters import Counters
-from sim_backends.emulators.device import PoweredDevice, Probes, Table
+from sim_backends.emulators.device import PoweredDevice, Table
+from sim_backends.probes import Probes
 
 _CHANNELS, _CELL = 8, "2"
 

@@ -4,7 +4,8 @@ import re
 from abc import abstractmethod
 from typing import ClassVar
 
-from sim_backends.emulators.device import Device, Probes, Table
+from sim_backends.emulators.device import Device, Table
+from sim_backends.probes import Probes
 
 OVERLOAD = 9.9e37
 

@@ -2,7 +2,8 @@
 
 from functools import reduce
 
-from sim_backends.emulators.device import Device, Table, gauge_reading
+from sim_backends.emulators.device import Device, Table
+from sim_backends.probes import gauge_reading
 
 
 class Keyence(Device):

@@ -3,8 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
+from hil.core.console import console
 from hil.core.errors import InputError
-from hil.service.terminal import console
 from swellbench.offline.calibration import Start, calibrated
 from swellbench.options.requests import choices_of
 from swellbench.output_files import check_picture_type, check_writable, print_summary

@@ -12,8 +12,8 @@ from typing import TextIO
 from hil.config.bench import DEFAULT_BENCH, FORMAT_VERSION, load_config
 from hil.config.observer import cell_named
 from hil.core.clock import RealClock
+from hil.core.console import loading_model
 from hil.core.errors import InputError
-from hil.service import terminal
 from hil.service.running import until_stopped
 from sim_backends import SimulatedCell
 from sim_backends.emulators.bench import HAS_PTY, EmulatedBench, emulated
@@ -38,7 +38,7 @@ def main(arguments: Namespace) -> None:
     _refuse_to_replace_a_real_config(arguments.config)
     (channel,) = load_config(DEFAULT_BENCH).channels.values()
     clock = RealClock()
-    with terminal.loading_model("model"):
+    with loading_model("model"):
         cell = SimulatedCell(cell_named(channel.cell, "cell"), channel.sim, clock.now_s)
     lies = [fault for fault in faults if fault.kind not in LINK_KINDS]
     probes = FaultyProbes(cell, lies, clock.now_s, channel.sim.temperature_noise_k)

@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from contextlib import ExitStack
 
-from hil.service import terminal
+from hil.core.console import console
 from swellbench.output_files import check_picture_type, replacing
 from swellbench.paper.experiments import (
     AFTER_A_CYCLE,
@@ -20,7 +20,7 @@ from swellbench.paper.experiments import (
 def main(arguments: Namespace) -> None:
     with ExitStack() as stack:
         draft = arguments.plot and stack.enter_context(replacing(check_picture_type(arguments.plot)))
-        with terminal.console.status("Running the paper's experiments"):
+        with console.status("Running the paper's experiments"):
             results = table()
             if draft:
                 from swellbench.paper.figures import draw  # matplotlib is slow to import

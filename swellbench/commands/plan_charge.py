@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from hil.service.terminal import console
+from hil.core.console import console
 from swellbench.offline.sources import Request
 from swellbench.offline.tables import table_writer, warn_of_the_suffix
 from swellbench.options.requests import choices_of

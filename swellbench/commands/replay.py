@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from hil.config.mqtt import MqttSettings
-from hil.service.terminal import console
+from hil.core.console import console
 from swellbench.offline.reference import AnodeComparison
 from swellbench.offline.replay import Replayed, replay
 from swellbench.offline.sources import opened_source

@@ -1,146 +1,21 @@
 """`swellbench run`"""
 
-import asyncio
-import os
-import shlex
-import subprocess
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
 from functools import partial
-from pathlib import Path
 
-from estimator import Event
-from hil.alerts.address import addresses_of
-from hil.alerts.sender import Alerts
-from hil.config.bench import DEFAULT_BENCH, Config, load_config
-from hil.config.mqtt import Broker, MqttSettings
-from hil.control.claims import Claims
-from hil.control.latch import RUNS_FILE_NAME, Latch
-from hil.core.errors import InputError
-from hil.core.lock import is_recording_in
-from hil.dashboard.beside_run import dashboard_beside_run
-from hil.dashboard.pace import DashboardPace
-from hil.mqtt.embedded import embedded_broker
-from hil.recording.folder import new_folder, recording_in
-from hil.service import terminal
-from hil.service.bench import Bench
-from hil.service.desk import Desk
+from hil.config.bench import DEFAULT_BENCH, load_config
 from hil.service.failed_start import end_what_was_left_on
-from hil.service.inbox import inbox_in
 from hil.service.lab import Lab
-from hil.service.running import all_so_far_frozen, until_stopped
-from hil.service.windows import kept_awake
+from swellbench.serving import Options, latch_paths, serve
 
 
 def main(arguments: Namespace) -> None:
     config, labs = None, list[Lab]()
     try:
         config = load_config(arguments.config or DEFAULT_BENCH)
-        serve(arguments, config, partial(load_config, arguments.config or DEFAULT_BENCH), labs)
+        options = Options(*(getattr(arguments, name) for name in Options.__match_args__))
+        serve(options, config, partial(load_config, arguments.config or DEFAULT_BENCH), labs)
     except BaseException:
         if not any(slot.channel.supervisor.has_started for lab in labs for slot in lab.slots.values()):
-            end_what_was_left_on(config, *_latch_paths(arguments.config, arguments.out))
+            end_what_was_left_on(config, *latch_paths(arguments.config, arguments.out))
         raise
-
-
-def serve(
-    arguments: Namespace,
-    config: Config,
-    reload: Callable[[], Config],
-    labs: list[Lab],
-    on_ready: Callable[[], None] = lambda: None,
-) -> None:
-    """Puts the lab that it builds in `labs`."""
-    if arguments.speed is not None and not config.simulated:
-        raise InputError("--speed is only for a bench whose instruments are all simulated")
-    if unknown := set(arguments.new_baseline) - set(config.channels):
-        raise InputError(f"--new-baseline: {min(unknown)!r} is not one of {', '.join(config.channels)}")
-    named_broker = config.mqtt.chosen_broker(arguments.broker, arguments.config)
-    speed = arguments.speed or config.bench.speed
-    alerts = config.alerts and Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
-    pace = DashboardPace() if speed > 1 and not arguments.no_dashboard else None
-    with ExitStack() as stack:
-        stack.enter_context(terminal.logging_to_console())
-        with terminal.loading_model(*(each.observer.kernels_folder for each in config.channels.values())):
-            # The broker and the dashboard start while the model loads.
-            embedded = None if named_broker else stack.enter_context(embedded_broker())
-            show = (
-                None
-                if arguments.no_dashboard
-                else stack.enter_context(dashboard_beside_run(config.dashboard, pace))
-            )
-            stack.enter_context(all_so_far_frozen())  # but no channel, as each may be replaced
-            bench = Bench(config, speed, stack.enter_context(closing(Claims())))
-            folder = arguments.out or new_folder(config.bench.name)
-            recording = stack.enter_context(recording_in(folder, config))
-            latch = _latch(arguments, folder)
-            inbox = stack.enter_context(inbox_in(folder))
-            channels = bench.first_channels(
-                *(latch, recording.recorded_states, arguments.duration),
-                arm=arguments.arm,
-                new_baselines=arguments.new_baseline,
-            )
-            with suppress(OSError):  # while the disk may still have room for it
-                latch.save()
-        broker = embedded() if embedded else named_broker
-        assert broker
-        print(f"Publishing to {broker}. To subscribe:\n  {_subscribe_command(broker, config.root)}")
-        goes_on = any(earlier.run_goes_on for earlier in recording.recorded_states.values())
-        print(f"{'Continuing the run' if goes_on else 'Recording'} in {folder}", flush=True)
-        if show:
-            mqtt = config.mqtt if named_broker else MqttSettings()
-            url = (arguments.broker or mqtt.broker) or str(broker)
-            print(show(mqtt.model_copy(update={"broker": url}), config.root, folder), flush=True)
-        listeners = [terminal.EventLog(), stack.enter_context(terminal.status_display())]
-        if alerts:
-            listeners.append(stack.enter_context(alerts))
-        if speed == 1:
-            stack.enter_context(kept_awake())
-
-        lab = Lab(
-            *(bench, channels, recording, broker, listeners, pace),
-            duration_s=arguments.duration,
-            stays_up=arguments.stay_up,
-        )
-
-        async def work(stop: asyncio.Event) -> None:
-            if alerts:
-                alerts.alarm = partial(_tell_from_afar, asyncio.get_running_loop(), lab)
-            on_ready()
-            await lab.run(stop, Desk(lab, inbox, reload).serve)
-
-        labs.append(lab)
-        del channels  # the lab lets go of each that is replaced
-        until_stopped(work, lab.is_in_control)
-
-
-def _tell_from_afar(loop: asyncio.AbstractEventLoop, lab: Lab, event: Event) -> None:
-    with suppress(RuntimeError):  # the loop has ended
-        loop.call_soon_threadsafe(lab.tell_all, event)
-
-
-def _latch(arguments: Namespace, folder: Path) -> Latch:
-    """The same command must find it again, so with no --out it counts on the config's side."""
-    paths = list(filter(None, _latch_paths(arguments.config, folder)))
-    paths = paths[::-1] if arguments.out else paths
-    latch = Latch(paths, run=folder, is_running=is_recording_in)
-    if latch.unreadable and not arguments.arm:
-        raise InputError(
-            f"{latch.unreadable[0]}, and may hold a trip; look at every cell, then start with --arm"
-        )
-    return latch
-
-
-def _latch_paths(config: Path | None, folder: Path | None) -> tuple[Path | None, Path | None]:
-    beside_config = config.with_suffix(".latch.json") if config and config.name else None
-    return beside_config, folder / RUNS_FILE_NAME if folder else None
-
-
-def _subscribe_command(broker: Broker, root: str) -> str:
-    words = ["mosquitto_sub", "-h", broker.host, "-p", str(broker.port), "-v", "-t", f"{root}/#"]
-    if broker.username:
-        words += ["-u", broker.username, "-P", "PASSWORD"]
-    if broker.tls:
-        words += ["--cafile", "CA_FILE"]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

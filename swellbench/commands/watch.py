@@ -13,10 +13,10 @@ from hil.config.bench import FORMAT_VERSION, Config, checked
 from hil.config.observer import cell_named
 from hil.core.errors import InputError
 from hil.recording.schema import FILE_NAME
-from swellbench.commands.run import serve
 from swellbench.offline.logs import opening_of
 from swellbench.offline.sources import Request, observer_of, opened_source
 from swellbench.options.requests import requests_of
+from swellbench.serving import Options, serve
 
 
 def main(arguments: Namespace) -> None:
@@ -31,7 +31,8 @@ def main(arguments: Namespace) -> None:
         table["alerts"] = {}
     config = checked(Config, table, "")
     config.as_written.update(table)
-    serve(arguments, config, lambda: config, [])
+    options = Options(out=arguments.out, broker=arguments.broker, no_dashboard=arguments.no_dashboard)
+    serve(options, config, lambda: config, [])
 
 
 def _channel(log: Path, request: Request, *, goes_on: bool) -> dict[str, Any]:

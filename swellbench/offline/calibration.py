@@ -25,8 +25,8 @@ from estimator.cells.document import checked, read_document
 from estimator.compiled import Array
 from estimator.measurands import MEASURANDS, THICKNESS
 from hil.config.observer import cell_named
+from hil.core.console import say_if_compiling
 from hil.core.errors import InputError
-from hil.service.terminal import say_if_compiling
 from swellbench.offline.logs import LOG_COLUMNS, Table, blocks_of, describe, opened_log, path_of
 from swellbench.offline.progress import progress_bar
 from swellbench.output_files import replacing, save_picture, with_home

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from rich.progress import Progress
 
-from hil.service.terminal import console
+from hil.core.console import console
 
 _QUIET_S = 1.0
 

@@ -8,6 +8,7 @@ from estimator import Sample
 from estimator.observers.messages import known
 from hil.config.metadata import metadata_fields
 from hil.config.mqtt import Broker, MqttSettings
+from hil.core.console import logging_to_console
 from hil.core.errors import RunError
 from hil.core.fields import SAMPLE_FIELDS
 from hil.core.messages import Measurement, Notice, Report
@@ -17,7 +18,6 @@ from hil.mqtt.explainer import Explainer
 from hil.mqtt.outbox import Outbox
 from hil.mqtt.publisher import Publisher
 from hil.service.running import until_stopped
-from hil.service.terminal import logging_to_console
 from swellbench.offline.replay import Replayed
 from swellbench.offline.sources import Source
 

@@ -11,10 +11,10 @@ from estimator import Estimate, Event, Health, Observer
 from estimator.measurands import Measurand
 from estimator.observers.messages import NUMBERS, QUALITIES, estimate_of
 from hil.charts.blocks import BLOCK_COLUMNS, Block
+from hil.core.console import say_if_compiling
 from hil.core.fields import ESTIMATE_FIELDS, HEALTH_FIELDS, health_values, in_released_order, table_fields
 from hil.core.own_observer import observe_with
 from hil.core.watches import PlatingWatch
-from hil.service.terminal import say_if_compiling
 from swellbench.offline.progress import progress_bar
 from swellbench.offline.sources import Source
 

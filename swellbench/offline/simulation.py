@@ -15,11 +15,11 @@ from typing import Any
 from hil.config.bench import DEFAULT_BENCH, Config, config_from, load_config
 from hil.control.claims import Claims
 from hil.control.latch import Latch
+from hil.core.console import say_if_compiling
 from hil.core.errors import InputError
 from hil.recording.folder import recording_in
 from hil.recording.recorder import Recorder
 from hil.service.bench import Bench
-from hil.service.terminal import say_if_compiling
 from swellbench.output_files import with_home
 
 AnyConfig = str | os.PathLike[str] | Mapping[str, Any] | None

@@ -8,7 +8,7 @@ from estimator import Event
 from estimator.observers.messages import QUALITIES
 from hil.charts.blocks import throughputs_ah
 from hil.core import caveats
-from hil.service.terminal import with_deviation
+from hil.core.console import with_deviation
 from swellbench.analysis.findings import Residual
 from swellbench.offline.replay import Replayed
 from swellbench.offline.sources import Source

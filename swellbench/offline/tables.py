@@ -17,7 +17,7 @@ import pyarrow.parquet
 from drivers.logs.text.annotated import is_annotation
 from estimator.compiled import Array
 from estimator.measurands import PRESSURE
-from hil.service.terminal import console
+from hil.core.console import console
 
 Write = Callable[[Mapping[str, Any]], None]
 SURFACE_PRESSURE_HEADER = "Surface Pressure / Pa"

@@ -225,8 +225,7 @@ def _add_watch(command: _Command) -> None:
     watch.add_argument("--name", default="watch", help="the bench's name in its topics (default: watch)")
     watch.add_argument("--no-dashboard", action="store_true", help="serve no page")
     _add_observer_options(watch)
-    watch.set_defaults(channel=None, test=None, config=None, speed=None, duration=math.inf)
-    watch.set_defaults(arm=False, stay_up=False, new_baseline=[])
+    watch.set_defaults(channel=None, test=None)
 
 
 def _add_lab_commands(command: _Command) -> None:

@@ -12,8 +12,8 @@ from estimator import AdaptiveObserver, Cell
 from estimator.observers.adaptive.forecast import ANODE_SD_V, ANODE_V, TEMPERATURE_C, VOLTAGE_V, Forecast
 from estimator.observers.screening import COLDEST_C, HOTTEST_C
 from hil.config.observer import cell_named
+from hil.core.console import say_if_compiling
 from hil.core.errors import InputError
-from hil.service.terminal import say_if_compiling
 from swellbench.offline.logs import Table
 from swellbench.offline.replay import replay
 from swellbench.offline.sources import Request, opened_source

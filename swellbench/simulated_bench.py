@@ -1,17 +1,15 @@
 """The process behind the `simulated_bench` fixture. It ends when its standard input closes."""
 
 import json
-import math
 import signal
 import sys
 import threading
-from argparse import Namespace
 from pathlib import Path
 
 from hil.core.errors import RunError
 from hil.mqtt.embedded import embedded_broker
-from swellbench.commands.run import serve
 from swellbench.offline.simulation import simulated_config
+from swellbench.serving import Options, serve
 
 
 def _end_with_the_test() -> None:
@@ -23,14 +21,11 @@ def _main(given: str, folder: str) -> None:
     config = simulated_config(json.loads(given))
     with embedded_broker(preferred_port=0) as started:
         broker = started()
-        arguments = Namespace(
-            config=None, out=Path(folder), broker=str(broker), no_dashboard=True, stay_up=True
-        )
-        vars(arguments).update(speed=None, duration=math.inf, arm=False, new_baseline=[])
+        options = Options(out=Path(folder), broker=str(broker), no_dashboard=True, stay_up=True)
         threading.Thread(target=_end_with_the_test, daemon=True).start()
         ready = f"Ready: {broker.host} {broker.port} {json.dumps(config.root)}"
         serve(
-            arguments,
+            options,
             config,
             lambda: simulated_config(json.loads(given)),
             [],
