@@ -61,7 +61,7 @@ def bridged_s(block: Block) -> Array:
 
 
 def throughputs_ah(block: Block, before_s: float, gap_s: float) -> Array:
-    """The charge that has passed before each row, in either direction. A gap counts for no more than `gap_s`."""
+    """The charge since the row before, in either direction. A gap counts for no more than `gap_s`."""
     steps_s = np.minimum(np.diff(block["time_s"], prepend=before_s), gap_s + bridged_s(block))
     return np.nan_to_num(np.abs(block["current_a"]) * steps_s / 3600)
 

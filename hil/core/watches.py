@@ -39,7 +39,7 @@ class PlatingWatch:
 
 
 class HealthWatch:
-    """Health is published with its quality, so a subscriber must get it again when a mismatch begins or ends."""
+    """Health is published with its quality, so it is news again when a mismatch begins or ends."""
 
     def __init__(self) -> None:
         self.health, self._mismatched, self._due_s = Health(), False, -math.inf

@@ -105,6 +105,14 @@ def test_a_run_brings_its_own_cell_and_takes_a_channel_and_a_test(capsys):
     assert "test" in refusal(capsys, *COMMAND, run, "--test=9")
 
 
+def test_the_gap_that_is_given_reaches_the_observer_of_a_run(capsys):
+    run, plans = shutil.copytree(ROOT / "tests/fixtures/run-v3", "run"), []
+    for options in ((), ("--gap=0.001",)):
+        assert main([*COMMAND, run, "--steps=1", "--channel=cell1", *options]) in (0, 2)
+        plans.append(capsys.readouterr())
+    assert plans[0] != plans[1]
+
+
 @pytest.mark.parametrize(
     ("option", "words"),
     [
