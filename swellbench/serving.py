@@ -30,7 +30,7 @@ from hil.service.bench import Bench
 from hil.service.desk import Desk
 from hil.service.inbox import inbox_in
 from hil.service.lab import Lab
-from hil.service.running import all_so_far_frozen, until_stopped
+from hil.service.running import all_so_far_frozen, share_one_heap, until_stopped
 from hil.service.windows import kept_awake
 
 
@@ -65,6 +65,7 @@ def serve(
     speed = options.speed or config.bench.speed
     alerts = config.alerts and Alerts(config.bench.name, config.alerts, addresses_of(config.alerts))
     pace = DashboardPace() if speed > 1 and not options.no_dashboard else None
+    share_one_heap()
     with ExitStack() as stack:
         stack.enter_context(logging_to_console())
         with loading_model(*(each.observer.kernels_folder for each in config.channels.values())):

@@ -1,8 +1,10 @@
 """Runs a command's work in an event loop, and stops it cleanly on a signal."""
 
 import asyncio
+import ctypes
 import gc
 import logging
+import platform
 import signal
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
@@ -12,6 +14,7 @@ from hil.core.companion import FATAL_SIGNALS, STOP_SIGNALS, SUSPEND_SIGNALS
 from hil.service.windows import stopped_with_the_session
 
 _WAKE_EVERY_S = 0.2
+_M_ARENA_MAX = -8
 _OBJECTS_PER_COLLECTION = 20_000  # more than are ever on their way, which the usual 700 keeps walking
 
 
@@ -33,6 +36,12 @@ def until_stopped(
         with _stopped_by_signals(loop, stop, in_control), stopped_with_the_session(stop_from_afar):
             runner.run(work(stop))
         return stop.is_set()
+
+
+def share_one_heap() -> None:
+    """glibc gives threads up to eight heaps a core, and each would keep the memory of its largest fit."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 @contextmanager
