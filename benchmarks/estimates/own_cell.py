@@ -19,8 +19,7 @@ CELLS = {
     "nmc1": (("nmc1_dst1", "nmc1_dst_5degc_1"), ("nmc1_drive_1", "nmc1_drive_5degc_2"), 8.12),
     "lfp11": (("lfp11_dst1",), ("lfp11_drive_1",), 24.69),
 }
-STARTS = (0.15, 0.3, 0.5)
-_MORE_STARTS = (0.0, 0.4, 0.7)
+STARTS = (0.0, 0.15, 0.3, 0.4, 0.5, 0.7)
 _UNSCORED_S = 600
 
 
@@ -45,7 +44,7 @@ def cold_start(cell, samples, capacity_ah, start):
 
 
 if __name__ == "__main__":
-    rows, starts = [], sorted(STARTS + _MORE_STARTS)
+    rows = []
     for name, (_, logs, capacity_ah) in CELLS.items():
         began_s, cell = time.perf_counter(), calibrated(name).cell
         known = cell.known_errors
@@ -55,10 +54,10 @@ if __name__ == "__main__":
             gauged = measured(log)
             for form, samples in (("yes", gauged), ("no", [replace(s, expansion_um=None) for s in gauged])):
                 errors, covered, mismatched = zip(
-                    *(cold_start(cell, samples, capacity_ah, s) for s in starts), strict=True
+                    *(cold_start(cell, samples, capacity_ah, s) for s in STARTS), strict=True
                 )
                 rows.append([f"`{log}`", form, *errors, round(min(covered)), round(max(mismatched))])
-    headers = [f"From {100 * start:.0f} %" for start in starts]
+    headers = [f"From {100 * start:.0f} %" for start in STARTS]
     print_table(
         "SOC, points RMS", ["Run", "Gauge", *headers, "Least within 2 sd, %", "Most in mismatch, %"], rows
     )

@@ -14,6 +14,7 @@ from hil.config.bench import load_config
 from swellbench.cli import main
 from tests.support.cells import EXTRA, saved
 from tests.support.commands import SIMULATED_CHANNEL, refusal, swellbench, written
+from tests.support.headlines import assert_within_the_headline
 from tests.support.runs import as_bdf, constant_current
 
 MOST_POINTS = {"nmc1_drive_1": 2, "nmc1_drive_5degc_2": 3, "lfp11_drive_1": 4}
@@ -40,6 +41,7 @@ def test_a_measured_cell_is_estimated_from_cold_starts_in_other_runs(data, tmp_p
         for start in STARTS:
             points, _, mismatched = cold_start(cell, measured(run), capacity_ah, start)
             assert (points <= MOST_POINTS[run], mismatched) == (True, 0), (run, start, points)
+            assert_within_the_headline(f"{name} soc", points)
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from pytest import approx
 
 from tests.support.brokers import wait_until
 from tests.support.commands import ROOT, started, swellbench
+from tests.support.headlines import HEADLINES, stated
 from tests.support.needs import require
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -95,25 +96,10 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             assert not anchor or anchor in anchors_of(target), (page.name, name, anchor)
 
 
-@pytest.mark.parametrize(
-    ("headline", "page", "source"),
-    [
-        (r"within (\S+) % over 800", "accuracy", r"the counted charge \| (\S+) %"),
-        (r"and within (\S+) % RMS over the whole life", "accuracy", r"each discharge \| (\S+) % RMS"),
-        (r"within (\S+) percentage points RMS on an NMC", "accuracy", r"NMC, 5 °C \| (\S+)"),
-        (r"within (\S+) on an LFP cell", "accuracy", r"LFP, 20 °C \| (\S+)"),
-        (r"within (\S+) mV RMS of a reference", "accuracy", r"below 0.2 V \| (\S+) mV RMS"),
-        (r"within (\S+) mV RMS at 25", "accuracy", r"\| NMC811 (?:\| \S+ ){3}\| (\S+)"),
-        (r"within (\S+) mV in a cool", "accuracy", r"\| NMC811 (?:\| \S+ ){4}\| (\S+)"),
-        (r"within (\S+) % for LCO and LFP", "accuracy", r"\| \| LFP \| (\S+)"),
-        (r"within (\S+) % for NMC811", "accuracy", r"\| \| NMC811 \| (\S+)"),
-        (r"that (\S+) % has plated", "plating", r"under 1.5 % \| At most (\S+)"),
-        (r"cores follow (\S+) cells", "speed", r"benchmarks.service.lab` runs (\S+) channels"),
-    ],
-)
+@pytest.mark.parametrize(("headline", "page", "source"), HEADLINES.values(), ids=HEADLINES)
 def test_each_headline_figure_is_the_one_on_its_page(headline, page, source):
-    def figure(pattern, path):
-        text = " ".join(path.read_text("utf-8").replace("**", "").split())
-        return float(re.search(pattern, text)[1])
+    assert stated(headline) == stated(source, f"docs/explanation/{page}.md")
 
-    assert figure(headline, PAGES[0]) == figure(source, ROOT / "docs" / "explanation" / f"{page}.md")
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 28_000

@@ -3,7 +3,9 @@
 import pytest
 
 from benchmarks.estimates import measured, strangers
+from benchmarks.harness.data import FOLDER
 from benchmarks.model import power_cell
+from tests.support.headlines import assert_within_the_headline
 
 
 def missed(rows):
@@ -22,9 +24,34 @@ def test_the_built_in_cell_finds_the_health_of_a_worn_out_one(data):
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-@pytest.mark.parametrize("rows", [measured.p45b, measured.polito])
-def test_a_calibrated_cell_is_followed_as_it_ages_and_not_as_it_cools(data, rows):
-    assert missed(rows()) == []
+def test_a_cell_that_cools_is_not_taken_to_age(data):
+    assert missed(measured.polito()) == []
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_silicon_cells_capacity_is_followed_as_it_ages(data):
+    rows = list(measured.p45b())
+    assert missed(rows) == []
+    for row in rows[:-1]:
+        error = float(row.estimate.split()[0]) / float(row.truth) - 1
+        assert_within_the_headline("silicon capacity", 100 * error)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_an_18650_is_followed_through_its_whole_life(data):
+    rows = list(measured.samsung30q())
+    assert missed(rows) == []
+    assert_within_the_headline("life's capacity", float(rows[0].estimate))
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_anode_is_near_a_reference_electrode_that_nothing_has_seen(data):
+    error, cover = measured.three_electrode()
+    assert_within_the_headline("reference", float(error.estimate))
+    assert cover.met
 
 
 @pytest.mark.slow
@@ -38,11 +65,16 @@ def test_half_cells_give_the_three_losses_of_a_silicon_cell(data):
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_the_deviations_hold_on_a_simulated_lfp_stranger_from_its_logs_alone(simulated):
-    folder = simulated / "strangers" / "lfp"
+@pytest.mark.parametrize("name", ["lco", "lfp", "nmc811"])
+def test_the_deviations_hold_on_a_simulated_stranger_from_its_logs_alone(simulated, name):
+    folder = simulated / "strangers" / name
     worst = strangers.worst(strangers.calibrated(folder, half_cells=False, reference=False).cell, folder)
     assert worst["covered"] >= strangers.LEAST_COVERED_PERCENT
     assert worst["loss_sds"] <= strangers.MOST_LOSS_SDS
+    if simulated == FOLDER:  # the headlines are of the whole runs
+        assert_within_the_headline("nmc811 capacity" if name == "nmc811" else "capacity", worst["capacity"])
+        for figure in ("anode", "anode_cool"):
+            assert_within_the_headline(figure, worst[figure])
 
 
 @pytest.mark.slow

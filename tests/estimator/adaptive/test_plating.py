@@ -10,10 +10,11 @@ from pytest import approx
 from benchmarks.estimates.sweep import sweep_cell
 from benchmarks.gauge import plating
 from benchmarks.gauge.swelling import causes
-from benchmarks.harness.data import column, rows_of
+from benchmarks.harness.data import FOLDER, column, rows_of
 from benchmarks.model import power_cell
 from estimator import AdaptiveObserver
 from estimator.measurands import FORCE
+from tests.support.headlines import assert_within_the_headline
 from tests.support.plating import cold_charge
 
 
@@ -123,6 +124,8 @@ def test_every_deposit_of_a_full_order_cell_is_seen_in_time(simulated, name):
             if charge.peak >= 1:
                 deposits += 1
                 assert charge.seen_at < 1.5
+                if simulated == FOLDER:  # the headline is of the whole runs
+                    assert_within_the_headline("plated", charge.seen_at)
                 assert 0.5 < charge.estimate / charge.peak < 2
                 assert abs(charge.estimate - charge.peak) < 2.5 * charge.sd
     assert (deposits >= 3, cell.plating.is_on) == (True, False)
