@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from drivers.roles import ROLES, SIMULATED
 from estimator import Event
 from estimator.cells.document import builtin_names
+from hil.core.events import ENDED_BY
 
 # A fit that comes only at the end of a long misfit is more likely luck than a cure.
 _MOST_MISMATCH = 0.5
@@ -19,27 +20,27 @@ class Condition(NamedTuple):
     """It lasts from one event to another, and leaves health a result, though a less certain one."""
 
     begins: str
-    ends: str
     caution: str
     """Afterwards, with a place for how long it lasted."""
+
+    @property
+    def ends(self) -> str:
+        return ENDED_BY[self.begins]
 
 
 CONDITIONS = (
     Condition(
         "outside_calibration",
-        "inside_calibration",
         "The temperature or current was outside the cell file's calibration {}. "
         "The estimates are less certain there. To cover such conditions, add a log of them to calibrate.",
     ),
     Condition(
         "gauge_mismatch",
-        "gauge_mismatch_cleared",
         "The gauge was set aside {}, because the thickness did not fit. "
         "The estimates there do not use the thickness.",
     ),
     Condition(
         "unexplained_swelling",
-        "unexplained_swelling_over",
         "The cell swelled by more than its charge explains {}. The gauge can see no plating meanwhile.",
     ),
 )

@@ -151,6 +151,8 @@ class Channel:
                     listener.on_measurement(self.name, measurement)
                 if self._waits_for_observer:
                     await self._waiting.put(measurement)
+                    if supervisor.may_act and self._may_soon_trip_on_an_estimate:
+                        await self._waiting.join()
                 else:
                     with suppress(asyncio.QueueFull):
                         self._waiting.put_nowait(measurement)
@@ -159,6 +161,12 @@ class Channel:
                     if supervisor.ended.is_set():
                         return
                     await room_downstream()
+
+    @property
+    def _may_soon_trip_on_an_estimate(self) -> bool:
+        """Waiting for every estimate would halve a simulation's speed, so it waits only then."""
+        report = self.last_report
+        return bool(report and (report.doubted_probe_c is not None or report.estimate.plated_ah))
 
     async def _catch_up(self, backlog: Backlog) -> None:
         """It comes before any row that goes one by one, and the observer's thread keeps their order."""
@@ -204,6 +212,8 @@ class Channel:
                 results = await self._report(thread, self._estimation.observe, list(filter(None, batch)))
                 if results:
                     self.supervisor.take_report(results[-1][0])
+                for _ in batch:
+                    waiting.task_done()
                 if batch[-1] is None:
                     return
         finally:

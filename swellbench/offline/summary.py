@@ -23,7 +23,7 @@ _HEALTH_LINES = (
     ("Anode kinetics", "neg_kinetics", ".2f", 1, " of the cell file's"),
     ("Expansion gain", "expansion_gain", ".2f", 1, " of the cell file's"),
 )
-_CONDITION_CODES = {code for condition in caveats.CONDITIONS for code in condition[:2]}
+_CONDITION_CODES = {code for condition in caveats.CONDITIONS for code in (condition.begins, condition.ends)}
 
 
 class Summary:
