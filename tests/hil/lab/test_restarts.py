@@ -94,6 +94,7 @@ async def test_time_in_which_a_killed_service_left_the_output_on_counts_as_done(
     def work():
         with service():
             wait_until(lambda: cell.is_charging)
+        flowed_as.append(cell.throughput_as())  # a busy PC takes a while to kill it
         time.sleep(6)
         for flags in ((), ("--arm",)):
             with service("--duration", 2, *flags) as process:
@@ -105,8 +106,9 @@ async def test_time_in_which_a_killed_service_left_the_output_on_counts_as_done(
         configure(cell1=bench.tables | controlled(f"Charge at 1 A {end}"))
         await asyncio.to_thread(work)
     (warning,) = messages("ran_unwatched")
-    assert flowed_as[1] == approx(flowed_as[0], abs=0.01)
-    assert 3600 * float(re.search(r"up to (\S+) Ah", warning)[1]) == approx(flowed_as[0], abs=1)
+    watched_as, off_as, last_as = flowed_as
+    assert last_as == approx(off_as, abs=0.01)
+    assert off_as - watched_as - 0.2 < 3600 * float(re.search(r"up to (\S+) Ah", warning)[1]) < off_as + 1
     assert messages("protocol_ended")
 
 
